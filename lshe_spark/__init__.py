@@ -1,0 +1,11 @@
+"""Count the distinct entities in a dirty table, with a 95% interval.
+
+The names below are the whole public interface. Every module is internal.
+"""
+
+from lshe_spark.api import estimate
+from lshe_spark.errors import InputError, LsheError
+from lshe_spark.result import Result
+from lshe_spark.version import __version__
+
+__all__ = ["InputError", "LsheError", "Result", "__version__", "estimate"]

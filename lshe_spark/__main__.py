@@ -1,0 +1,3 @@
+from lshe_spark.cli import main
+
+main()

@@ -1,0 +1,1 @@
+"""Layer 2: the movement of data, and nothing else."""

@@ -1,0 +1,89 @@
+"""The handful of operations that the pipeline is written against."""
+
+from collections.abc import Callable, Iterable, Iterator
+from typing import Protocol
+
+import numpy as np
+import pyarrow as pa
+
+from lshe_spark.method.arrays import column, run_starts
+from lshe_spark.method.linkage import label_components
+
+# Must be picklable, and its output must not depend on how the rows are batched. It never sees an empty batch.
+BatchFunction = Callable[[pa.Table], pa.Table]
+
+ASSIGNED = pa.schema([("node", pa.int64()), ("component", pa.int64())])
+BATCH_ROWS = 400_000  # large, because a batch of pairs shingles each of its records once
+BATCH_BYTES = 64 << 20
+
+
+class Frame(Protocol):
+    """A lazy table in no particular order. Keys are longs."""
+
+    def map(self, function: BatchFunction, schema: pa.Schema) -> "Frame": ...
+
+    def map_groups(self, key: str, function: BatchFunction, schema: pa.Schema) -> "Frame":
+        """Like `map`, but rows that share a key are adjacent and in one batch."""
+
+    def select(self, *names: str, **renamed: str) -> "Frame":
+        """The named columns, then `new="old"` ones."""
+
+    def lookup(self, other: "Frame", key: str) -> "Frame":
+        """Left join to a frame in which `key` is unique."""
+
+    def union(self, other: "Frame") -> "Frame": ...
+
+    def distinct(self) -> "Frame": ...
+
+    def keep(self) -> "Frame":
+        """Compute now, and reuse the rows until the engine closes."""
+
+    def count(self) -> int: ...
+
+    def tally(self, *names: str) -> pa.Table:
+        """Each distinct combination of the columns, with its `count`. It must be small."""
+
+    def collect(self) -> pa.Table:
+        """All the rows. They must be few."""
+
+    def write_parquet(self, folder: str) -> None: ...
+
+
+class Engine(Protocol):
+    name: str
+    components_engine: str
+    warnings: list[str]
+
+    def frame(self, batches: Iterable[pa.Table], schema: pa.Schema) -> Frame: ...
+
+    def components(self, edges: Frame) -> Frame:
+        """ASSIGNED rows for the nodes of kept `left`, `right` edges. Components are named arbitrarily."""
+
+
+def rebatch(tables: Iterable[pa.Table], key: str | None = None) -> Iterator[pa.Table]:
+    """Even out batches. With a `key`, by which the rows are sorted, never cut a group in two."""
+    waiting: list[pa.Table] = []
+    rows = size = 0
+    for table in tables:
+        step = max(1, min(BATCH_ROWS, len(table) * BATCH_BYTES // max(table.nbytes, 1)) // 8)
+        for first in range(0, len(table), step):
+            piece = table.slice(first, step)
+            if rows >= BATCH_ROWS or size >= BATCH_BYTES:
+                cut = 0 if key is None else _first_boundary(waiting[-1], piece, key)
+                if cut < len(piece):
+                    yield pa.concat_tables([*waiting, piece.slice(0, cut)]).combine_chunks()
+                    waiting, rows, size, piece = [], 0, 0, piece.slice(cut)
+            waiting.append(piece)
+            rows, size = rows + len(piece), size + piece.nbytes
+    if waiting:
+        yield pa.concat_tables(waiting).combine_chunks()
+
+
+def _first_boundary(before: pa.Table, piece: pa.Table, key: str) -> int:
+    starts = np.flatnonzero(run_starts(np.r_[before[key][-1].as_py(), column(piece, key)])[1:])
+    return int(starts[0]) if len(starts) else len(piece)
+
+
+def single_task_components(edges: pa.Table) -> pa.Table:
+    nodes, ends = np.unique(np.concatenate([column(edges, "left"), column(edges, "right")]), return_inverse=True)
+    return pa.table([nodes, nodes[label_components(len(nodes), *np.split(ends, 2))]], schema=ASSIGNED)

@@ -1,0 +1,132 @@
+"""Find or start a Spark session, and turn what goes wrong on the way into one clear sentence."""
+
+import os
+import re
+import shutil
+import subprocess
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from importlib.util import find_spec
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from lshe_spark.errors import InputError, LsheError
+
+if TYPE_CHECKING:
+    from pyspark.sql import SparkSession
+
+
+def under_spark_submit() -> bool:
+    return "PYSPARK_GATEWAY_PORT" in os.environ
+
+
+def _require_java(spark_version: str) -> None:
+    needed = 17 if int(spark_version.split(".")[0]) >= 4 else 8
+    cure = f"install Java {needed} or later and set JAVA_HOME to it, or use --engine local"
+    home = os.environ.get("JAVA_HOME")
+    java = shutil.which("java", path=str(Path(home, "bin")) if home else None)
+    if java is None:
+        raise LsheError(f"Spark needs Java, and there is none {'in JAVA_HOME' if home else 'on the PATH'}: {cure}.")
+    answer = subprocess.run([java, "-version"], capture_output=True, text=True, check=False)
+    version = re.search(r'version "(?:1\.)?(\d+)', answer.stderr)
+    if answer.returncode or (version and int(version[1]) < needed):
+        raise LsheError(f"Spark {spark_version} cannot run on the Java at {java}: {cure}.")
+
+
+def _driver_memory() -> str:
+    """A third of the machine: a local master runs its tasks in the driver, and 1 GB is Spark's default."""
+    try:
+        return f"{max(1, min(16, os.sysconf('SC_PAGE_SIZE') * os.sysconf('SC_PHYS_PAGES') // 3 >> 30))}g"
+    except (AttributeError, ValueError, OSError):
+        return "2g"
+
+
+def _start(master: str | None) -> "SparkSession":
+    import pyspark
+    from pyspark.sql import SparkSession
+
+    builder = SparkSession.builder.appName("lshe")
+    if master and master.startswith("sc://"):
+        return SparkSession.builder.remote(master).getOrCreate()
+    if "SPARK_REMOTE" in os.environ:
+        return SparkSession.builder.getOrCreate()
+    if not under_spark_submit():
+        _require_java(pyspark.__version__)
+        builder = builder.config("spark.ui.showConsoleProgress", "false").config("spark.log.level", "OFF")
+        if "SPARK_CONF_DIR" not in os.environ and "SPARK_HOME" not in os.environ:
+            builder = builder.config("spark.driver.memory", _driver_memory()).config("spark.ui.enabled", "false")
+    try:
+        return (builder.master(master) if master else builder).getOrCreate()
+    except Exception as failure:
+        raise LsheError(f"Spark did not start ({first_line(failure)}). Check --master and Java.") from failure
+
+
+def first_line(failure: BaseException) -> str:
+    text = str(getattr(failure, "java_exception", None) or failure).strip()
+    return text.splitlines()[0][:300] if text else type(failure).__name__
+
+
+@contextmanager
+def _same_python(spark: "SparkSession") -> Iterator[None]:
+    """A local master starts whichever python3 is on the PATH, which may not have this package."""
+    context = spark.sparkContext if is_classic(spark) else None
+    if context is None or not context.master.startswith("local") or "PYSPARK_PYTHON" in os.environ:
+        yield
+        return
+    before, context.pythonExec = context.pythonExec, sys.executable
+    try:
+        yield
+    finally:
+        context.pythonExec = before
+
+
+def is_classic(spark: "SparkSession") -> bool:
+    """False under Spark Connect, which has no context, broadcasts or JVM."""
+    return ".connect." not in type(spark).__module__
+
+
+@contextmanager
+def spark_session(given: "SparkSession | None", master: str | None) -> Iterator["SparkSession"]:
+    """The caller's session if there is one. A session that is started here is stopped here."""
+    if find_spec("pyspark") is None:
+        raise LsheError("The Spark engine needs pyspark: install lshe-spark[spark], or use --engine local.")
+    from pyspark import SparkContext
+    from pyspark.sql import SparkSession
+
+    # The active session is per thread; with a context already running, getOrCreate only finds its session.
+    running = given or SparkSession.getActiveSession()
+    if running is None and SparkContext._active_spark_context is not None:
+        running = SparkSession.builder.getOrCreate()
+    if running and master and is_classic(running) and running.sparkContext.master != master:
+        raise InputError(f"A Spark session on {running.sparkContext.master} is already running. Leave out master.")
+    spark = running or _start(master)
+    try:
+        with _same_python(spark):
+            yield spark
+    finally:
+        if running is None:
+            spark.stop()
+
+
+@contextmanager
+def explained() -> Iterator[None]:
+    """Spark's errors run to hundreds of lines and can quote records. Keep the kind, and chain the rest."""
+    try:
+        yield
+    except Exception as failure:
+        if not type(failure).__module__.startswith(("pyspark", "py4j")):
+            raise
+        text = f"{failure} {getattr(failure, 'java_exception', '')}"
+        if missing := re.search(r"No module named '(\w+)", text):
+            raise LsheError(f"The executors cannot import {missing[1]}: install lshe-spark on every one.") from failure
+        if re.search("MALFORMED_(CSV_)?RECORD|Malformed (CSV )?record|CSV header does not conform", text):
+            raise InputError(
+                "A CSV row does not fit the header. Check --delimiter and --encoding, and that every file has the same "
+                "header; a local copy of the file gets the line's number."
+            ) from None
+        if re.search("OutOfMemoryError|MemoryError", text):
+            raise LsheError("Spark ran out of memory: give it more, or lower --pairs-per-record.") from failure
+        kinds = re.findall(r"\[([A-Z][A-Z_.]{5,})\]|\b(\w+(?:Error|Exception))\b", text)
+        named = ", ".join(list(dict.fromkeys(code or kind for code, kind in kinds))[:4]) or type(failure).__name__
+        raise LsheError(f"A Spark job failed ({named}). Set LSHE_DEBUG=1 to see Spark's own message.") from failure

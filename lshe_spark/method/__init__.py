@@ -1,0 +1,1 @@
+"""Layer 1: pure functions over Arrow and NumPy batches. No Spark, no files, no printing."""

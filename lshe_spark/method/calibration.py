@@ -1,0 +1,193 @@
+"""The chance that each unit has a senior part, given its linkage, its size and where the labels fell.
+
+docs/method.md states the model. The priors were set on the development seeds of the benchmark tables,
+the same for all of them, and each is wide enough for the labels to move it.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy.optimize import minimize
+from scipy.special import expit, log_expit, logit
+
+from lshe_spark.method.arrays import Array
+from lshe_spark.method.curve import Curve
+from lshe_spark.method.units import Units
+
+_SIZE_CLASSES = (1.5, 3.5)  # single records, twos and threes, and larger
+_CLASSES = len(_SIZE_CLASSES) + 1
+_CLASS_SPREAD = 0.6  # of each class's log odds about what its own linkages suggest
+_LEAST_SHARE = 0.001  # of any class is taken to have no senior part, or the odds could run away
+_NEAR = 0.55  # linkages within this of the boundary are the doubtful ones
+_KNEE = 0.4  # this far below the midpoint the curve flattens: damaged matches have a long tail
+_TAIL_RATIO, _TAIL_SPREAD = 0.4, 0.5  # true units below the doubtful band, for each one within it
+_LABEL_ERROR = 0.002
+_CHAINS, _BURN_IN, _THINNING, _KEPT = 40, 50, 10, 10
+_STEP = 0.45  # about 2.38 / sqrt(dimensions), the usual scale of a Metropolis step
+
+
+class Parameters(NamedTuple):
+    """Each is an array over draws, or in the prior a mean and a standard deviation."""
+
+    midpoint: Array
+    log_slope: Array
+    log_tail_slope: Array  # the share of the slope that is left below the knee
+    log_hidden: Array  # matches that look like nothing of the kind
+    log_hidden_limit: Array  # the most that the odds of one of those can be
+    log_impostor: Array  # non-matches that look as alike as any match
+    match_labelled: Array  # the log odds that a true pair is labelled
+    refusal: Array  # the log odds that a false neighbour is labelled, and how they vary with linkage and size
+    refusal_by_low_linkage: Array
+    refusal_by_high_linkage: Array
+    refusal_by_size: Array
+
+
+class Chances(NamedTuple):
+    """By draw and kind of unit: that the best neighbour is the same entity, and that another, unseen, part is."""
+
+    neighbour: Array
+    hidden: Array
+
+
+def _prior(units: Units, curve: Curve, labelled_share: float) -> Parameters:
+    """A table with few doubtful units is taken to have few hidden matches and few impostors too."""
+    doubtful = units.count[abs(units.linkage) < _NEAR].sum() / 2 + 1
+    hidden = min(0.1 * doubtful / (units.count[units.linkage > 0].sum() + 1), 0.02)
+    impostor = min(0.05 * doubtful / (units.count[units.linkage <= 0].sum() + 1), 0.002)
+    return Parameters(
+        midpoint=np.array([curve.midpoint, curve.spread]),
+        log_slope=np.array([np.log(curve.slope), 0.3]),
+        log_tail_slope=np.array([np.log(0.55), 0.4]),
+        log_hidden=np.array([np.log(hidden), 1.0]),
+        log_hidden_limit=np.array([0.0, 1.0]),
+        log_impostor=np.array([np.log(impostor), 1.3]),
+        match_labelled=np.array([logit(np.clip(labelled_share, 1e-12, 0.9)), 0.5]),
+        refusal=np.array([-3.0, 3.0]),
+        refusal_by_low_linkage=np.array([0.0, 1.0]),
+        refusal_by_high_linkage=np.array([-0.3, 0.6]),
+        refusal_by_size=np.array([0.5, 0.5]),
+    )
+
+
+@dataclass
+class _Posterior:
+    """Over points in standard units of the prior: Parameters, then an offset for each class of sizes."""
+
+    units: Units
+    prior: Parameters
+    usual_size: float
+    class_odds: Array
+
+    @property
+    def dimensions(self) -> int:
+        return len(self.prior) + len(self.class_odds)
+
+    def _classes(self) -> tuple[Array, Array]:
+        own = np.digitize(self.units.own_size, _SIZE_CLASSES)
+        return own, _CLASSES + own * _CLASSES + np.digitize(self.units.other_size, _SIZE_CLASSES)
+
+    def evaluate(self, points: Array) -> tuple[Array, Chances]:
+        """The log posterior density at each point, and the chances there."""
+        units, (mean, spread) = self.units, np.array(self.prior).T
+        at = Parameters(*(mean + spread * points[:, : len(mean)]).T[:, :, None])
+        odds = np.exp(self.class_odds + _CLASS_SPREAD * points[:, len(mean) :])
+        own_class, pair_class = self._classes()
+
+        distance = units.linkage - at.midpoint
+        distance = distance + np.expm1(at.log_tail_slope) * np.minimum(distance + _KNEE, 0)
+        evidence = expit(np.exp(at.log_slope) * distance + at.log_impostor) / np.exp(at.log_impostor)
+        neighbour = odds[:, pair_class] * evidence
+        hidden = odds[:, own_class] * np.exp(at.log_hidden) / units.own_size
+        hidden = hidden / (1 + hidden / np.exp(at.log_hidden_limit))
+
+        if_neighbour, if_hidden, if_alone = self._label_chances(at)
+        total, joint = 1 + neighbour + hidden, neighbour * if_neighbour + hidden * if_hidden + if_alone
+        chances = Chances(neighbour * if_neighbour / joint, hidden * if_hidden / joint)
+
+        below = ((neighbour + hidden) / total) @ (units.count * (units.linkage < -_NEAR))
+        within = (chances.neighbour + chances.hidden) @ (units.count * (abs(units.linkage) < _NEAR))
+        tail = np.log((below + 0.3) / (_TAIL_RATIO * within + 0.3)) / _TAIL_SPREAD
+        return np.log(joint / total) @ units.count - (tail**2 + (points**2).sum(axis=1)) / 2, chances
+
+    def _label_chances(self, at: Parameters) -> tuple[Array, Array, Array]:
+        """The chance of a unit's labels if its neighbour is true, if a hidden part is, and if it stands alone."""
+        units = self.units
+        pairs, unlabelled = units.own_size * units.other_size, log_expit(-at.match_labelled)
+        # Short of 1, because a cluster may hold a stranger and its size is rounded.
+        matched = -0.98 * np.expm1(unlabelled * pairs)
+        matched_unseen = -0.98 * np.expm1(unlabelled * units.own_size * np.maximum(self.usual_size, units.own_size))
+        refused = expit(
+            at.refusal
+            + at.refusal_by_low_linkage * np.minimum(units.linkage + 1, 0)
+            + at.refusal_by_high_linkage * np.maximum(units.linkage + 1, 0)
+            + at.refusal_by_size * np.log((units.own_size + units.other_size) / 2)
+        )
+        if_false = np.where(units.refused, refused, 1 - refused)
+        return (
+            np.where(units.matched, matched, 1 - matched) * np.where(units.refused, refused * _LABEL_ERROR, 1),
+            np.where(units.matched, matched_unseen, (1 - matched_unseen) * if_false),
+            np.where(units.matched, matched * _LABEL_ERROR / np.sqrt(pairs), if_false) + 1e-300,
+        )
+
+    def fit_class_odds(self, point: Array) -> None:
+        """Expectation-maximisation for the share of each class that has a senior part."""
+        centre = np.r_[point[: len(self.prior)], np.zeros(len(self.class_odds))][None]
+        count, (own_class, pair_class), size = self.units.count, self._classes(), len(self.class_odds)
+        for _ in range(15):
+            neighbour, hidden = (chance[0] * count for chance in self.evaluate(centre)[1])
+            alone = count * (1 + _LEAST_SHARE) - neighbour - hidden
+            own = (np.bincount(own_class, neighbour + hidden, _CLASSES) + 0.5) / (
+                np.bincount(own_class, alone, _CLASSES) + 1
+            )
+            share = np.repeat(own / (1 + own), _CLASSES)
+            true, false = (np.bincount(pair_class, part, size)[_CLASSES:] for part in (neighbour, alone))
+            self.class_odds = np.log(np.r_[own, (true + share) / (false + 1 - share)])
+
+    def loss_and_slope(self, point: Array) -> tuple[float, Array]:
+        step = 1e-4
+        values = -self.evaluate(np.vstack([point, point + step * np.eye(len(point))]))[0]
+        return values[0], (values[1:] - values[0]) / step
+
+
+def _mode_and_shape(posterior: _Posterior) -> tuple[Array, Array]:
+    """The posterior's mode, and a square root of its covariance there."""
+    point = np.zeros(posterior.dimensions)
+    for _ in range(3):
+        posterior.fit_class_odds(point)
+        bounds = [(-8, 8)] * len(point)
+        point = minimize(
+            posterior.loss_and_slope, point, jac=True, method="L-BFGS-B", bounds=bounds, options={"gtol": 0.03}
+        ).x
+    slopes = [
+        [posterior.loss_and_slope(point + sign * step)[1] for sign in (1, -1)] for step in 0.01 * np.eye(len(point))
+    ]
+    curvature = np.array([(up - down) / 0.02 for up, down in slopes])
+    values, vectors = np.linalg.eigh((curvature + curvature.T) / 2)
+    return point, (vectors / np.sqrt(np.maximum(values, 1))) @ vectors.T
+
+
+def draw_chances(
+    units: Units, curve: Curve, sizes: Mapping[int, int], matches: int, rng: np.random.Generator
+) -> Chances:
+    """Posterior draws by Metropolis. `sizes` counts the components and `matches` the labelled matches."""
+    size, count = np.array(sorted(sizes.items()), dtype=np.float64).T
+    linked = size * count * (size > 1)
+    usual_size = np.exp(np.log(np.maximum(size - 1, 1)) @ linked / max(linked.sum(), 1))
+    prior = _prior(units, curve, matches / max(linked @ (size - 1) / 2, 1))
+    posterior = _Posterior(units, prior, usual_size, np.zeros(_CLASSES + _CLASSES**2))
+    mode, shape = _mode_and_shape(posterior)
+
+    points = mode + rng.standard_normal((_CHAINS, len(mode))) @ shape
+    density, kept = posterior.evaluate(points)[0], []
+    for step in range(1, _BURN_IN + _THINNING * _KEPT + 1):
+        proposals = points + _STEP * rng.standard_normal(points.shape) @ shape
+        proposed = posterior.evaluate(proposals)[0]
+        accepted = np.log(rng.random(_CHAINS)) < proposed - density
+        points[accepted], density[accepted] = proposals[accepted], proposed[accepted]
+        if step > _BURN_IN and step % _THINNING == 0:
+            kept.append(posterior.evaluate(points)[1])
+    neighbour, hidden = map(np.vstack, zip(*kept, strict=True))
+    # A labelled match is a fact, whatever the model makes of it.
+    return Chances(np.where(units.matched, 1.0, neighbour), np.where(units.matched, 0.0, hidden))

@@ -1,0 +1,70 @@
+"""Seeded 64-bit hashes. Every random choice about a record is a hash of (seed, ID), never of a position."""
+
+import hashlib
+
+import numpy as np
+import pyarrow as pa
+
+from lshe_spark.method.arrays import Array, kernel
+
+GOLDEN = np.uint64(0x9E3779B97F4A7C15)  # 2^64 / golden ratio, SplitMix64's increment
+
+
+@kernel
+def mix(value: np.uint64) -> np.uint64:
+    """The SplitMix64 finaliser: a bijection on 64 bits in which every input bit moves every output bit."""
+    value = (value ^ (value >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    value = (value ^ (value >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return value ^ (value >> np.uint64(31))
+
+
+@kernel
+def hash_span(symbols: Array, start: int, stop: int, state: np.uint64) -> np.uint64:
+    for position in range(start, stop):
+        state = mix(state + GOLDEN + np.uint64(symbols[position]))
+    return state
+
+
+def salt(seed: int, purpose: str) -> np.uint64:
+    """An independent stream for each use of the seed."""
+    digest = hashlib.blake2b(f"{seed}/{purpose}".encode(), digest_size=8).digest()
+    return np.uint64(int.from_bytes(digest, "little"))
+
+
+def code_points(texts: pa.Array | pa.ChunkedArray) -> tuple[Array, Array]:
+    """All the characters of `texts` end to end, and the offset at which each text starts."""
+    strings = texts.to_pylist()
+    offsets = np.zeros(len(strings) + 1, dtype=np.int64)
+    np.cumsum(np.fromiter(map(len, strings), np.int64, len(strings)), out=offsets[1:])
+    return np.frombuffer("".join(strings).encode("utf-32-le"), dtype=np.uint32), offsets
+
+
+@kernel
+def _hash_texts(symbols: Array, offsets: Array, state: np.uint64) -> Array:
+    hashes = np.empty(len(offsets) - 1, dtype=np.uint64)
+    for row in range(len(hashes)):
+        hashes[row] = hash_span(symbols, offsets[row], offsets[row + 1], state)
+    return hashes
+
+
+def nodes_of(ids: pa.Array | pa.ChunkedArray) -> Array:
+    """The long that stands for each record ID in the graph. It does not depend on the seed."""
+    return _hash_texts(*code_points(ids), GOLDEN).view(np.int64)
+
+
+@kernel
+def _combine(first: Array, second: Array, state: np.uint64) -> Array:
+    hashes = np.empty(len(first), dtype=np.uint64)
+    for row in range(len(first)):
+        hashes[row] = mix(mix(np.uint64(first[row]) + state) + np.uint64(second[row]))
+    return hashes
+
+
+def pair_keys(left: Array, right: Array, state: np.uint64 = GOLDEN) -> Array:
+    """One long for each unordered pair of nodes."""
+    return _combine(np.minimum(left, right), np.maximum(left, right), state).view(np.int64)
+
+
+def draws(nodes: Array, state: np.uint64) -> Array:
+    """A uniform draw from [0, 1) for each node."""
+    return (_combine(nodes, nodes, state) >> np.uint64(11)) / 2.0**53

@@ -1,0 +1,89 @@
+"""The trained SVM as plain numbers, and the user's labels, which overrule it."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pyarrow as pa
+
+from lshe_spark.method.arrays import Array, column, find, kernel
+from lshe_spark.method.features import Comparer
+from lshe_spark.method.hashing import pair_keys
+from lshe_spark.method.rarity import Rarity
+
+SCORED = pa.schema([("left", pa.int64()), ("right", pa.int64()), ("score", pa.float64())])
+UNLABELLED = -1
+_PAIRS_AT_ONCE = 20_000  # keeps the features in the processor's cache
+
+
+@dataclass(frozen=True, eq=False)
+class Labels:
+    """Distinct labelled pairs of nodes, with left < right, in the order of their keys."""
+
+    left: Array
+    right: Array
+    match: Array
+
+    @cached_property
+    def keys(self) -> Array:
+        return pair_keys(self.left, self.right)
+
+    def take(self, rows: Array) -> "Labels":
+        return Labels(self.left[rows], self.right[rows], self.match[rows])
+
+    def of(self, left: Array, right: Array) -> Array:
+        """1, 0 or UNLABELLED for each pair."""
+        return np.r_[self.match.astype(np.int8), UNLABELLED][find(self.keys, pair_keys(left, right))]
+
+    def among(self, pairs: pa.Table) -> pa.Table:
+        return pairs.filter(self.of(column(pairs, "left"), column(pairs, "right")) != UNLABELLED)
+
+
+@kernel
+def _decide(features: Array, weights: Array, intercept: float) -> Array:
+    # Not a BLAS product, whose last bits depend on the shape of the batch.
+    scores = np.full(len(features), intercept)
+    for pair in range(len(features)):
+        for feature in range(len(weights)):
+            scores[pair] += features[pair, feature] * weights[feature]
+    return scores
+
+
+def distinct_records(pairs: pa.Table) -> tuple[Array, pa.Array, Array, Array]:
+    """The sorted nodes of pairs that carry their texts, those texts, and each pair's two positions."""
+    ends = np.concatenate([column(pairs, "left"), column(pairs, "right")])
+    nodes, first, position = np.unique(ends, return_index=True, return_inverse=True)
+    texts = pa.chunked_array(pairs["left_text"].chunks + pairs["right_text"].chunks).cast(pa.large_string())
+    return nodes, texts.take(first).combine_chunks(), position[: len(pairs)], position[len(pairs) :]
+
+
+@dataclass(frozen=True, eq=False)
+class Matcher:
+    """A pair that was trained on keeps its out-of-fold score, so it can stand for pairs that were not."""
+
+    rarity: Rarity
+    weights: Array
+    intercept: float
+    trained_keys: Array
+    held_out: Array
+
+    def scores(self, comparer: Comparer, nodes: Array, left: Array, right: Array) -> Array:
+        """Positive for a match. `left` and `right` are positions in `nodes` and in the comparer."""
+        scores = np.empty(len(left))
+        for first in range(0, len(left), _PAIRS_AT_ONCE):
+            rows = slice(first, first + _PAIRS_AT_ONCE)
+            scores[rows] = _decide(comparer.features(left[rows], right[rows]), self.weights, self.intercept)
+        trained = find(self.trained_keys, pair_keys(nodes[left], nodes[right]))
+        scores[trained >= 0] = self.held_out[trained[trained >= 0]]
+        return scores
+
+    def score_pairs(self, pairs: pa.Table) -> pa.Table:
+        nodes, texts, left, right = distinct_records(pairs)
+        scores = self.scores(Comparer(texts, self.rarity), nodes, left, right)
+        return pa.table([pairs["left"], pairs["right"], scores], schema=SCORED)
+
+    def accept(self, labels: Labels, pairs: pa.Table) -> pa.Table:
+        """The unlabelled pairs that the SVM calls a match."""
+        scored = self.score_pairs(pairs)
+        unlabelled = labels.of(column(scored, "left"), column(scored, "right")) == UNLABELLED
+        return scored.filter(unlabelled & (column(scored, "score") > 0))

@@ -1,0 +1,114 @@
+"""The probe's search: an index of a few records' rarer tokens, against which the whole table is scanned once."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+import scipy.sparse
+
+from lshe_spark.method.arrays import Array, column, kernel, rank_within
+from lshe_spark.method.features import SHINGLE_LENGTH
+from lshe_spark.method.hashing import pair_keys
+from lshe_spark.method.rarity import Rarity
+from lshe_spark.method.shingles import places, shingle, words
+
+HITS = pa.schema([("left", pa.int64()), ("right", pa.int64()), ("component", pa.int64()), ("cosine", pa.float64())])
+NEIGHBOURS = 6  # components kept for each query
+# Index entries that a typical record may touch. The commonest tokens are dropped to meet it,
+# which makes the scan linear in the table.
+_WORK_PER_RECORD = 12_000
+
+
+def _unit_vectors(texts: pa.Array, rarity: Rarity) -> scipy.sparse.csr_matrix:
+    """TF-IDF over shingles and words: shingles survive typos, and words stay rare in long texts."""
+    parts = [sets.matrix(rarity.weights[sets.tokens]) for sets in (shingle(texts, SHINGLE_LENGTH), words(texts))]
+    vectors = (parts[0] + parts[1]).astype(np.float64)
+    row = np.repeat(np.arange(len(texts)), np.diff(vectors.indptr))
+    vectors.data /= np.sqrt(np.bincount(row, vectors.data**2, len(texts)))[row]
+    return vectors
+
+
+@kernel
+def _scan(
+    postings: tuple[Array, Array, Array], queries: tuple[Array, Array], vectors: tuple[Array, Array, Array],
+    records: tuple[Array, Array],
+) -> tuple[Array, Array]:  # fmt: skip
+    """Records come in the order of their nodes, so of two equal cosines the lesser node stays."""
+    posting_offsets, posting_query, posting_weight = postings
+    offsets, tokens, weights = vectors
+    (query_component, query_size), (component, size) = queries, records
+    best = np.zeros((len(query_size), NEIGHBOURS))
+    found = np.full((len(query_size), NEIGHBOURS), -1)
+    to_beat, cosine = np.zeros(len(query_size)), np.zeros(len(query_size))
+    touched = np.empty(len(query_size) + 1, dtype=np.int64)
+    for record in range(len(size)):
+        count = 0
+        for entry in range(offsets[record], offsets[record + 1]):
+            if tokens[entry] >= 0:
+                for posting in range(posting_offsets[tokens[entry]], posting_offsets[tokens[entry] + 1]):
+                    query = posting_query[posting]
+                    touched[count] = query
+                    count += cosine[query] == 0
+                    cosine[query] += weights[entry] * posting_weight[posting]
+        for query in touched[:count]:
+            value, cosine[query] = cosine[query], 0
+            if value <= to_beat[query] or size[record] < query_size[query]:
+                continue
+            if size[record] == query_size[query] and component[record] >= query_component[query]:
+                continue
+            place = NEIGHBOURS - 1
+            for rank in range(NEIGHBOURS):
+                if found[query, rank] >= 0 and component[found[query, rank]] == component[record]:
+                    place = rank
+            if value > best[query, place]:
+                while place and value > best[query, place - 1]:
+                    best[query, place], found[query, place] = best[query, place - 1], found[query, place - 1]
+                    place -= 1
+                best[query, place], found[query, place] = value, record
+                to_beat[query] = best[query, NEIGHBOURS - 1]
+    return found, best
+
+
+@dataclass(frozen=True, eq=False)
+class Index:
+    rarity: Rarity
+    tokens: Array
+    postings: scipy.sparse.csr_matrix
+    nodes: Array
+    components: Array
+    sizes: Array
+
+    @classmethod
+    def of(cls, queries: pa.Table, rarity: Rarity) -> "Index":
+        by_token = _unit_vectors(queries["text"], rarity).T.tocsr()
+        holders = np.diff(by_token.indptr).astype(np.int64)
+        tokens = np.flatnonzero(holders)
+        tokens = tokens[np.argsort(holders[tokens], kind="stable")]
+        tokens = np.sort(tokens[np.cumsum(holders[tokens] ** 2) <= _WORK_PER_RECORD * len(queries)])
+        return cls(rarity, tokens, by_token[tokens], *(column(queries, name) for name in ("node", "component", "size")))
+
+    def search(self, records: pa.Table) -> pa.Table:
+        """For each query, its closest record in each of the closest senior components.
+
+        A component is senior if it is larger, or as large with a lesser name.
+        """
+        records = records.sort_by("node")
+        vectors = _unit_vectors(records["text"], self.rarity)
+        component = column(records, "component")
+        found, cosine = _scan(
+            (self.postings.indptr, self.postings.indices, self.postings.data),
+            (self.components, self.sizes),
+            (vectors.indptr, places(self.tokens)[vectors.indices], vectors.data),
+            (component, column(records, "size")),
+        )
+        query, rank = np.nonzero(found >= 0)
+        record = found[query, rank]
+        hits = [self.nodes[query], column(records, "node")[record], component[record], cosine[query, rank]]
+        return pa.table(hits, schema=HITS)
+
+
+def closest(hits: pa.Table) -> pa.Table:
+    """Reduce the hits that each batch found for a query to those that one scan would have found."""
+    query, right, component, cosine = (column(hits, name) for name in HITS.names)
+    rows = np.flatnonzero(rank_within(pair_keys(query, ~component), -cosine, right) == 0)
+    return hits.take(rows[rank_within(query[rows], -cosine[rows], right[rows]) < NEIGHBOURS])

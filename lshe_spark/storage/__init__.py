@@ -1,0 +1,1 @@
+"""Files in and out: records, labels, models and results."""

@@ -1,0 +1,1 @@
+"""Layer 3: the pipeline, written once against the engines' seam."""

@@ -1,0 +1,148 @@
+"""Stage 7: from the graph and the probe to the result, with its warnings."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from lshe_spark.engines.seam import Engine
+from lshe_spark.errors import InputError
+from lshe_spark.method import doubts
+from lshe_spark.method.calibration import draw_chances
+from lshe_spark.method.corrected import correct
+from lshe_spark.method.hashing import salt
+from lshe_spark.method.lshe import PaperEstimate, edge_recall, lshe
+from lshe_spark.method.matcher import Labels
+from lshe_spark.method.model import Model
+from lshe_spark.method.units import tally_units
+from lshe_spark.result import Result
+from lshe_spark.settings import Settings
+from lshe_spark.version import __version__
+from lshe_spark.workflows import wording
+from lshe_spark.workflows.linking import Graph
+from lshe_spark.workflows.preparing import Table
+from lshe_spark.workflows.probing import Probe
+from lshe_spark.workflows.sampling import Candidates
+
+_NORMAL_95 = 1.959964
+_LARGE_ENTITIES = 0.05  # of the records in components over three, past which the paper's formula drifts
+_UNDECIDED = 0.25  # of the count
+
+
+@dataclass(frozen=True)
+class Evidence:
+    table: Table
+    labels: Labels
+    candidates: Candidates
+    model: Model
+    graph: Graph
+    probe: Probe | None
+
+
+@dataclass(frozen=True)
+class _Answer:
+    estimate: float
+    standard_error: float
+    interval: tuple[float, float]
+    standard_errors: dict[str, float]
+    assumptions: Sequence[str]
+    doubts: Sequence[str]
+    probe: dict[str, Any] | None
+
+
+def _paper_figure(evidence: Evidence) -> PaperEstimate | None:
+    edges = evidence.graph.edges
+    recall = edge_recall(int(evidence.labels.match.sum()), edges.found, len(edges.labelled), edges.count)
+    return None if recall is None else lshe(evidence.graph.sizes, recall)
+
+
+def _by_paper(evidence: Evidence, figure: PaperEstimate | None) -> _Answer:
+    if figure is None:
+        raise InputError(wording.no_recall(int(evidence.labels.match.sum()), evidence.graph.edges.found))
+    in_large = sum(size * count for size, count in evidence.graph.sizes.items() if size > 3) / evidence.table.size
+    reasons = [wording.large_entities(in_large)] if in_large > _LARGE_ENTITIES else []
+    if not 1 <= figure.estimate <= evidence.table.size:
+        reasons.append(wording.OUT_OF_RANGE)
+    estimate, error = figure.estimate, figure.standard_error
+    interval = (estimate - _NORMAL_95 * error, estimate + _NORMAL_95 * error)
+    return _Answer(estimate, error, interval, {"sampler": error}, wording.PAPER_ASSUMPTIONS, reasons, None)
+
+
+def _corrected(evidence: Evidence, merges: pa.Table, probe: Probe, seed: int) -> _Answer:
+    rng = np.random.default_rng(int(salt(seed, "posterior")))
+    units = tally_units(merges, probe.findings, probe.stratum_sizes)
+    chances = draw_chances(units, evidence.model.curve, evidence.graph.sizes, int(evidence.labels.match.sum()), rng)
+    count = correct(evidence.table.size, units, chances, rng)
+    # A record with no text could be anyone's.
+    interval = (count.interval[0] - evidence.table.blank_records, count.interval[1])
+    reasons = [wording.undecided(count.undecided)] if count.undecided > _UNDECIDED * count.estimate else []
+    summary = {"components": len(probe.findings), "missed_duplicates": round(count.missed, 2)}
+    return _Answer(
+        count.estimate, count.standard_error, interval, count.standard_errors, wording.ASSUMPTIONS, reasons, summary
+    )
+
+
+def _remarks(evidence: Evidence, figure: PaperEstimate | None, settings: Settings) -> list[str]:
+    """Warnings that leave the interval standing."""
+    remarks, matches = [], int(evidence.labels.match.sum())
+    if figure is None:
+        remarks.append(wording.no_recall(matches, evidence.graph.edges.found))
+    if settings.model and not matches:
+        remarks.append(wording.MODEL_ONLY)
+    if evidence.table.blank_records:
+        remarks.append(wording.blank_records(evidence.table.blank_records))
+    if (spent := evidence.candidates.count / evidence.table.size) > settings.pairs_per_record:
+        remarks.append(wording.over_budget(spent, settings.pairs_per_record))
+    if settings.estimator == "paper":
+        remarks.append(wording.PAPER_INTERVAL)
+    return remarks
+
+
+def conclude(evidence: Evidence, engine: Engine, settings: Settings, warnings: Sequence[str]) -> Result:
+    table, graph, candidates = evidence.table, evidence.graph, evidence.candidates
+    figure = _paper_figure(evidence)
+    if graph.merges is None or evidence.probe is None:
+        answer = _by_paper(evidence, figure)
+    else:
+        answer = _corrected(evidence, graph.merges, evidence.probe, settings.seed)
+    reasons = [*evidence.model.training.doubts, *doubts.giant_component(graph.sizes), *answer.doubts]
+
+    def possible(count: float) -> float:
+        return float(min(max(count, 1), table.size))
+
+    estimate = round(possible(answer.estimate), 2)
+    low, high = math.floor(min(answer.interval[0], estimate)), math.ceil(max(answer.interval[1], estimate))
+    sampled = candidates.sampled[evidence.labels.match]
+    return Result(
+        records=table.size,
+        estimate=estimate,
+        standard_error=round(answer.standard_error, 2),
+        interval=(possible(low), possible(high)),
+        trusted=not reasons,
+        warnings=(*reasons, *warnings, *_remarks(evidence, figure, settings)),
+        estimator=settings.estimator,
+        uncertainty={
+            "standard_errors": {source: round(error, 2) for source, error in answer.standard_errors.items()},
+            "assumptions": list(answer.assumptions),
+            "advice": wording.ADVICE[max(answer.standard_errors, key=answer.standard_errors.__getitem__)],
+        },
+        lshe=figure,
+        candidate_pairs=candidates.count,
+        components=sum(graph.sizes.values()),
+        component_sizes=graph.sizes,
+        columns={"used": list(table.columns), "left_out": table.left_out},
+        sampler={
+            **asdict(candidates.choice),
+            "pairs_per_record": settings.pairs_per_record,
+            "recall": float(sampled.mean()) if len(sampled) else None,
+        },
+        matcher={name: value for name, value in asdict(evidence.model.training).items() if name != "doubts"},
+        probe=answer.probe,
+        engine=engine.name,
+        components_engine=engine.components_engine,
+        seed=settings.seed,
+        version=__version__,
+    )

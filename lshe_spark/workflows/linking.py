@@ -1,0 +1,98 @@
+"""Stages 4 and 5: score the candidates on the executors, and group the records into components."""
+
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+import pyarrow as pa
+
+from lshe_spark.engines.seam import Engine, Frame
+from lshe_spark.method import forest
+from lshe_spark.method.arrays import Array, column
+from lshe_spark.method.matcher import SCORED, Labels, Matcher
+from lshe_spark.method.selection import rows_above
+from lshe_spark.method.units import merge_kinds
+from lshe_spark.workflows.preparing import Table
+from lshe_spark.workflows.sampling import Candidates
+
+MOST_EDGES_IN_A_TASK = 3_000_000  # splitting a connected component takes about 1 GB at this size
+_STRICTER_SCORES = (0.5, 1.0, 1.5)
+_LINKED = pa.schema([("node", pa.int64()), ("id", pa.string()), ("text", pa.string()), *list(forest.MEMBERS)[1:]])
+
+
+@dataclass(frozen=True)
+class Edges:
+    """The unlabelled candidates that score over `floor`, and the labelled matches that are edges.
+
+    `found` counts the labelled matches that would have been edges without their labels.
+    """
+
+    accepted: Frame
+    count: int
+    labelled: pa.Table
+    sampled_scores: Array
+    floor: float = 0.0
+
+    @property
+    def found(self) -> int:
+        return int((self.sampled_scores > self.floor).sum())
+
+
+@dataclass(frozen=True)
+class Graph:
+    """`records` has each record's ID, text and MEMBERS columns. `merges` tallies how the components formed."""
+
+    records: Frame
+    sizes: dict[int, int]
+    edges: Edges
+    merges: pa.Table | None
+
+
+def find_edges(table: Table, labels: Labels, candidates: Candidates, matcher: Matcher, sampled_only: bool) -> Edges:
+    accepted = table.with_texts(candidates.pairs).map(partial(matcher.accept, labels), SCORED).keep()
+    matches, sampled = table.labelled_pairs(labels.take(labels.match)), candidates.sampled[labels.match]
+    scored = matcher.score_pairs(matches) if len(matches) else SCORED.empty_table()
+    labelled = scored.filter(sampled) if sampled_only else scored
+    return Edges(accepted, accepted.count(), labelled, column(scored, "score")[sampled])
+
+
+def _connect(engine: Engine, edges: Edges) -> tuple[Frame, Frame]:
+    links = edges.accepted.union(engine.frame([edges.labelled], SCORED)).keep()
+    return links, engine.components(links.select("left", "right"))
+
+
+def _graph(table: Table, members: Frame, edges: Edges, merges: pa.Table | None) -> Graph:
+    records = table.records.lookup(members, "node").select(*_LINKED.names).map(forest.add_singletons, _LINKED).keep()
+    tally = records.tally("size").sort_by("size").to_pydict()
+    return Graph(
+        records, {size: count // size for size, count in zip(tally["size"], tally["count"], strict=True)}, edges, merges
+    )
+
+
+def plain_components(engine: Engine, table: Table, edges: Edges) -> Graph:
+    """The paper's graph: connected components as they come."""
+    members = _connect(engine, edges)[1].map_groups("component", forest.whole_components, forest.MEMBERS)
+    return _graph(table, members, edges, None)
+
+
+def _too_large(links: Frame) -> bool:
+    largest = links.select("component").map_groups("component", forest.largest_group, forest.GROUP_SIZE).collect()
+    return bool(np.max(column(largest, "rows")) > MOST_EDGES_IN_A_TASK)
+
+
+def split_components(engine: Engine, table: Table, labels: Labels, matcher: Matcher, edges: Edges) -> Graph:
+    """Connected components, each split by average linkage in one task.
+
+    While one is too large for a task, the weakest edges are dropped. The probe allows for them.
+    """
+    for stricter in (*_STRICTER_SCORES, None):
+        links, assigned = _connect(engine, edges)
+        links = links.lookup(assigned.select("component", left="node"), "left")
+        if stricter is None or edges.count <= MOST_EDGES_IN_A_TASK or not _too_large(links):
+            break
+        accepted = edges.accepted.map(partial(rows_above, "score", stricter), SCORED).keep()
+        edges = replace(edges, accepted=accepted, count=accepted.count(), floor=stricter)
+    split = partial(forest.split_components, matcher, labels)
+    history = table.with_texts(links).map_groups("component", split, forest.FOREST).keep()
+    merges = history.map(merge_kinds, forest.MERGE).tally(*forest.MERGE.names)
+    return _graph(table, history.select(*forest.MEMBERS.names), edges, merges)

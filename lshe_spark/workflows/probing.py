@@ -1,0 +1,116 @@
+"""Stage 6: search the whole table around a random sample of the components."""
+
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+import pyarrow as pa
+
+from lshe_spark.engines.seam import Engine, Frame
+from lshe_spark.method import probe, search
+from lshe_spark.method.arrays import Array, column, find
+from lshe_spark.method.hashing import pair_keys, salt
+from lshe_spark.method.linkage import Links, Scores, linkage
+from lshe_spark.method.matcher import SCORED, Labels, Matcher
+from lshe_spark.method.sampler import PAIRS
+from lshe_spark.method.selection import rows_with
+from lshe_spark.settings import Settings
+from lshe_spark.workflows.linking import Graph
+from lshe_spark.workflows.preparing import Table
+
+MOST_NON_MATCHES = 3_000  # labelled non-matches whose components are probed for certain
+_QUERY_CHARACTERS = 2_000  # the probe shrinks in proportion where records are longer than this
+_PLACES = pa.schema([("node", pa.int64()), ("component", pa.int64()), ("size", pa.int64()), ("rank", pa.int64())])
+_QUERIES = _PLACES.append(pa.field("text", pa.string()))
+
+
+@dataclass(frozen=True)
+class Probe:
+    """One row for each probed component, about its best senior neighbour, and the size of each stratum."""
+
+    findings: pa.Table
+    stratum_sizes: Array
+
+
+@dataclass(frozen=True)
+class _Scoring:
+    engine: Engine
+    table: Table
+    matcher: Matcher
+
+    def frame(self, pairs: Frame) -> pa.Table:
+        return self.table.with_texts(pairs).map(self.matcher.score_pairs, SCORED).collect()
+
+    def positions(self, nodes: Array, left: Array, right: Array) -> Array:
+        scored = self.frame(self.engine.frame([pa.table([nodes[left], nodes[right]], schema=PAIRS)], PAIRS))
+        keys = pair_keys(column(scored, "left"), column(scored, "right"))
+        order = np.argsort(keys)
+        return column(scored, "score")[order[find(keys[order], pair_keys(nodes[left], nodes[right]))]]
+
+
+def _places(graph: Graph, keep: partial[pa.Table]) -> pa.Table:
+    return graph.records.select(*_PLACES.names).map(keep, _PLACES).collect().sort_by("node")
+
+
+def _kept_apart(graph: Graph, labels: Labels) -> tuple[Array, pa.Table]:
+    """The keys of the component pairs that labelled non-matches lie between, and the junior components' heads."""
+    apart = labels.take(~labels.match)
+    places = _places(graph, partial(rows_with, "node", np.union1d(apart.left, apart.right)))
+    component, size = column(places, "component"), column(places, "size")
+    left, right = (find(column(places, "node"), ends) for ends in (apart.left, apart.right))
+    junior = probe.juniors(component[left], size[left], component[right], size[right])
+    return pair_keys(component[left], component[right]), np.unique(junior[:MOST_NON_MATCHES])
+
+
+def _neighbours(graph: Graph, queries: pa.Table, scoring: _Scoring) -> tuple[Array, Array, Array, Array]:
+    """Probed components, their likeliest senior neighbours, the neighbours' sizes, and the linkages."""
+    index = search.Index.of(queries, scoring.matcher.rarity)
+    hits = graph.records.select("node", "text", "component", "size").map(index.search, search.HITS)
+    hits = hits.map_groups("left", search.closest, search.HITS).keep()
+    scored, found = scoring.frame(hits.select("left", "right")), hits.collect()
+
+    involved = np.union1d(column(queries, "component"), column(found, "component"))
+    chosen = _places(graph, partial(probe.representatives, involved))
+    known = pa.concat_tables(
+        [
+            chosen.select(["node", "component"]),
+            found.select(["right", "component"]).rename_columns(["node", "component"]),
+        ]
+    )
+    nodes, first = np.unique(column(known, "node"), return_index=True)
+    cluster = find(nodes, column(known, "component")[first])
+
+    links = Links(find(nodes, column(scored, "left")), find(nodes, column(scored, "right")), column(scored, "score"))
+    scores = Scores(partial(scoring.positions, nodes), links)
+    links = probe.contenders(cluster, links)
+    values, hopeful = links.score.copy(), links.score > probe.HOPELESS
+    values[hopeful] = linkage(cluster, links.take(hopeful), scores)
+    other = nodes[cluster[links.right]]
+    return nodes[cluster[links.left]], other, column(chosen, "size")[find(column(chosen, "node"), other)], values
+
+
+def run_probe(
+    engine: Engine, table: Table, labels: Labels, matcher: Matcher, graph: Graph, settings: Settings
+) -> Probe:
+    barred, certain = _kept_apart(graph, labels)
+    probes = max(100.0, settings.probe_size * min(1.0, _QUERY_CHARACTERS / table.mean_length))
+    design = probe.Design.of(graph.sizes, probes, certain, salt(settings.seed, "probe"))
+    queries = graph.records.select(*_QUERIES.names).map(design.queries, _QUERIES).collect().sort_by("node")
+    own, other, other_size, values = _neighbours(graph, queries, _Scoring(engine, table, matcher))
+
+    heads = queries.filter(column(queries, "rank") == 0)
+    components, sizes = column(heads, "component"), column(heads, "size")
+    best, refused = probe.best_neighbours(components, own, other, values, barred)
+    strata = design.strata(components, sizes)
+    findings = {
+        "component": components,
+        "other": np.r_[other, 0][best],
+        "linkage": np.r_[values, probe.NO_NEIGHBOUR][best],
+        "own_size": sizes,
+        "other_size": np.r_[other_size, 1][best],
+        "refused": refused,
+        "stratum": strata,
+    }
+    certain_sizes, singles = sizes[strata == probe.CERTAIN], graph.sizes.get(1, 0)
+    others = [singles - (certain_sizes == 1).sum(), sum(graph.sizes.values()) - singles - (certain_sizes > 1).sum()]
+    return Probe(pa.table(findings), np.array([len(certain_sizes), *others]))

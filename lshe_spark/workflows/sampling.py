@@ -1,0 +1,99 @@
+"""Stage 2: choose the sampler and draw the candidate pairs."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+import pyarrow as pa
+
+from lshe_spark.engines.seam import Frame
+from lshe_spark.method import tuning
+from lshe_spark.method.arrays import Array, column
+from lshe_spark.method.hashing import draws, pair_keys, salt
+from lshe_spark.method.matcher import Labels
+from lshe_spark.method.sampler import KEYS, PAIRS, Sampler, bucket_pairs
+from lshe_spark.method.selection import pairs_drawn
+from lshe_spark.method.standins import ENOUGH_EXAMPLES, STAND_INS, damaged_copies
+from lshe_spark.method.tuning import Choice, Shingling
+from lshe_spark.settings import Settings
+from lshe_spark.workflows.preparing import Table
+
+# The driver's sample of candidates, from which non-matches are mined and against which the labels are checked.
+SAMPLE_PAIRS = 80_000
+SAMPLE_CHARACTERS = 60_000_000
+
+
+@dataclass(frozen=True)
+class Candidates:
+    """`sampled` says which of the labelled pairs are candidates.
+
+    `sample` holds, in a random order and with their texts, the pairs of a `share` of the records: the `pivots`.
+    """
+
+    pairs: Frame
+    count: int
+    choice: Choice
+    match_similarities: Mapping[Shingling, Array]
+    sample: pa.Table
+    share: float
+    pivots: Array
+    sampled: Array
+
+
+def _example_matches(table: Table, labels: Labels, seed: int) -> tuple[pa.Array, pa.Array]:
+    matches = labels.take(np.flatnonzero(labels.match)[:2000])
+    left, right = table.labelled_texts(matches.left), table.labelled_texts(matches.right)
+    if len(left) >= ENOUGH_EXAMPLES:
+        return left, right
+    originals = table.sample[:STAND_INS]
+    return pa.concat_arrays([left, originals]), pa.concat_arrays([right, damaged_copies(originals, seed)])
+
+
+def _tune(
+    table: Table, labels: Labels, stored: Mapping[Shingling, Array] | None, settings: Settings
+) -> tuple[Choice, dict[Shingling, Array]]:
+    lengths = [settings.shingle_length] if settings.shingle_length else tuning.SHINGLE_LENGTHS
+    weightings = [settings.weighting]
+    if settings.weighting == "auto":
+        weightings = ["none"] if settings.estimator == "paper" else ["none", "rarity"]
+    hashes = [settings.hashes_per_band] if settings.hashes_per_band else tuning.HASHES_PER_BAND
+    bands = [settings.bands] if settings.bands else tuning.BANDS
+    examples = _example_matches(table, labels, settings.seed)
+    choices, similarities = [], {}
+    for shingling in (Shingling(length, weighting) for length in lengths for weighting in weightings):
+        rarity = tuning.rarity_for(shingling, table.sample)
+        if stored:
+            similarities[shingling] = tuning.nearest_similarities(stored, shingling)
+        else:
+            similarities[shingling] = tuning.match_similarities(shingling, rarity, *examples)
+        neighbours = tuning.neighbour_counts(shingling, rarity, table.sample, table.size)
+        choices += tuning.forecast(shingling, similarities[shingling], neighbours, hashes, bands)
+    return tuning.choose(choices, settings.pairs_per_record), similarities
+
+
+def _keys(pairs: pa.Table) -> Array:
+    return pair_keys(column(pairs, "left"), column(pairs, "right"))
+
+
+def candidate_pairs(records: Frame, sampler: Sampler) -> Frame:
+    return records.select("node", "text").map(sampler.band_keys, KEYS).map_groups("key", bucket_pairs, PAIRS).distinct()
+
+
+def sample_pairs(
+    table: Table, labels: Labels, stored: Mapping[Shingling, Array] | None, settings: Settings
+) -> Candidates:
+    choice, similarities = _tune(table, labels, stored, settings)
+    rarity = tuning.rarity_for(Shingling(choice.shingle_length, choice.weighting), table.sample)
+    sampler = Sampler(choice.shingle_length, choice.hashes_per_band, choice.bands, rarity, settings.seed)
+    pairs = candidate_pairs(table.records, sampler).keep()
+    count = pairs.count()
+
+    wanted = min(SAMPLE_PAIRS, SAMPLE_CHARACTERS / (2 * table.mean_length))
+    share, state = min(1.0, wanted / max(2 * count, 1)), salt(settings.seed, "pivots")
+    drawn = table.with_texts(pairs.map(partial(pairs_drawn, share, state, labels.keys), PAIRS)).collect()
+    sampled = np.isin(labels.keys, _keys(drawn))
+    sample = pairs_drawn(share, state, np.empty(0, np.int64), drawn)
+    sample = sample.take(np.argsort(draws(_keys(sample), state)))
+    ends = np.union1d(column(sample, "left"), column(sample, "right"))
+    return Candidates(pairs, count, choice, similarities, sample, share, ends[draws(ends, state) < share], sampled)
