@@ -3,10 +3,12 @@
 import random
 import string
 from collections.abc import Callable
+from pathlib import Path
 
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from lshe_spark.storage.csv_file import CsvFile
 from lshe_spark.synthetic.people import generate_people
 
 Row = dict[str, str]
@@ -115,8 +117,16 @@ TABLES: dict[str, Callable[[int, int], pa.Table]] = {
     "noisy_people": lambda records, seed: generate_people(records, seed, mean_size=6, noise=2.5),
     "mostly_duplicates": lambda records, seed: generate_people(records, seed, mean_size=20),
     "few_duplicates": lambda records, seed: generate_people(records, seed, mean_size=1.02),
+    "no_duplicates": lambda records, seed: generate_people(records, seed, mean_size=1),
     "one_column": one_column,
     "product_titles": product_titles,
     "long_descriptions": long_descriptions,
     "sparse_columns": sparse_columns,
 }
+
+
+def load_table(name: str, records: int, seed: int) -> pa.Table:
+    """A generated table by name, or a CSV file."""
+    if name in TABLES:
+        return TABLES[name](records, seed)
+    return pa.concat_tables(CsvFile.inspect(Path(name)).batches())

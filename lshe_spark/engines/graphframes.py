@@ -23,16 +23,17 @@ def _fetch_with_ivy(jvm: Any, artifact: jars.Artifact, folder: Path) -> None:
     """As --packages would, honouring spark.jars.repositories and spark.jars.ivySettings."""
     uri = jvm.java.net.URI(f"ivy://{artifact.coordinates}?transitive=false")
     system = jvm.java.lang.System
-    # Ivy reports on the JVM's own streams, at length.
-    streams = [system.out, system.err]
+    submit = getattr(getattr(jvm.org.apache.spark.deploy, "SparkSubmit$"), "MODULE$")
     silence = jvm.java.io.PrintStream(jvm.java.io.ByteArrayOutputStream())
-    system.setOut(silence)
-    system.setErr(silence)
-    try:
+    with ExitStack() as stack:
+        # Ivy reports at length on these streams, and standard output may be the result.
+        for redirect, stream in (
+            (system.setOut, system.out),
+            (getattr(submit, "printStream_$eq"), submit.printStream()),
+        ):
+            stack.callback(redirect, stream)
+            redirect(silence)
         resolved = jvm.org.apache.spark.util.DependencyUtils.resolveMavenDependencies(uri)
-    finally:
-        system.setOut(streams[0])
-        system.setErr(streams[1])
     jars.copy_resolved(resolved.head(), artifact, folder)
 
 

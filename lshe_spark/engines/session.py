@@ -71,7 +71,7 @@ def first_line(failure: BaseException) -> str:
 def _same_python(spark: "SparkSession") -> Iterator[None]:
     """A local master starts whichever python3 is on the PATH, which may not have this package."""
     context = spark.sparkContext if is_classic(spark) else None
-    if context is None or not context.master.startswith("local") or "PYSPARK_PYTHON" in os.environ:
+    if context is None or not str(context.master).startswith("local") or "PYSPARK_PYTHON" in os.environ:
         yield
         return
     before, context.pythonExec = context.pythonExec, sys.executable

@@ -66,7 +66,7 @@ class SparkFrame:
 
     def _map(self, rows: DataFrame, function: BatchFunction, schema: pa.Schema, key: str | None) -> Frame:
         run = partial(_run, self._engine.share(function), schema, key)
-        return self._with(rows.mapInArrow(run, from_arrow_schema(schema)), schema)  # type: ignore[arg-type]
+        return self._with(rows.mapInArrow(run, from_arrow_schema(schema)), schema)
 
     def map(self, function: BatchFunction, schema: pa.Schema) -> Frame:
         return self._map(self.rows, function, schema, None)
@@ -135,7 +135,7 @@ class SparkEngine:
     ) -> None:
         self.spark = spark
         self.warnings: list[str] = []
-        self.on_this_machine = is_classic(spark) and spark.sparkContext.master.split("[")[0] == "local"
+        self.on_this_machine = is_classic(spark) and str(spark.sparkContext.master).split("[")[0] == "local"
         self._cleanup = cleanup
         self._folder = self._make_folder(scratch)
         self._graphframes = None
@@ -221,7 +221,7 @@ class SparkEngine:
                     "or name a folder that every executor mounts with --scratch."
                 )
         sent = self.spark.createDataFrame(packed, "rows binary")
-        return self._wrap(sent.mapInArrow(partial(_unpack, schema), types), schema)  # type: ignore[arg-type]
+        return self._wrap(sent.mapInArrow(partial(_unpack, schema), types), schema)
 
     def components(self, edges: Frame) -> Frame:
         assert isinstance(edges, SparkFrame)

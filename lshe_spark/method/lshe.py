@@ -30,7 +30,7 @@ def lshe(sizes: Mapping[int, int], recall: float) -> PaperEstimate:
     singles = sizes.get(1, 0) - pairs * 2 * miss - triples * 3 * miss**2
     larger = sum(count for size, count in sizes.items() if size > 3)
     per_triple, per_pair = variance_coefficients(recall)
-    variance = triples * per_triple + max(pairs, 0.0) * per_pair
+    variance = max(triples * per_triple + pairs * per_pair, 0.0)
     return PaperEstimate(singles + pairs + triples + larger, math.sqrt(variance), recall)
 
 

@@ -8,7 +8,7 @@ import pyarrow as pa
 
 from lshe_spark.method.arrays import Array, column, find, kernel
 from lshe_spark.method.features import Comparer
-from lshe_spark.method.hashing import pair_keys
+from lshe_spark.method.hashing import nodes_of, pair_keys
 from lshe_spark.method.rarity import Rarity
 
 SCORED = pa.schema([("left", pa.int64()), ("right", pa.int64()), ("score", pa.float64())])
@@ -55,6 +55,12 @@ def distinct_records(pairs: pa.Table) -> tuple[Array, pa.Array, Array, Array]:
     nodes, first, position = np.unique(ends, return_index=True, return_inverse=True)
     texts = pa.chunked_array(pairs["left_text"].chunks + pairs["right_text"].chunks).cast(pa.large_string())
     return nodes, texts.take(first).combine_chunks(), position[: len(pairs)], position[len(pairs) :]
+
+
+def fingerprints(pairs: pa.Table) -> Array:
+    """A key for each pair that changes with its records' text, so that another table's IDs do not inherit it."""
+    left, right = (column(pairs, end) ^ nodes_of(pairs[f"{end}_text"]) for end in ("left", "right"))
+    return pair_keys(left, right)
 
 
 @dataclass(frozen=True, eq=False)

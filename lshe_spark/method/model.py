@@ -4,8 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 from lshe_spark.method.arrays import Array
-from lshe_spark.method.calibration import Curve
-from lshe_spark.method.matcher import Matcher
+from lshe_spark.method.curve import Curve
 from lshe_spark.method.tuning import Shingling
 
 
@@ -25,8 +24,16 @@ class Training:
 
 @dataclass(frozen=True, eq=False)
 class Model:
+    """Rarity is not part of it: the weights are for rarity within the table at hand, which each run counts.
+
+    `held_out` has the out-of-fold scores of the pairs that were trained on, by their sorted `fingerprints`.
+    """
+
     columns: tuple[str, ...]
-    matcher: Matcher
+    weights: Array
+    intercept: float
+    fingerprints: Array
+    held_out: Array
     curve: Curve
     match_similarities: Mapping[Shingling, Array]
     training: Training

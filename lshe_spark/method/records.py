@@ -31,6 +31,7 @@ def as_text(values: pa.Array | pa.ChunkedArray) -> pa.Array | pa.ChunkedArray:
         seconds = values.cast(pa.timestamp(kind.unit)).cast(pa.timestamp("s"), safe=False)
         return seconds.cast(pa.string())
     if pa.types.is_floating(kind):
+        values = values.cast(pa.string()).cast(pa.float64()) if pa.types.is_float32(kind) else values
         # A gap turns a pandas column of whole numbers into floats: 7.0 must still be the ID 7.
         spelt = (None if v is None or v != v else f"{v:.0f}" if v.is_integer() else repr(v) for v in values.to_pylist())
         return pa.array(spelt, pa.string())

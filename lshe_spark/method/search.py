@@ -19,7 +19,7 @@ NEIGHBOURS = 6  # components kept for each query
 _WORK_PER_RECORD = 12_000
 
 
-def _unit_vectors(texts: pa.Array, rarity: Rarity) -> scipy.sparse.csr_matrix:
+def unit_vectors(texts: pa.Array, rarity: Rarity) -> scipy.sparse.csr_matrix:
     """TF-IDF over shingles and words: shingles survive typos, and words stay rare in long texts."""
     parts = [sets.matrix(rarity.weights[sets.tokens]) for sets in (shingle(texts, SHINGLE_LENGTH), words(texts))]
     vectors = (parts[0] + parts[1]).astype(np.float64)
@@ -80,7 +80,7 @@ class Index:
 
     @classmethod
     def of(cls, queries: pa.Table, rarity: Rarity) -> "Index":
-        by_token = _unit_vectors(queries["text"], rarity).T.tocsr()
+        by_token = unit_vectors(queries["text"], rarity).T.tocsr()
         holders = np.diff(by_token.indptr).astype(np.int64)
         tokens = np.flatnonzero(holders)
         tokens = tokens[np.argsort(holders[tokens], kind="stable")]
@@ -93,7 +93,7 @@ class Index:
         A component is senior if it is larger, or as large with a lesser name.
         """
         records = records.sort_by("node")
-        vectors = _unit_vectors(records["text"], self.rarity)
+        vectors = unit_vectors(records["text"], self.rarity)
         component = column(records, "component")
         found, cosine = _scan(
             (self.postings.indptr, self.postings.indices, self.postings.data),

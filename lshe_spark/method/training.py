@@ -15,6 +15,7 @@ COSTS = (0.03, 0.1, 0.3, 1.0, 3.0)  # the SVM's C
 _INTERCEPT_SCALE = 5.0  # liblinear penalises the intercept like any weight; a large constant all but frees it
 _MINED_WEIGHT = 0.1  # of a labelled pair's: more lets wrongly mined pairs outvote the labels
 _MINED_CERTAINTY = 0.9
+_SURELY_NOT, _SURE_WEIGHT = 0.02, 0.4
 _MINER_PENALTY = 0.15
 HARD_ENOUGH = 20  # labelled non-matches that must resemble candidates for the labels to show the SVM its task
 
@@ -88,7 +89,7 @@ def _fit(examples: Examples, candidates: Array, doubtful: Array, cost: float) ->
     non_match = (chance < 1 - _MINED_CERTAINTY) & ~doubtful
     mined = non_match | (chance > _MINED_CERTAINTY)
     inputs = np.vstack([examples.features, candidates[mined]])
-    importance = np.r_[np.ones(len(examples.match)), np.full(mined.sum(), _MINED_WEIGHT)]
+    importance = np.r_[np.ones(len(examples.match)), np.where(chance < _SURELY_NOT, _SURE_WEIGHT, _MINED_WEIGHT)[mined]]
     return _svm(inputs, np.r_[examples.match, ~non_match[mined]], cost, importance), int(non_match.sum())
 
 
@@ -102,8 +103,8 @@ def hard_non_matches(examples: Examples, candidates: Array) -> Array:
 def train(examples: Examples, candidates: Array) -> Fit:
     """`candidates` holds the features of a random sample of the candidate pairs. Needs two of each label."""
     hard = examples.features[hard_non_matches(examples, candidates), COSINE]
-    # Pairs more alike than nearly every hard non-match are never mined: they may be matches that no one labelled.
-    doubtful = candidates[:, COSINE] > (np.quantile(hard, 0.98) if len(hard) >= HARD_ENOUGH else 1.0)
+    # Pairs more alike than most hard non-matches are not mined as such: they may be matches that no one labelled.
+    doubtful = candidates[:, COSINE] > (np.quantile(hard, 0.75) if len(hard) >= HARD_ENOUGH else 1.0)
     basis = _basis(examples.features.shape[1])
 
     def inputs(features: Array) -> Array:

@@ -105,8 +105,8 @@ def forecast(
     similarity = np.arange(_BINS + 1) / _BINS
     query, cell = np.nonzero(neighbours)
     share = neighbours[query, cell] / len(neighbours) / 2
-    # Labelled matches are few, so hedge with the same matches a fifth less alike.
-    hedged = np.concatenate([matches, matches * 0.8])
+    # Labelled matches are few and may be the easy ones, so hedge with the same matches made less alike.
+    hedged = np.concatenate([matches, matches * 0.8, matches[::2] * 0.5])
     choices = []
     for hashes in hashes_per_band:
         # In a crowded bucket a record is paired with only some of the others.

@@ -32,7 +32,7 @@ _LONGEST_FIELD = 1 << 26
 
 def _open(path: Path, mode: str, **options: Any) -> IO[Any]:
     opener: Any = gzip.open if path.suffix.lower() == ".gz" else open
-    return opener(path, mode, **options)  # type: ignore[no-any-return]
+    return opener(path, mode, **options)
 
 
 def _detect_encoding(path: Path) -> tuple[str, bool]:

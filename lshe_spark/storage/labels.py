@@ -68,15 +68,13 @@ def merge_labels(sources: Sequence[tuple[str, pa.Table]]) -> LabelSheet:
     rows, first = rows.take(np.argsort(keys, kind="stable")), run_starts(np.sort(keys))
     if (clash := ~first & run_starts(column(rows, "match"))).any():
         at = int(clash.argmax())
-        raise InputError(
-            f"One pair is labelled both 1 and 0, in {rows['where'][at - 1]} and {rows['where'][at]}. Keep one."
-        )
+        raise InputError(f"One pair is both 1 and 0, in {rows['where'][at - 1]} and {rows['where'][at]}. Keep one.")
     rows = rows.filter(first)
     labels, where = Labels(*(column(rows, name) for name in ("left", "right", "match"))), rows["where"].combine_chunks()
     warnings = []
     if (contradicted := _contradicted(labels)).any():
         warnings.append(
-            f"{contradicted.sum():,} labelled non-matches, such as {where[int(contradicted.argmax())]}, are joined by a "
-            "chain of labelled matches. The matches were followed; check those labels."
+            f"{contradicted.sum():,} non-matches, such as {where[int(contradicted.argmax())]}, are joined by a "
+            "chain of labelled matches. The matches were followed; check them."
         )
     return LabelSheet(labels.take(~contradicted), where.filter(~contradicted), tuple(warnings))

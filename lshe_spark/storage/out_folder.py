@@ -40,7 +40,7 @@ def staging_folder(out: str) -> Iterator[Path]:
         yield staging
         if (folder / "entities").exists():
             (folder / "entities").rename(staging / "replaced")
-        for name in ("entities", "model.npz", "model.json", "report.html", "result.json"):
+        for name in ("entities", "model.json", "report.html", "result.json"):
             (staging / name).replace(folder / name)
     finally:
         shutil.rmtree(staging, ignore_errors=True)

@@ -146,5 +146,5 @@ def open_source(value: Any, encoding: str | None = None, delimiter: str | None =
     if any(kind.__module__.startswith("pandas") and kind.__name__ == "DataFrame" for kind in type(value).__mro__):
         return _in_memory(_from_pandas(value))
     raise InputError(
-        f"A {type(value).__name__} is not a table. Pass a path, a Spark DataFrame, a pandas DataFrame or an Arrow table."
+        f"A {type(value).__name__} is not a table. Pass a path, a Spark or pandas DataFrame, or an Arrow table."
     )

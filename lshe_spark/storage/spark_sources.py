@@ -28,7 +28,7 @@ def read_parquet(spark: SparkSession, location: str) -> DataFrame:
 def _read_csv(spark: SparkSession, location: str, encoding: str | None, delimiter: str | None) -> DataFrame:
     """RFC 4180, which is not Spark's default. A multi-line file is one partition, so its row numbers are in order."""
     separator = "\t" if delimiter == "tab" else delimiter or ("\t" if ".tsv" in location.lower() else ",")
-    options = {
+    options: dict[str, Any] = {
         "header": True,
         "escape": '"',
         "multiLine": True,

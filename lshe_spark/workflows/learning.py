@@ -4,12 +4,13 @@ import numpy as np
 import pyarrow as pa
 
 from lshe_spark.method import doubts
-from lshe_spark.method.arrays import Array, column, rank_within
+from lshe_spark.method.arrays import Array, column, find
 from lshe_spark.method.curve import fit_curve
-from lshe_spark.method.features import COSINE, Comparer, count_rarity
+from lshe_spark.method.features import Comparer
 from lshe_spark.method.hashing import draws, salt
-from lshe_spark.method.matcher import Labels, Matcher, distinct_records
+from lshe_spark.method.matcher import Labels, Matcher, distinct_records, fingerprints
 from lshe_spark.method.model import Model, Training
+from lshe_spark.method.neglect import Pool, labels_neglect_close_pairs
 from lshe_spark.method.rarity import Rarity
 from lshe_spark.method.standins import ENOUGH_EXAMPLES, STAND_INS, damaged_copies
 from lshe_spark.method.training import Examples, Fit, hard_non_matches, train
@@ -18,7 +19,6 @@ from lshe_spark.workflows.sampling import Candidates
 
 MOST_EXAMPLES = 20_000  # more labels still overrule and calibrate the SVM, but do not improve it
 MOST_MINED = 15_000
-MOST_NEAR_MISSES = 5_000
 _SPREAD, _SPREAD_IN_DOUBT = 0.3, 0.6  # of the curve's midpoint, in SVM margins
 
 
@@ -42,32 +42,23 @@ def _share(flags: Array) -> float | None:
     return float(flags.mean()) if len(flags) else None
 
 
-def _shortfall(records: int, candidates: Candidates, pool: Array, real: Examples, fit: Fit, seed: int) -> float:
-    scores, hard = pool @ fit.weights + fit.intercept, hard_non_matches(real, pool)
-    floor = np.quantile(real.features[hard, COSINE], 0.25)
-    ends = np.concatenate([column(candidates.sample, "left"), column(candidates.sample, "right")])
-    pair = np.tile(np.arange(len(pool)), 2)
-    eligible = np.isin(ends, candidates.pivots) & (scores[pair] < 0) & (pool[pair, COSINE] >= floor)
-    ends, pair = ends[eligible], pair[eligible]
-    near_misses = np.sort(pair[rank_within(ends, -pool[pair, COSINE], pair) == 0])
-    # A near miss is a match or a non-match, so it is labelled at no less than the lower of the two rates.
-    accepted = (scores > 0).sum() * candidates.count / max(len(pool), 1)
-    rate = min((real.match & real.sampled).sum() / max(2 * accepted, 1), hard.sum() / records)
-    used = near_misses[:MOST_NEAR_MISSES]
-    due = rate / candidates.share * len(near_misses) / max(len(used), 1)
-    labelled = (fit.held_out[: len(real.match)] < 0) & (real.features[:, COSINE] >= floor)
-    return doubts.label_shortfall(
-        pool[np.unique(used)], real.features[labelled], due * len(used) / max(len(np.unique(used)), 1), seed
-    )
+def _doubts(table: Table, candidates: Candidates, features: Array, real: Examples, fit: Fit, seed: int) -> list[str]:
+    hard = int(hard_non_matches(real, features).sum())
+    if reasons := doubts.too_few_labels(int(real.match.sum()), hard) or doubts.weak_matcher(fit.held_out[real.match]):
+        return reasons
+    ends = np.column_stack([column(candidates.sample, "left"), column(candidates.sample, "right")])
+    pool = Pool(features, ends * np.isin(ends, candidates.pivots), candidates.share, table.size, candidates.count)
+    return [doubts.EASY_MATCHES] if labels_neglect_close_pairs(real, pool, fit, seed) else []
 
 
 def learn(table: Table, labels: Labels, candidates: Candidates, seed: int) -> Model:
-    rarity = count_rarity(table.sample)
+    rarity = table.rarity
     stand_ins = _stand_ins(table, rarity, seed)
     width = stand_ins.features.shape[1]
     rows = np.argsort(draws(labels.keys, salt(seed, "folds")))[:MOST_EXAMPLES]
     used = labels.take(rows)
-    real = Examples(_features(table.labelled_pairs(used), rarity, width), used.match, candidates.sampled[rows])
+    pairs = table.labelled_pairs(used)
+    real = Examples(_features(pairs, rarity, width), used.match, candidates.sampled[rows])
     pool = _features(candidates.sample, rarity, width)
 
     scarce = [match for match in (True, False) if (real.match == match).sum() < ENOUGH_EXAMPLES]
@@ -75,13 +66,9 @@ def learn(table: Table, labels: Labels, candidates: Candidates, seed: int) -> Mo
     fit = train(examples, pool[:MOST_MINED])
 
     held_out, hard = fit.held_out[: len(rows)], hard_non_matches(examples, pool)
-    by_key = np.argsort(used.keys)
-    matcher = Matcher(rarity, fit.weights, fit.intercept, used.keys[by_key], held_out[by_key])
+    keys, by_key = np.unique(fingerprints(pairs), return_index=True)
     matches, hard_ones = int(real.match.sum()), int(hard[: len(rows)].sum())
-    reasons = doubts.too_few_labels(matches, hard_ones) or [
-        *doubts.weak_matcher(held_out[real.match]),
-        *doubts.unrepresentative_labels(_shortfall(table.size, candidates, pool, real, fit, seed)),
-    ]
+    reasons = _doubts(table, candidates, pool, real, fit, seed)
     curve = fit_curve(fit.held_out[examples.match], fit.held_out[hard], _SPREAD_IN_DOUBT if reasons else _SPREAD)
     training = Training(
         matches=matches,
@@ -93,4 +80,20 @@ def learn(table: Table, labels: Labels, candidates: Candidates, seed: int) -> Mo
         false_positive_rate=_share(held_out[~real.match] > 0),
         doubts=tuple(reasons),
     )
-    return Model(table.columns, matcher, curve, candidates.match_similarities, training)
+    return Model(
+        table.columns,
+        fit.weights,
+        fit.intercept,
+        keys,
+        held_out[by_key],
+        curve,
+        candidates.match_similarities,
+        training,
+    )
+
+
+def matcher_for(model: Model, table: Table, labels: Labels) -> Matcher:
+    trained = find(model.fingerprints, fingerprints(table.labelled_pairs(labels)))
+    return Matcher(
+        table.rarity, model.weights, model.intercept, labels.keys[trained >= 0], model.held_out[trained[trained >= 0]]
+    )

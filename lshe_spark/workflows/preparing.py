@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 import pyarrow as pa
@@ -12,8 +12,10 @@ from lshe_spark.errors import InputError
 from lshe_spark.method import records as method
 from lshe_spark.method.arrays import Array, column, find
 from lshe_spark.method.columns import useless_columns
+from lshe_spark.method.features import count_rarity
 from lshe_spark.method.hashing import draws, salt
 from lshe_spark.method.matcher import Labels
+from lshe_spark.method.rarity import Rarity
 from lshe_spark.method.selection import records_drawn
 from lshe_spark.storage.labels import LabelSheet
 
@@ -34,6 +36,10 @@ class Table:
     sample: pa.Array
     labelled: pa.Table
     blank_records: int
+
+    @cached_property
+    def rarity(self) -> Rarity:
+        return count_rarity(self.sample)
 
     def with_texts(self, pairs: Frame) -> Frame:
         left, right = (

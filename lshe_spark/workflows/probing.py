@@ -52,7 +52,7 @@ def _places(graph: Graph, keep: partial[pa.Table]) -> pa.Table:
     return graph.records.select(*_PLACES.names).map(keep, _PLACES).collect().sort_by("node")
 
 
-def _kept_apart(graph: Graph, labels: Labels) -> tuple[Array, pa.Table]:
+def _kept_apart(graph: Graph, labels: Labels) -> tuple[Array, Array]:
     """The keys of the component pairs that labelled non-matches lie between, and the junior components' heads."""
     apart = labels.take(~labels.match)
     places = _places(graph, partial(rows_with, "node", np.union1d(apart.left, apart.right)))

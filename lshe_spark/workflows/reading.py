@@ -53,7 +53,7 @@ def choose_layout(names: Sequence[str], single_file: bool, settings: Settings, m
         _require(model.columns, names, "The model")
         if not set(model.columns) <= set(columns) or (settings.columns and set(columns) != set(model.columns)):
             raise InputError(
-                f"The model compares {', '.join(model.columns)}. Leave out --columns and --exclude, or train a new model."
+                f"The model compares {', '.join(model.columns)}. Leave out --columns and --exclude, or train anew."
             )
         columns = model.columns
     if not columns:

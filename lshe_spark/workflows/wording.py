@@ -48,7 +48,7 @@ def large_entities(share: float) -> str:
 
 
 def undecided(units: float) -> str:
-    return f"About {units:,.0f} merges could go either way, too many beside the count. Add columns that tell entities apart."
+    return f"About {units:,.0f} merges could go either way, too many for this count. Add columns that tell them apart."
 
 
 def blank_records(count: int) -> str:

@@ -1,0 +1,92 @@
+import csv
+import importlib.util
+import sys
+from dataclasses import dataclass
+from pathlib import Path
+
+import pyarrow as pa
+import pytest
+
+import lshe_spark
+from lshe_spark.synthetic.labels import labels_from_truth
+from lshe_spark.synthetic.people import generate_people
+
+ROOT = Path(__file__).resolve().parent.parent
+SHARED = ROOT.parent / "shared"
+
+
+@dataclass(frozen=True)
+class Case:
+    records: pa.Table
+    labels: pa.Table
+    truth: int
+
+    @classmethod
+    def of(cls, table, seed=1):
+        return cls(table.drop_columns(["entity_id"]), labels_from_truth(table, seed), len(table["entity_id"].unique()))
+
+    def estimate(self, records=None, **settings):
+        settings = {"labels": self.labels, "id_column": "record_id", "quiet": True, **settings}
+        return lshe_spark.estimate(self.records if records is None else records, **settings)
+
+
+def write_csv(table, path):
+    with open(path, "w", newline="", encoding="utf-8") as file:
+        csv.writer(file).writerows([table.column_names, *zip(*table.to_pydict().values(), strict=True)])
+    return str(path)
+
+
+def answer(result):
+    """Everything in a result but the names of the engines."""
+    found = result if isinstance(result, dict) else result.to_dict()
+    return {key: value for key, value in found.items() if not key.endswith("engine")}
+
+
+@pytest.fixture(scope="session")
+def people():
+    return Case.of(generate_people(800, seed=1))
+
+
+@pytest.fixture(scope="session")
+def people_out(tmp_path_factory):
+    return tmp_path_factory.mktemp("out")
+
+
+@pytest.fixture(scope="session")
+def people_result(people, people_out):
+    return people.estimate(out=people_out)
+
+
+@pytest.fixture(scope="session")
+def people_files(people, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("files")
+    return write_csv(people.records, folder / "records.csv"), write_csv(people.labels, folder / "labels.csv")
+
+
+@pytest.fixture(scope="session")
+def spark():
+    """A session as a user might have it: started without the GraphFrames jars."""
+    from pyspark.sql import SparkSession
+
+    session = (
+        SparkSession.builder.master("local[2]")
+        .config("spark.ui.enabled", "false")
+        .config("spark.ui.showConsoleProgress", "false")
+        .config("spark.driver.memory", "2g")
+        .config("spark.sql.shuffle.partitions", "3")
+        .config("spark.sql.session.timeZone", "Asia/Tokyo")
+        .config("spark.log.level", "ERROR")
+        .getOrCreate()
+    )
+    yield session
+    session.stop()
+
+
+@pytest.fixture(scope="session")
+def scorecard():
+    if not (SHARED / "scorecard.py").exists():
+        pytest.skip("the labelled tables in ../shared are not here")
+    spec = importlib.util.spec_from_file_location("scorecard", SHARED / "scorecard.py")
+    module = sys.modules["scorecard"] = importlib.util.module_from_spec(spec)
+    spec.loader.exec_module(module)
+    return module

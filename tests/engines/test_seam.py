@@ -1,0 +1,88 @@
+"""Both engines, held to the same literal rows."""
+
+from contextlib import ExitStack
+
+import numpy as np
+import pyarrow as pa
+import pytest
+from scipy.sparse import coo_matrix
+from scipy.sparse.csgraph import connected_components
+
+from lshe_spark import LsheError
+from lshe_spark.engines import seam
+from lshe_spark.engines.local import LocalEngine
+from lshe_spark.engines.session import spark_session
+from lshe_spark.method.forest import GROUP_SIZE, largest_group
+
+on_spark = [pytest.param(name, marks=pytest.mark.spark) for name in ("graphframes", "single-task")]
+
+
+@pytest.fixture
+def engine(request):
+    if request.param == "local":
+        yield LocalEngine()
+        return
+    from lshe_spark.engines.spark import SparkEngine
+
+    with spark_session(request.getfixturevalue("spark"), None) as spark, ExitStack() as cleanup:
+        yield SparkEngine(spark, cleanup, None, request.param, None)
+
+
+def frame(engine, **columns):
+    table = pa.table(columns)
+    return engine.frame([table], table.schema)
+
+
+def rows(found):
+    table = found if isinstance(found, pa.Table) else found.collect()
+    return sorted(zip(*table.to_pydict().values(), strict=True))
+
+
+@pytest.mark.parametrize("engine", ["local", on_spark[1]], indirect=True)
+def test_the_operations(engine):
+    pairs = frame(engine, component=[5, 5, 5, -7], right=[1, 1, 2, 3])
+    names = frame(engine, right=[1, 2], name=["é", "b"])
+    assert rows(pairs.distinct().lookup(names, "right")) == [(-7, 3, None), (5, 1, "é"), (5, 2, "b")]
+    assert rows(pairs.union(pairs).keep().select(key="component").tally("key")) == [(-7, 2), (5, 6)]
+    assert max(rows(pairs.map_groups("component", largest_group, GROUP_SIZE))) == (3,)
+    assert pairs.count() == 4
+    assert rows(engine.frame([], GROUP_SIZE).map(largest_group, GROUP_SIZE)) == []
+
+
+@pytest.mark.parametrize("engine", ["local", *on_spark], indirect=True)
+def test_components_agree_with_scipy_on_long_paths_cliques_and_singletons(engine):
+    rng = np.random.default_rng(1)
+    path = [(row, row + 1) for row in [*range(299), *range(300, 340)]]
+    cliques = [(first + a, first + b) for first in range(400, 500, 10) for a in range(10) for b in range(a)]
+    loops, scattered = [(row, row) for row in range(500, 510)], rng.integers(600, 1000, (200, 2))
+    left, right = np.vstack([path, cliques, loops, scattered]).T
+    nodes = rng.integers(-(2**63), 2**63 - 1, 1000)
+    found = dict(rows(engine.components(frame(engine, left=nodes[left], right=nodes[right]).keep())))
+
+    count, expected = connected_components(
+        coo_matrix((np.ones(len(left)), (left, right)), (1000, 1000)), directed=False
+    )
+    assigned = [found.get(node, ("alone", node)) for node in nodes]
+    assert set(found) == set(nodes[np.r_[left, right]])
+    assert len(set(assigned)) == len(set(zip(assigned, expected, strict=True))) == count
+
+
+@pytest.mark.parametrize("engine", on_spark[1:], indirect=True)
+@pytest.mark.parametrize(("nodes", "components"), [([1, 2, 3], [1, 1, 3]), ([1, 2], [1, 1])])
+def test_wrong_components_and_lost_vertices_are_caught(engine, nodes, components):
+    from lshe_spark.engines.spark import check_components
+
+    with pytest.raises(LsheError, match="left 1 edges between different components"):
+        check_components(frame(engine, left=[1, 2], right=[2, 3]), frame(engine, node=nodes, component=components))
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_rebatching_keeps_every_row_and_never_cuts_a_group(monkeypatch, seed):
+    monkeypatch.setattr(seam, "BATCH_ROWS", 16)
+    rng = np.random.default_rng(seed)
+    keys = np.repeat(np.arange(60), rng.choice([1, 2, 50], 60))
+    tables = [pa.table({"key": part}) for part in np.split(keys, np.sort(rng.integers(len(keys), size=20)))]
+    batches = [batch["key"].to_pylist() for batch in seam.rebatch(tables, "key")]
+    assert [key for batch in batches for key in batch] == keys.tolist()
+    assert len(batches) > 5
+    assert sum(len(set(batch)) for batch in batches) == 60

@@ -1,0 +1,30 @@
+import numpy as np
+import pyarrow as pa
+import pytest
+
+from lshe_spark.method import search
+from lshe_spark.method.features import count_rarity
+from lshe_spark.method.normalise import record_texts
+from lshe_spark.synthetic.people import FIELDS, generate_people
+
+
+def test_batched_scans_find_what_brute_force_finds():
+    people = generate_people(400, seed=4)
+    texts = record_texts([people[name] for name in FIELDS])
+    group = np.random.default_rng(1).integers(250, size=400)
+    component, size = (
+        np.unique(group, return_index=True)[1][np.unique(group, return_inverse=True)[1]],
+        np.bincount(group)[group],
+    )
+    records = pa.table({"node": np.arange(400), "text": texts, "component": component, "size": size})
+    rarity = count_rarity(texts)
+    index = search.Index.of(records[:60], rarity)
+    hits = search.closest(pa.concat_tables(index.search(records[first : first + 90]) for first in range(0, 400, 90)))
+
+    vectors = search.unit_vectors(texts, rarity)
+    cosines = (vectors[:60] @ vectors.T).toarray()
+    for query in range(60):
+        senior = (size > size[query]) | ((size == size[query]) & (component < component[query]))
+        best = [cosines[query, component == each].max() for each in set(component[senior])]
+        found = hits.filter(hits["left"].to_numpy() == query)["cosine"].to_pylist()
+        assert sorted(found) == pytest.approx(sorted(value for value in best if value > 0)[-search.NEIGHBOURS :])
