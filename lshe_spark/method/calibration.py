@@ -18,8 +18,8 @@ from lshe_spark.method.units import Units
 
 _SIZE_CLASSES = (1.5, 3.5)  # single records, twos and threes, and larger
 _CLASSES = len(_SIZE_CLASSES) + 1
-_CLASS_SPREAD = 0.6  # of each class's log odds about what its own linkages suggest
-_LEAST_SHARE = 0.001  # of any class is taken to have no senior part, or the odds could run away
+_CLASS_SPREAD = 0.5  # of each class's log odds about what its own linkages suggest
+_LEAST_SHARE = 0.0005  # of any class is taken to have no senior part, or the odds could run away
 _NEAR = 0.55  # linkages within this of the boundary are the doubtful ones
 _KNEE = 0.4  # this far below the midpoint the curve flattens: damaged matches have a long tail
 _TAIL_RATIO, _TAIL_SPREAD = 0.4, 0.5  # true units below the doubtful band, for each one within it
@@ -61,12 +61,12 @@ def _prior(units: Units, curve: Curve, labelled_share: float) -> Parameters:
         log_slope=np.array([np.log(curve.slope), 0.3]),
         log_tail_slope=np.array([np.log(0.55), 0.4]),
         log_hidden=np.array([np.log(hidden), 1.0]),
-        log_hidden_limit=np.array([0.0, 1.0]),
+        log_hidden_limit=np.array([0.4, 1.0]),
         log_impostor=np.array([np.log(impostor), 1.3]),
         match_labelled=np.array([logit(np.clip(labelled_share, 1e-12, 0.9)), 0.5]),
         refusal=np.array([-3.0, 3.0]),
         refusal_by_low_linkage=np.array([0.0, 1.0]),
-        refusal_by_high_linkage=np.array([-0.3, 0.6]),
+        refusal_by_high_linkage=np.array([-0.5, 0.6]),
         refusal_by_size=np.array([0.5, 0.5]),
     )
 
@@ -125,11 +125,16 @@ class _Posterior:
             + at.refusal_by_size * np.log((units.own_size + units.other_size) / 2)
         )
         if_false = np.where(units.refused, refused, 1 - refused)
-        return (
+        chances = (
             np.where(units.matched, matched, 1 - matched) * np.where(units.refused, refused * _LABEL_ERROR, 1),
             np.where(units.matched, matched_unseen, (1 - matched_unseen) * if_false),
             np.where(units.matched, matched * _LABEL_ERROR / np.sqrt(pairs), if_false) + 1e-300,
         )
+        # Among clear matches that the sampler missed, labels have already joined some parts and changed their sizes.
+        # The lack of a label then says nothing about the rest.
+        silent = units.outside & ~units.refused & (units.linkage > _NEAR)
+        if_neighbour, if_hidden, if_alone = (np.where(silent, 1.0, chance) for chance in chances)
+        return if_neighbour, if_hidden, if_alone
 
     def fit_class_odds(self, point: Array) -> None:
         """Expectation-maximisation for the share of each class that has a senior part."""

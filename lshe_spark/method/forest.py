@@ -23,11 +23,12 @@ MERGE = pa.schema(
         ("own_size", pa.int64()),
         ("other_size", pa.int64()),
         ("matched", pa.bool_()),
+        ("forced", pa.bool_()),
     ]
 )
 FOREST = pa.schema([*MEMBERS, *MERGE])
 GROUP_SIZE = pa.schema([("rows", pa.int64())])
-MERGE_FLOOR = 0.0
+MERGE_FLOOR = 0.0  # the SVM's boundary
 
 
 def _labelled_links(labels: Labels, nodes: Array, group: Array, match: bool) -> Links:
@@ -36,9 +37,9 @@ def _labelled_links(labels: Labels, nodes: Array, group: Array, match: bool) -> 
     return Links(left[here], right[here], np.zeros(here.sum()))
 
 
-def _replay(size: int, merges: Links, matches: Links) -> list[Array]:
-    """The MERGE columns: each merge is written on the head of its smaller side."""
-    value, matched = np.full(size, np.nan), np.zeros(size, dtype=bool)
+def _replay(size: int, merges: Links, unaided: int, matches: Links) -> list[Array]:
+    """The MERGE columns: each merge is written on the head of its smaller side. Labels forced all but `unaided`."""
+    value, matched, forced = np.full(size, np.nan), np.zeros(size, dtype=bool), np.zeros(size, dtype=bool)
     own_size, other_size = np.ones(size, dtype=np.int64), np.zeros(size, dtype=np.int64)
     head = list(range(size))
     members = {record: [record] for record in range(size)}
@@ -46,17 +47,17 @@ def _replay(size: int, merges: Links, matches: Links) -> list[Array]:
     for one, other in zip(matches.left.tolist(), matches.right.tolist(), strict=True):
         partners[one].append(other)
         partners[other].append(one)
-    for left, right, score in zip(*(part.tolist() for part in merges), strict=True):
+    for step, (left, right, score) in enumerate(zip(*(part.tolist() for part in merges), strict=True)):
         small, large = sorted((head[left], head[right]), key=lambda each: (len(members[each]), -each))
         if small == large:
             continue
-        moved = members.pop(small)
+        moved, forced[small] = members.pop(small), step >= unaided
         value[small], own_size[small], other_size[small] = score, len(moved), len(members[large])
         matched[small] = any(head[partner] == large for record in moved for partner in partners.get(record, ()))
         for record in moved:
             head[record] = large
         members[large] += moved
-    return [value, own_size, other_size, matched]
+    return [value, own_size, other_size, matched, forced]
 
 
 def members_of(nodes: Array, cluster: Array) -> list[Array]:
@@ -67,22 +68,25 @@ def members_of(nodes: Array, cluster: Array) -> list[Array]:
 def split_components(matcher: Matcher, labels: Labels, edges: pa.Table) -> pa.Table:
     """FOREST rows for whole connected components, given their edges with texts and scores.
 
+    An edge that is there only for its label must have no positive score.
     Labelled matches are applied last. Until then they are treated like any pair, which is what lets
     them measure the matcher.
     """
     nodes, texts, left, right = distinct_records(edges)
-    links = Links(left, right, column(edges, "score"))
+    links = Links(left, right, column(edges, "score")).take(column(edges, "score") > 0)
     scores = Scores(partial(matcher.scores, Comparer(texts, matcher.rarity), nodes), links)
     group = label_components(len(nodes), left, right)
     matches, barred = (_labelled_links(labels, nodes, group, match) for match in (True, False))
-    cluster, merges = agglomerate(nodes, links.take(links.score > 0), scores, MERGE_FLOOR, barred, matches)
+    cluster, merges = agglomerate(nodes, links, scores, MERGE_FLOOR, barred, matches)
 
     forced = best_links(cluster, Links(matches.left, matches.right, scores(matches.left, matches.right)))
     forced = Links(forced.left, forced.right, linkage(cluster, forced, scores))
     forced = forced.take(np.argsort(-forced.score, kind="stable"))
     cluster = joined(cluster, forced)
     history = Links(*map(np.concatenate, zip(merges, forced, strict=True)))
-    return pa.table([*members_of(nodes, cluster), *_replay(len(nodes), history, matches)], schema=FOREST)
+    return pa.table(
+        [*members_of(nodes, cluster), *_replay(len(nodes), history, len(merges.left), matches)], schema=FOREST
+    )
 
 
 def whole_components(assigned: pa.Table) -> pa.Table:

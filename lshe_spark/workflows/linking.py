@@ -8,7 +8,7 @@ import pyarrow as pa
 
 from lshe_spark.engines.seam import Engine, Frame
 from lshe_spark.method import forest
-from lshe_spark.method.arrays import Array, column
+from lshe_spark.method.arrays import column
 from lshe_spark.method.matcher import SCORED, Labels, Matcher
 from lshe_spark.method.selection import rows_above
 from lshe_spark.method.units import merge_kinds
@@ -24,18 +24,18 @@ _LINKED = pa.schema([("node", pa.int64()), ("id", pa.string()), ("text", pa.stri
 class Edges:
     """The unlabelled candidates that score over `floor`, and the labelled matches that are edges.
 
-    `found` counts the labelled matches that would have been edges without their labels.
+    A labelled match that was not sampled has the score 0, so `found` counts those that
+    would have been edges without their labels.
     """
 
     accepted: Frame
     count: int
     labelled: pa.Table
-    sampled_scores: Array
     floor: float = 0.0
 
     @property
     def found(self) -> int:
-        return int((self.sampled_scores > self.floor).sum())
+        return int((column(self.labelled, "score") > self.floor).sum())
 
 
 @dataclass(frozen=True)
@@ -52,8 +52,8 @@ def find_edges(table: Table, labels: Labels, candidates: Candidates, matcher: Ma
     accepted = table.with_texts(candidates.pairs).map(partial(matcher.accept, labels), SCORED).keep()
     matches, sampled = table.labelled_pairs(labels.take(labels.match)), candidates.sampled[labels.match]
     scored = matcher.score_pairs(matches) if len(matches) else SCORED.empty_table()
-    labelled = scored.filter(sampled) if sampled_only else scored
-    return Edges(accepted, accepted.count(), labelled, column(scored, "score")[sampled])
+    unaided = scored.set_column(2, "score", pa.array(np.where(sampled, column(scored, "score"), 0.0)))
+    return Edges(accepted, accepted.count(), unaided.filter(sampled) if sampled_only else unaided)
 
 
 def _connect(engine: Engine, edges: Edges) -> tuple[Frame, Frame]:
