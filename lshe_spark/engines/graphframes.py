@@ -17,6 +17,8 @@ from lshe_spark.errors import LsheError
 
 _ENTRY_CLASS = "org.graphframes.GraphFramePythonAPI"
 _EDGES_PER_PARTITION = 500_000
+# By gateway. GraphFrames registers its settings as it loads, which a JVM allows only once.
+_loaders: dict[Any, Any] = {}
 
 
 def _fetch_with_ivy(jvm: Any, artifact: jars.Artifact, folder: Path) -> None:
@@ -54,7 +56,9 @@ def _class_loader(spark: SparkSession, folder: str | None) -> Any:
     urls = gateway.new_array(jvm.java.net.URL, len(paths))
     for index, path in enumerate(paths):
         urls[index] = jvm.java.io.File(str(path)).toURI().toURL()
-    return jvm.java.net.URLClassLoader(urls, parent)
+    if gateway not in _loaders:
+        _loaders[gateway] = jvm.java.net.URLClassLoader(urls, parent)
+    return _loaders[gateway]
 
 
 @contextmanager

@@ -22,7 +22,7 @@ _CLASS_SPREAD = 0.5  # of each class's log odds about what its own linkages sugg
 _LEAST_SHARE = 0.0005  # of any class is taken to have no senior part, or the odds could run away
 _NEAR = 0.55  # linkages within this of the boundary are the doubtful ones
 _KNEE = 0.4  # this far below the midpoint the curve flattens: damaged matches have a long tail
-_TAIL_RATIO, _TAIL_SPREAD = 0.4, 0.5  # true units below the doubtful band, for each one within it
+_TAIL_RATIO, _TAIL_SPREAD = 0.35, 0.5  # true units below the doubtful band, for each one within it
 _LABEL_ERROR = 0.002
 _CHAINS, _BURN_IN, _THINNING, _KEPT = 40, 50, 10, 10
 _STEP = 0.45  # about 2.38 / sqrt(dimensions), the usual scale of a Metropolis step
@@ -125,16 +125,11 @@ class _Posterior:
             + at.refusal_by_size * np.log((units.own_size + units.other_size) / 2)
         )
         if_false = np.where(units.refused, refused, 1 - refused)
-        chances = (
+        return (
             np.where(units.matched, matched, 1 - matched) * np.where(units.refused, refused * _LABEL_ERROR, 1),
             np.where(units.matched, matched_unseen, (1 - matched_unseen) * if_false),
             np.where(units.matched, matched * _LABEL_ERROR / np.sqrt(pairs), if_false) + 1e-300,
         )
-        # Among clear matches that the sampler missed, labels have already joined some parts and changed their sizes.
-        # The lack of a label then says nothing about the rest.
-        silent = units.outside & ~units.refused & (units.linkage > _NEAR)
-        if_neighbour, if_hidden, if_alone = (np.where(silent, 1.0, chance) for chance in chances)
-        return if_neighbour, if_hidden, if_alone
 
     def fit_class_odds(self, point: Array) -> None:
         """Expectation-maximisation for the share of each class that has a senior part."""

@@ -23,7 +23,6 @@ MERGE = pa.schema(
         ("own_size", pa.int64()),
         ("other_size", pa.int64()),
         ("matched", pa.bool_()),
-        ("forced", pa.bool_()),
     ]
 )
 FOREST = pa.schema([*MEMBERS, *MERGE])
@@ -37,9 +36,9 @@ def _labelled_links(labels: Labels, nodes: Array, group: Array, match: bool) -> 
     return Links(left[here], right[here], np.zeros(here.sum()))
 
 
-def _replay(size: int, merges: Links, unaided: int, matches: Links) -> list[Array]:
-    """The MERGE columns: each merge is written on the head of its smaller side. Labels forced all but `unaided`."""
-    value, matched, forced = np.full(size, np.nan), np.zeros(size, dtype=bool), np.zeros(size, dtype=bool)
+def _replay(size: int, merges: Links, matches: Links) -> list[Array]:
+    """The MERGE columns: each merge is written on the head of its smaller side."""
+    value, matched = np.full(size, np.nan), np.zeros(size, dtype=bool)
     own_size, other_size = np.ones(size, dtype=np.int64), np.zeros(size, dtype=np.int64)
     head = list(range(size))
     members = {record: [record] for record in range(size)}
@@ -47,17 +46,17 @@ def _replay(size: int, merges: Links, unaided: int, matches: Links) -> list[Arra
     for one, other in zip(matches.left.tolist(), matches.right.tolist(), strict=True):
         partners[one].append(other)
         partners[other].append(one)
-    for step, (left, right, score) in enumerate(zip(*(part.tolist() for part in merges), strict=True)):
+    for left, right, score in zip(*(part.tolist() for part in merges), strict=True):
         small, large = sorted((head[left], head[right]), key=lambda each: (len(members[each]), -each))
         if small == large:
             continue
-        moved, forced[small] = members.pop(small), step >= unaided
+        moved = members.pop(small)
         value[small], own_size[small], other_size[small] = score, len(moved), len(members[large])
         matched[small] = any(head[partner] == large for record in moved for partner in partners.get(record, ()))
         for record in moved:
             head[record] = large
         members[large] += moved
-    return [value, own_size, other_size, matched, forced]
+    return [value, own_size, other_size, matched]
 
 
 def members_of(nodes: Array, cluster: Array) -> list[Array]:
@@ -84,9 +83,7 @@ def split_components(matcher: Matcher, labels: Labels, edges: pa.Table) -> pa.Ta
     forced = forced.take(np.argsort(-forced.score, kind="stable"))
     cluster = joined(cluster, forced)
     history = Links(*map(np.concatenate, zip(merges, forced, strict=True)))
-    return pa.table(
-        [*members_of(nodes, cluster), *_replay(len(nodes), history, len(merges.left), matches)], schema=FOREST
-    )
+    return pa.table([*members_of(nodes, cluster), *_replay(len(nodes), history, matches)], schema=FOREST)
 
 
 def whole_components(assigned: pa.Table) -> pa.Table:

@@ -5,7 +5,7 @@ import hashlib
 import numpy as np
 import pyarrow as pa
 
-from lshe_spark.method.arrays import Array, kernel
+from lshe_spark.method.arrays import Array, column, kernel
 
 GOLDEN = np.uint64(0x9E3779B97F4A7C15)  # 2^64 / golden ratio, SplitMix64's increment
 
@@ -63,6 +63,10 @@ def _combine(first: Array, second: Array, state: np.uint64) -> Array:
 def pair_keys(left: Array, right: Array, state: np.uint64 = GOLDEN) -> Array:
     """One long for each unordered pair of nodes."""
     return _combine(np.minimum(left, right), np.maximum(left, right), state).view(np.int64)
+
+
+def keys_of(pairs: pa.Table) -> Array:
+    return pair_keys(column(pairs, "left"), column(pairs, "right"))
 
 
 def draws(nodes: Array, state: np.uint64) -> Array:

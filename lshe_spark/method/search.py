@@ -4,28 +4,18 @@ from dataclasses import dataclass
 
 import numpy as np
 import pyarrow as pa
-import scipy.sparse
+import pyarrow.compute as pc
 
 from lshe_spark.method.arrays import Array, column, kernel, rank_within
-from lshe_spark.method.features import SHINGLE_LENGTH
 from lshe_spark.method.hashing import pair_keys
 from lshe_spark.method.rarity import Rarity
-from lshe_spark.method.shingles import places, shingle, words
+from lshe_spark.method.views import View
 
 HITS = pa.schema([("left", pa.int64()), ("right", pa.int64()), ("component", pa.int64()), ("cosine", pa.float64())])
-NEIGHBOURS = 6  # components kept for each query
+NEIGHBOURS = 8  # components kept for each query in each view
 # Index entries that a typical record may touch. The commonest tokens are dropped to meet it,
 # which makes the scan linear in the table.
 _WORK_PER_RECORD = 12_000
-
-
-def unit_vectors(texts: pa.Array, rarity: Rarity) -> scipy.sparse.csr_matrix:
-    """TF-IDF over shingles and words: shingles survive typos, and words stay rare in long texts."""
-    parts = [sets.matrix(rarity.weights[sets.tokens]) for sets in (shingle(texts, SHINGLE_LENGTH), words(texts))]
-    vectors = (parts[0] + parts[1]).astype(np.float64)
-    row = np.repeat(np.arange(len(texts)), np.diff(vectors.indptr))
-    vectors.data /= np.sqrt(np.bincount(row, vectors.data**2, len(texts)))[row]
-    return vectors
 
 
 @kernel
@@ -71,21 +61,29 @@ def _scan(
 
 @dataclass(frozen=True, eq=False)
 class Index:
+    """The queries that hold `tokens[i]`, and their weights for it, lie between `postings[0][i]` and the next."""
+
+    view: View
     rarity: Rarity
     tokens: Array
-    postings: scipy.sparse.csr_matrix
+    postings: tuple[Array, Array, Array]
     nodes: Array
     components: Array
     sizes: Array
 
     @classmethod
-    def of(cls, queries: pa.Table, rarity: Rarity) -> "Index":
-        by_token = unit_vectors(queries["text"], rarity).T.tocsr()
-        holders = np.diff(by_token.indptr).astype(np.int64)
-        tokens = np.flatnonzero(holders)
-        tokens = tokens[np.argsort(holders[tokens], kind="stable")]
-        tokens = np.sort(tokens[np.cumsum(holders[tokens] ** 2) <= _WORK_PER_RECORD * len(queries)])
-        return cls(rarity, tokens, by_token[tokens], *(column(queries, name) for name in ("node", "component", "size")))
+    def of(cls, view: View, queries: pa.Table, rarity: Rarity) -> "Index":
+        vectors = view(queries["text"].combine_chunks(), rarity)
+        tokens, token, holders = np.unique(vectors.tokens, return_inverse=True, return_counts=True)
+        rarest = np.argsort(holders, kind="stable")
+        kept = np.zeros(len(tokens), dtype=bool)
+        kept[rarest] = np.cumsum(holders[rarest] ** 2) <= _WORK_PER_RECORD * len(queries)
+        entries = np.flatnonzero(kept[token])[np.argsort(token[kept[token]], kind="stable")]
+        query = np.repeat(np.arange(len(queries), dtype=np.int32), np.diff(vectors.offsets))
+        postings = np.r_[0, np.cumsum(holders[kept])], query[entries], vectors.weights[entries]
+        return cls(
+            view, rarity, tokens[kept], postings, *(column(queries, name) for name in ("node", "component", "size"))
+        )
 
     def search(self, records: pa.Table) -> pa.Table:
         """For each query, its closest record in each of the closest senior components.
@@ -93,12 +91,16 @@ class Index:
         A component is senior if it is larger, or as large with a lesser name.
         """
         records = records.sort_by("node")
-        vectors = unit_vectors(records["text"], self.rarity)
+        vectors = self.view(records["text"].combine_chunks(), self.rarity)
         component = column(records, "component")
         found, cosine = _scan(
-            (self.postings.indptr, self.postings.indices, self.postings.data),
+            self.postings,
             (self.components, self.sizes),
-            (vectors.indptr, places(self.tokens)[vectors.indices], vectors.data),
+            (
+                vectors.offsets,
+                pc.index_in(vectors.tokens, pa.array(self.tokens)).fill_null(-1).to_numpy(),
+                vectors.weights,
+            ),
             (component, column(records, "size")),
         )
         query, rank = np.nonzero(found >= 0)
@@ -112,3 +114,14 @@ def closest(hits: pa.Table) -> pa.Table:
     query, right, component, cosine = (column(hits, name) for name in HITS.names)
     rows = np.flatnonzero(rank_within(pair_keys(query, ~component), -cosine, right) == 0)
     return hits.take(rows[rank_within(query[rows], -cosine[rows], right[rows]) < NEIGHBOURS])
+
+
+def neighbours_within(view: View, texts: pa.Array, queries: int, rarity: Rarity) -> tuple[Array, Array]:
+    """The first `queries` texts paired, by position, with their closest others."""
+    position = np.arange(len(texts))
+    records = pa.table({"node": position, "text": texts, "component": position, "size": position * 0 + 1})
+    hits = Index.of(view, records[:queries].set_column(3, "size", pa.array(position[:queries] * 0)), rarity).search(
+        records
+    )
+    left, right = column(hits, "left"), column(hits, "right")
+    return left[left != right], right[left != right]

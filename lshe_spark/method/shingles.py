@@ -127,10 +127,3 @@ def numbers(texts: pa.Array) -> Sets:
 def value_slots(values: pa.Array, field: int) -> Array:
     """The slot of each whole value of one field."""
     return _values(*code_points(values), field)
-
-
-def places(tokens: Array) -> Array:
-    """By slot, the position of that token in `tokens`, or -1."""
-    table = np.full(SLOTS, -1, dtype=np.int32)
-    table[tokens] = np.arange(len(tokens))
-    return table

@@ -69,7 +69,7 @@ def _match_chances(examples: Examples, candidates: Array, start: Array) -> Array
     but never among them is a kind of non-match.
     """
     sign = np.where(examples.match, 1.0, -1.0)
-    drawn = int((examples.match & examples.sampled).sum())
+    drawn = int(examples.match.sum())
 
     def loss(weights: Array) -> tuple[float, Array]:
         margin, chance = sign * (examples.features @ weights), expit(candidates @ weights)
@@ -101,7 +101,7 @@ def hard_non_matches(examples: Examples, candidates: Array) -> Array:
 
 
 def train(examples: Examples, candidates: Array) -> Fit:
-    """`candidates` holds the features of a random sample of the candidate pairs. Needs two of each label."""
+    """`candidates` holds the features of a random sample of the close pairs. Needs two of each label."""
     hard = examples.features[hard_non_matches(examples, candidates), COSINE]
     # Pairs more alike than most hard non-matches are not mined as such: they may be matches that no one labelled.
     doubtful = candidates[:, COSINE] > (np.quantile(hard, 0.75) if len(hard) >= HARD_ENOUGH else 1.0)

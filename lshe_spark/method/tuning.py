@@ -10,12 +10,13 @@ from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from lshe_spark.method.arrays import Array, kernel
 from lshe_spark.method.features import Weighted, shared_weight, weigh
 from lshe_spark.method.rarity import Rarity
 from lshe_spark.method.sampler import WINDOW
-from lshe_spark.method.shingles import places, shingle
+from lshe_spark.method.shingles import shingle
 
 SHINGLE_LENGTHS = (2, 3, 4)
 WEIGHTINGS = ("none", "rarity")
@@ -95,7 +96,8 @@ def neighbour_counts(shingling: Shingling, rarity: Rarity | None, sample: pa.Arr
     order = np.argsort(first.tokens, kind="stable")
     tokens, offsets = np.unique(first.tokens[order], return_index=True)
     holders = np.repeat(np.arange(queries), np.diff(first.offsets))[order]
-    counts = _histograms(sets, places(tokens)[sets.tokens], np.r_[offsets, len(order)], holders, queries)
+    entries = pc.index_in(sets.tokens, pa.array(tokens)).fill_null(-1).to_numpy()
+    counts = _histograms(sets, entries, np.r_[offsets, len(order)], holders, queries)
     return counts * (records - 1) / max(len(sample) - 1, 1)
 
 

@@ -28,16 +28,13 @@ def _coarse_size(size: Array) -> Array:
 def merge_kinds(history: pa.Table) -> pa.Table:
     merges = history.filter(column(history, "other_size") > 0)
     sizes = (_coarse_size(column(merges, name)) for name in ("own_size", "other_size"))
-    return pa.table(
-        [_coarse_linkage(column(merges, "linkage")), *sizes, merges["matched"], merges["forced"]], schema=MERGE
-    )
+    return pa.table([_coarse_linkage(column(merges, "linkage")), *sizes, merges["matched"]], schema=MERGE)
 
 
 @dataclass(frozen=True)
 class Units:
     """Kinds of unit: the linkage to the best senior neighbour, both sizes, and what the labels say of the two.
 
-    A unit is `outside` if the sampler and the SVM did not merge it: a label did, or it was probed.
     `seen` of each kind were observed, and they stand for `count` in the table.
     """
 
@@ -45,7 +42,6 @@ class Units:
     own_size: Array
     other_size: Array
     matched: Array
-    outside: Array
     refused: Array
     stratum: Array
     seen: Array
@@ -58,12 +54,10 @@ def tally_units(merges: pa.Table, findings: pa.Table, stratum_sizes: Array) -> U
     merged = [*(column(merges, name) for name in MERGE.names), none, none + MERGED]
     sizes = (_coarse_size(column(findings, name)) for name in ("own_size", "other_size"))
     linkage, refused = _coarse_linkage(column(findings, "linkage")), column(findings, "refused")
-    probed = [linkage, *sizes, np.zeros(len(findings)), np.ones(len(findings)), refused, stratum]
+    probed = [linkage, *sizes, np.zeros(len(findings)), refused, stratum]
     kinds, kind = np.unique(np.vstack([np.column_stack(merged), np.column_stack(probed)]), axis=0, return_inverse=True)
     seen = np.bincount(kind.ravel(), np.r_[column(merges, "count"), np.ones(len(findings))])
     expansion = np.r_[stratum_sizes / np.maximum(np.bincount(stratum, minlength=len(stratum_sizes)), 1), 1.0]
-    linkage, own_size, other_size, matched, outside, refused, strata = kinds.T
+    linkage, own_size, other_size, matched, refused, strata = kinds.T
     strata = strata.astype(np.int64)
-    return Units(
-        linkage, own_size, other_size, matched > 0, outside > 0, refused > 0, strata, seen, seen * expansion[strata]
-    )
+    return Units(linkage, own_size, other_size, matched > 0, refused > 0, strata, seen, seen * expansion[strata])

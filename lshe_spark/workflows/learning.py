@@ -12,8 +12,10 @@ from lshe_spark.method.matcher import Labels, Matcher, distinct_records, fingerp
 from lshe_spark.method.model import Model, Training
 from lshe_spark.method.neglect import Pool, labels_neglect_close_pairs
 from lshe_spark.method.rarity import Rarity
+from lshe_spark.method.search import NEIGHBOURS, neighbours_within
 from lshe_spark.method.standins import ENOUGH_EXAMPLES, STAND_INS, damaged_copies
 from lshe_spark.method.training import Examples, Fit, hard_non_matches, train
+from lshe_spark.method.views import coincidence
 from lshe_spark.workflows.preparing import Table
 from lshe_spark.workflows.sampling import Candidates
 
@@ -36,6 +38,17 @@ def _stand_ins(table: Table, rarity: Rarity, seed: int) -> Examples:
     rows = np.arange(STAND_INS)
     features = comparer.features(np.r_[rows, rows], np.r_[rows + STAND_INS, np.roll(rows, 1)])
     return Examples(features, np.arange(2 * STAND_INS) < STAND_INS, np.zeros(2 * STAND_INS, dtype=bool))
+
+
+def _probe_like(table: Table, rate: float) -> Array:
+    """Features of pairs such as the probe will find and the sampler does not, where the SVM would be guessing.
+
+    A pair is among them with no more than the chance `rate` that a candidate is mined.
+    """
+    queries = int(np.clip(rate * table.size**2 / (2 * len(table.sample)), 1, MOST_MINED // NEIGHBOURS))
+    left, right = neighbours_within(coincidence, table.sample, queries, table.rarity)
+    used, ends = np.unique(np.r_[0, left, right], return_inverse=True)
+    return Comparer(table.sample.take(used), table.rarity).features(*np.split(ends[1:], 2))
 
 
 def _share(flags: Array) -> float | None:
@@ -63,7 +76,9 @@ def learn(table: Table, labels: Labels, candidates: Candidates, seed: int) -> Mo
 
     scarce = [match for match in (True, False) if (real.match == match).sum() < ENOUGH_EXAMPLES]
     examples = real.joined(stand_ins.take(np.isin(stand_ins.match, scarce)))
-    fit = train(examples, pool[:MOST_MINED])
+    fit = train(
+        examples, np.vstack([pool[:MOST_MINED], _probe_like(table, len(pool[:MOST_MINED]) / max(candidates.count, 1))])
+    )
 
     held_out, hard = fit.held_out[: len(rows)], hard_non_matches(examples, pool)
     keys, by_key = np.unique(fingerprints(pairs), return_index=True)

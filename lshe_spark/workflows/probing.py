@@ -9,19 +9,20 @@ import pyarrow as pa
 from lshe_spark.engines.seam import Engine, Frame
 from lshe_spark.method import probe, search
 from lshe_spark.method.arrays import Array, column, find
-from lshe_spark.method.hashing import pair_keys, salt
+from lshe_spark.method.forest import MEMBERS
+from lshe_spark.method.hashing import keys_of, pair_keys, salt
 from lshe_spark.method.linkage import Links, Scores, linkage
 from lshe_spark.method.matcher import SCORED, Labels, Matcher
 from lshe_spark.method.sampler import PAIRS
 from lshe_spark.method.selection import rows_with
+from lshe_spark.method.views import View, coincidence, spelling
 from lshe_spark.settings import Settings
 from lshe_spark.workflows.linking import Graph
 from lshe_spark.workflows.preparing import Table
 
 MOST_NON_MATCHES = 3_000  # labelled non-matches whose components are probed for certain
 _QUERY_CHARACTERS = 2_000  # the probe shrinks in proportion where records are longer than this
-_PLACES = pa.schema([("node", pa.int64()), ("component", pa.int64()), ("size", pa.int64()), ("rank", pa.int64())])
-_QUERIES = _PLACES.append(pa.field("text", pa.string()))
+_QUERIES = MEMBERS.append(pa.field("text", pa.string()))
 
 
 @dataclass(frozen=True)
@@ -43,13 +44,13 @@ class _Scoring:
 
     def positions(self, nodes: Array, left: Array, right: Array) -> Array:
         scored = self.frame(self.engine.frame([pa.table([nodes[left], nodes[right]], schema=PAIRS)], PAIRS))
-        keys = pair_keys(column(scored, "left"), column(scored, "right"))
+        keys = keys_of(scored)
         order = np.argsort(keys)
         return column(scored, "score")[order[find(keys[order], pair_keys(nodes[left], nodes[right]))]]
 
 
 def _places(graph: Graph, keep: partial[pa.Table]) -> pa.Table:
-    return graph.records.select(*_PLACES.names).map(keep, _PLACES).collect().sort_by("node")
+    return graph.records.select(*MEMBERS.names).map(keep, MEMBERS).collect().sort_by("node")
 
 
 def _kept_apart(graph: Graph, labels: Labels) -> tuple[Array, Array]:
@@ -62,13 +63,24 @@ def _kept_apart(graph: Graph, labels: Labels) -> tuple[Array, Array]:
     return pair_keys(component[left], component[right]), np.unique(junior[:MOST_NON_MATCHES])
 
 
+def _search(graph: Graph, queries: pa.Table, scoring: _Scoring) -> tuple[pa.Table, pa.Table]:
+    """The scored links from the queries, and the hits that they came from."""
+    records = graph.records.select("node", "text", "component", "size")
+
+    def scan(view: View) -> Frame:
+        index = search.Index.of(view, queries, scoring.matcher.rarity)
+        return records.map(index.search, search.HITS).map_groups("left", search.closest, search.HITS).keep()
+
+    alike, coinciding = scan(spelling), scan(coincidence)
+    scored, close = scoring.frame(alike.union(coinciding).select("left", "right").distinct()), alike.collect()
+    # Labelled non-matches are close in spelling, so they cannot calibrate the rejects of the other view.
+    calibrated = np.isin(keys_of(scored), keys_of(close))
+    return scored.filter(calibrated | (column(scored, "score") > 0)), pa.concat_tables([close, coinciding.collect()])
+
+
 def _neighbours(graph: Graph, queries: pa.Table, scoring: _Scoring) -> tuple[Array, Array, Array, Array]:
     """Probed components, their likeliest senior neighbours, the neighbours' sizes, and the linkages."""
-    index = search.Index.of(queries, scoring.matcher.rarity)
-    hits = graph.records.select("node", "text", "component", "size").map(index.search, search.HITS)
-    hits = hits.map_groups("left", search.closest, search.HITS).keep()
-    scored, found = scoring.frame(hits.select("left", "right")), hits.collect()
-
+    scored, found = _search(graph, queries, scoring)
     involved = np.union1d(column(queries, "component"), column(found, "component"))
     chosen = _places(graph, partial(probe.representatives, involved))
     known = pa.concat_tables(
@@ -103,8 +115,6 @@ def run_probe(
     best, refused = probe.best_neighbours(components, own, other, values, barred)
     strata = design.strata(components, sizes)
     findings = {
-        "component": components,
-        "other": np.r_[other, 0][best],
         "linkage": np.r_[values, probe.NO_NEIGHBOUR][best],
         "own_size": sizes,
         "other_size": np.r_[other_size, 1][best],

@@ -10,7 +10,7 @@ import pyarrow as pa
 from lshe_spark.engines.seam import Frame
 from lshe_spark.method import tuning
 from lshe_spark.method.arrays import Array, column
-from lshe_spark.method.hashing import draws, pair_keys, salt
+from lshe_spark.method.hashing import draws, keys_of, salt
 from lshe_spark.method.matcher import Labels
 from lshe_spark.method.sampler import KEYS, PAIRS, Sampler, bucket_pairs
 from lshe_spark.method.selection import pairs_drawn
@@ -72,10 +72,6 @@ def _tune(
     return tuning.choose(choices, settings.pairs_per_record), similarities
 
 
-def _keys(pairs: pa.Table) -> Array:
-    return pair_keys(column(pairs, "left"), column(pairs, "right"))
-
-
 def candidate_pairs(records: Frame, sampler: Sampler) -> Frame:
     return records.select("node", "text").map(sampler.band_keys, KEYS).map_groups("key", bucket_pairs, PAIRS).distinct()
 
@@ -92,8 +88,8 @@ def sample_pairs(
     wanted = min(SAMPLE_PAIRS, SAMPLE_CHARACTERS / (2 * table.mean_length))
     share, state = min(1.0, wanted / max(2 * count, 1)), salt(settings.seed, "pivots")
     drawn = table.with_texts(pairs.map(partial(pairs_drawn, share, state, labels.keys), PAIRS)).collect()
-    sampled = np.isin(labels.keys, _keys(drawn))
+    sampled = np.isin(labels.keys, keys_of(drawn))
     sample = pairs_drawn(share, state, np.empty(0, np.int64), drawn)
-    sample = sample.take(np.argsort(draws(_keys(sample), state)))
+    sample = sample.take(np.argsort(draws(keys_of(sample), state)))
     ends = np.union1d(column(sample, "left"), column(sample, "right"))
     return Candidates(pairs, count, choice, similarities, sample, share, ends[draws(ends, state) < share], sampled)

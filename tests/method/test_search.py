@@ -1,14 +1,17 @@
 import numpy as np
 import pyarrow as pa
 import pytest
+from scipy.sparse import csr_matrix
 
 from lshe_spark.method import search
 from lshe_spark.method.features import count_rarity
 from lshe_spark.method.normalise import record_texts
+from lshe_spark.method.views import coincidence, spelling
 from lshe_spark.synthetic.people import FIELDS, generate_people
 
 
-def test_batched_scans_find_what_brute_force_finds():
+@pytest.mark.parametrize("view", [spelling, coincidence])
+def test_batched_scans_find_what_brute_force_finds(view):
     people = generate_people(400, seed=4)
     texts = record_texts([people[name] for name in FIELDS])
     group = np.random.default_rng(1).integers(250, size=400)
@@ -18,10 +21,11 @@ def test_batched_scans_find_what_brute_force_finds():
     )
     records = pa.table({"node": np.arange(400), "text": texts, "component": component, "size": size})
     rarity = count_rarity(texts)
-    index = search.Index.of(records[:60], rarity)
+    index = search.Index.of(view, records[:60], rarity)
     hits = search.closest(pa.concat_tables(index.search(records[first : first + 90]) for first in range(0, 400, 90)))
 
-    vectors = search.unit_vectors(texts, rarity)
+    tokens, offsets, weights = view(texts, rarity)
+    vectors = csr_matrix((weights, np.unique(tokens, return_inverse=True)[1], offsets))
     cosines = (vectors[:60] @ vectors.T).toarray()
     for query in range(60):
         senior = (size > size[query]) | ((size == size[query]) & (component < component[query]))

@@ -78,12 +78,11 @@ def test_errors_on_spark_name_the_cause(spark, people, tmp_path):
 def test_the_papers_tables(spark, scorecard, name, truth, tolerance):
     table = scorecard.read_text_table(SHARED / "data" / f"{name}.csv")
     records, labels = table.drop(columns="entity_id"), scorecard.given_labels(table, 1)
-    result = lshe_spark.estimate(records, labels, id_column="record_id", components="graphframes", seed=1, quiet=True)
+    settings = {"id_column": "record_id", "seed": 1, "quiet": True}
+    result = lshe_spark.estimate(records, labels, estimator="paper", components="graphframes", **settings)
     assert (result.engine, result.components_engine) == ("spark", "graphframes")
     assert result.estimate == pytest.approx(truth, rel=tolerance)
-    assert result.lshe.estimate == pytest.approx(truth, rel=tolerance)
-    paper = lshe_spark.estimate(records, labels, id_column="record_id", estimator="paper", seed=1, quiet=True)
-    assert paper.estimate == pytest.approx(truth, rel=tolerance)
+    assert lshe_spark.estimate(records, labels, **settings).estimate == pytest.approx(truth, rel=tolerance)
 
 
 def test_spark_submit_to_separate_executors(people_files, people_result, people_out, tmp_path):
