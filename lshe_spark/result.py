@@ -1,6 +1,6 @@
 """What a run returns."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from typing import Any
 
 from lshe_spark.method.lshe import PaperEstimate
@@ -32,6 +32,11 @@ class Result:
     components_engine: str
     seed: int
     version: str
+    audited: bool = False
+    audit: dict[str, Any] | None = None
+    input: dict[str, Any] = field(default_factory=dict, compare=False)
+    sources: dict[str, Any] | None = None
+    diagnostics: dict[str, Any] = field(default_factory=dict)
     schema_version: int = SCHEMA_VERSION
 
     def to_dict(self) -> dict[str, Any]:
@@ -51,6 +56,7 @@ class Result:
             f"Records:      {self.records:,}",
             f"Entities:     {self.estimate:,.0f}",
             f"95% interval: {low:,.0f} to {high:,.0f}",
+            *([f"Audited:      {self.audit['answers']:,} answers"] if self.audited and self.audit else []),
             f"To narrow it: {self.uncertainty['advice']}",
         ]
         if left_out := self.columns["left_out"]:

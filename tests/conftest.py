@@ -39,7 +39,7 @@ def write_csv(table, path):
 def answer(result):
     """Everything in a result but the names of the engines."""
     found = result if isinstance(result, dict) else result.to_dict()
-    return {key: value for key, value in found.items() if not key.endswith("engine")}
+    return {key: value for key, value in found.items() if not key.endswith("engine") and key != "input"}
 
 
 @pytest.fixture(scope="session")

@@ -7,13 +7,12 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-import jinja2
-
 from lshe_spark.engines.seam import Frame
 from lshe_spark.errors import InputError
 from lshe_spark.method.model import Model
 from lshe_spark.result import Result
 from lshe_spark.storage.model_file import save_model
+from lshe_spark.storage.report import render_report
 from lshe_spark.storage.sources import is_uri
 
 ENTITIES_VERSION = 1
@@ -41,23 +40,19 @@ def staging_folder(out: str) -> Iterator[Path]:
         if (folder / "entities").exists():
             (folder / "entities").rename(staging / "replaced")
         for name in ("entities", "model.json", "report.html", "result.json"):
-            (staging / name).replace(folder / name)
+            if (staging / name).exists():
+                (staging / name).replace(folder / name)
     finally:
         shutil.rmtree(staging, ignore_errors=True)
         if created and not any(folder.iterdir()):
             folder.rmdir()
 
 
-def render_report(result: Result) -> str:
-    templates = jinja2.Environment(loader=jinja2.PackageLoader("lshe_spark.storage", "."), autoescape=True)
-    templates.filters["whole"] = "{:,.0f}".format
-    return templates.get_template("report.html.j2").render(result=result)
-
-
-def write_outputs(folder: Path, result: Result, model: Model, records: Frame) -> None:
+def write_outputs(folder: Path, result: Result, model: Model | None, records: Frame) -> None:
     records.select(record_id="id", component="component").write_parquet(str(folder / "entities"))
     marker = {"format": "lshe-entities", "format_version": ENTITIES_VERSION}
     (folder / "entities" / _VERSION_FILE).write_text(json.dumps(marker) + "\n", encoding="utf-8")
-    save_model(model, folder)
+    if model:
+        save_model(model, folder)
     (folder / "report.html").write_text(render_report(result), encoding="utf-8")
     (folder / "result.json").write_text(json.dumps(result.to_dict(), indent=2) + "\n", encoding="utf-8")

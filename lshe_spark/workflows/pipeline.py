@@ -1,16 +1,16 @@
 """The pipeline: the paper's Algorithm 1, then the corrections."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from lshe_spark.engines.seam import Engine, Frame
+from lshe_spark.errors import InputError
 from lshe_spark.method.model import Model
 from lshe_spark.result import Result
 from lshe_spark.settings import Settings
-from lshe_spark.storage.labels import LabelSheet
 from lshe_spark.workflows.concluding import Evidence, conclude
 from lshe_spark.workflows.learning import learn, matcher_for
 from lshe_spark.workflows.linking import find_edges, plain_components, split_components
+from lshe_spark.workflows.opening import Inputs
 from lshe_spark.workflows.preparing import prepare
 from lshe_spark.workflows.probing import run_probe
 from lshe_spark.workflows.progress import Progress
@@ -18,21 +18,20 @@ from lshe_spark.workflows.sampling import sample_pairs
 
 
 @dataclass(frozen=True)
-class Inputs:
-    """`rows` holds the ID and then `columns`."""
+class Outcome:
+    """`records` has each record's `id` and `component`. A table too small to compare has no model or evidence."""
 
-    rows: Frame
-    columns: Sequence[str]
-    sheet: LabelSheet
+    result: Result
+    records: Frame
     model: Model | None
-    warnings: Sequence[str]
+    evidence: Evidence | None
 
 
-def count_entities(
-    engine: Engine, inputs: Inputs, settings: Settings, progress: Progress
-) -> tuple[Result, Model, Frame]:
-    """The result, the model, and the records with their components."""
+def count_entities(engine: Engine, inputs: Inputs, settings: Settings, progress: Progress) -> Outcome:
     labels, stored, paper = inputs.sheet.labels, inputs.model, settings.estimator == "paper"
+    if stored is None and not len(labels.match):
+        cause = "No pair in the labels is answered" if settings.labels else "There are no labels"
+        raise InputError(f"{cause}, so nothing says which records match. Pass --labels or --model.")
     with progress.stage("Normalising records"):
         table = prepare(inputs.rows, inputs.columns, inputs.sheet, settings.seed, not (stored or settings.columns))
     with progress.stage(f"Sampling pairs from {table.size:,} records"):
@@ -51,5 +50,6 @@ def count_entities(
         with progress.stage("Probing for missed matches"):
             probe = run_probe(engine, table, labels, matcher, graph, settings)
     with progress.stage("Estimating"):
-        result = conclude(Evidence(table, labels, candidates, model, graph, probe), engine, settings, inputs.warnings)
-    return result, model, graph.records
+        evidence = Evidence(table, labels, candidates, model, graph, probe)
+        result = replace(conclude(evidence, engine, settings, inputs.warnings), input=inputs.described)
+    return Outcome(result, graph.records, model, evidence)

@@ -13,7 +13,6 @@ from lshe_spark.errors import InputError
 from lshe_spark.method.model import Model
 from lshe_spark.method.records import as_text
 from lshe_spark.settings import Settings
-from lshe_spark.storage.labels import LabelSheet, merge_labels
 from lshe_spark.storage.sources import Source, needs_spark, open_source
 
 if TYPE_CHECKING:
@@ -106,12 +105,11 @@ def _label_table(labels: Any, engine: "SparkEngine | None") -> pa.Table:
     return pa.concat_tables(parts) if parts else pa.table([[]] * len(rows.columns), rows.columns)
 
 
-def read_labels(sources: Sequence[Any], engine: "SparkEngine | None") -> LabelSheet:
-    named = [
+def read_label_tables(sources: Sequence[Any], engine: "SparkEngine | None") -> list[tuple[str, pa.Table]]:
+    return [
         (
             os.fspath(each) if isinstance(each, str | os.PathLike) else f"labels table {place}",
             _label_table(each, engine),
         )
         for place, each in enumerate(sources, 1)
     ]
-    return merge_labels(named)

@@ -9,7 +9,7 @@ import pytest
 
 from lshe_spark import InputError
 from lshe_spark.storage.model_file import load_model
-from lshe_spark.storage.out_folder import render_report
+from lshe_spark.storage.report import render_report
 from lshe_spark.synthetic.people import generate_people
 from tests.conftest import Case
 

@@ -1,0 +1,54 @@
+"""The `lshe` command. Each module here lists its subcommands in COMMANDS, and imports little until one runs."""
+
+import os
+import pkgutil
+import sys
+import typing
+from collections.abc import Sequence
+from importlib import import_module
+
+import click
+
+from lshe_spark.errors import InputError, LsheError
+from lshe_spark.version import __version__
+
+
+@click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 120})
+@click.version_option(__version__, prog_name="lshe")
+def lshe() -> None:
+    """Count the distinct entities in a dirty table, with a 95% interval."""
+
+
+for _module in pkgutil.iter_modules(__path__):
+    for _command in getattr(import_module(f"{__name__}.{_module.name}"), "COMMANDS", ()):
+        lshe.add_command(_command)
+
+
+def _fail(message: str, status: int) -> typing.NoReturn:
+    click.echo(f"Error: {message}", err=True)
+    sys.exit(status)
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    """Returns on success, because Databricks fails a task that raises even SystemExit(0)."""
+    try:
+        lshe.main(arguments, prog_name="lshe", standalone_mode=False)
+    except click.ClickException as failure:
+        failure.show()
+        sys.exit(failure.exit_code)
+    except click.Abort:
+        _fail("Interrupted.", 1)
+    except Exception as failure:
+        if os.environ.get("LSHE_DEBUG"):
+            raise
+        if isinstance(failure, LsheError):
+            _fail(str(failure), 2 if isinstance(failure, InputError) else 1)
+        if isinstance(failure, MemoryError):
+            _fail("Out of memory. Use --engine spark, or lower --pairs-per-record.", 1)
+        if isinstance(failure, OSError) and failure.strerror:
+            _fail(f"{failure.strerror}: {failure.filename or 'check the disk and the folders given'}.", 1)
+        # The message of an unforeseen error could quote a record.
+        _fail(
+            f"lshe failed unexpectedly ({type(failure).__name__}). Set LSHE_DEBUG=1 for the traceback, and report it.",
+            1,
+        )
