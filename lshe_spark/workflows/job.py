@@ -11,7 +11,8 @@ from lshe_spark.result import Result
 from lshe_spark.settings import Settings
 from lshe_spark.storage.model_file import load_model
 from lshe_spark.storage.out_folder import staging_folder, write_outputs
-from lshe_spark.workflows.opening import Inputs, open_inputs
+from lshe_spark.workflows.inputs import Inputs
+from lshe_spark.workflows.opening import open_inputs
 from lshe_spark.workflows.pipeline import count_entities
 from lshe_spark.workflows.progress import Progress
 

@@ -1,33 +1,19 @@
 """From what the user named to an engine that holds the rows, and the labels."""
 
-from collections.abc import Sequence
 from contextlib import ExitStack
-from dataclasses import dataclass, field
 from typing import Any
 
 from lshe_spark.engines.local import LocalEngine
-from lshe_spark.engines.seam import Engine, Frame
+from lshe_spark.engines.seam import Engine
 from lshe_spark.method.model import Model
 from lshe_spark.settings import Settings
-from lshe_spark.storage.labels import LabelSheet, merge_labels
-from lshe_spark.storage.review_sheet import Sheets, sort_sheets
+from lshe_spark.storage.labels import merge_labels
+from lshe_spark.storage.review_sheet import sort_sheets
 from lshe_spark.storage.sources import needs_spark, open_source
+from lshe_spark.workflows.inputs import Inputs
 from lshe_spark.workflows.progress import Progress
 from lshe_spark.workflows.reading import choose_layout, read_label_tables, spark_rows, stream_rows
 from lshe_spark.workflows.starting import LOCAL_BYTES, start_spark, wants_spark
-
-
-@dataclass(frozen=True)
-class Inputs:
-    """`rows` holds the ID and then `columns`. `described` is the result's `input`."""
-
-    rows: Frame
-    columns: Sequence[str]
-    sheet: LabelSheet
-    reviews: Sheets
-    model: Model | None
-    warnings: Sequence[str]
-    described: dict[str, Any] = field(default_factory=dict)
 
 
 def open_inputs(

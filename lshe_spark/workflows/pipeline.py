@@ -8,9 +8,9 @@ from lshe_spark.method.model import Model
 from lshe_spark.result import Result
 from lshe_spark.settings import Settings
 from lshe_spark.workflows.concluding import Evidence, conclude
+from lshe_spark.workflows.inputs import Inputs
 from lshe_spark.workflows.learning import learn, matcher_for
 from lshe_spark.workflows.linking import find_edges, plain_components, split_components
-from lshe_spark.workflows.opening import Inputs
 from lshe_spark.workflows.preparing import prepare
 from lshe_spark.workflows.probing import run_probe
 from lshe_spark.workflows.progress import Progress
