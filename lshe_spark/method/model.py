@@ -3,14 +3,21 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
+import numpy as np
+
 from lshe_spark.method.arrays import Array
 from lshe_spark.method.curve import Curve
 from lshe_spark.method.tuning import Shingling
 
+SCORE_BINS = np.linspace(-3, 3, 25)
+
 
 @dataclass(frozen=True)
 class Training:
-    """What the SVM was trained on, and how it did out of fold. `doubts` are reasons not to trust it."""
+    """What the SVM was trained on, and how it did out of fold. `doubts` are reasons not to trust it.
+
+    The scores are counted in SCORE_BINS. A field's importance is its share of the spread of the labelled pairs' scores.
+    """
 
     matches: int
     non_matches: int
@@ -19,6 +26,10 @@ class Training:
     cost: float
     recall: float | None
     false_positive_rate: float | None
+    precision: float | None
+    match_scores: list[int]
+    non_match_scores: list[int]
+    field_importance: dict[str, float]
     doubts: tuple[str, ...]
 
 

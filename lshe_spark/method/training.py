@@ -127,3 +127,9 @@ def train(examples: Examples, candidates: Array) -> Fit:
         held_out[held] = examples.features[held] @ _fit(rest, candidates, doubtful, cost)[0]
     weights, mined = _fit(examples, candidates, doubtful, cost)
     return Fit(basis @ weights[:-1], float(weights[-1] * _INTERCEPT_SCALE), cost, held_out, mined)
+
+
+def field_importance(features: Array, weights: Array) -> list[float]:
+    """Each field's share of the spread that the fields' own features give to these pairs' scores."""
+    parts = (features * weights)[:, RECORD_FEATURES:].reshape(len(features), -1, FIELD_FEATURES).sum(axis=2)
+    return np.round(parts.std(axis=0) / max(parts.std(axis=0).sum(), 1e-12), 4).tolist()

@@ -9,12 +9,12 @@ from lshe_spark.method.curve import fit_curve
 from lshe_spark.method.features import Comparer
 from lshe_spark.method.hashing import draws, salt
 from lshe_spark.method.matcher import Labels, Matcher, distinct_records, fingerprints
-from lshe_spark.method.model import Model, Training
+from lshe_spark.method.model import SCORE_BINS, Model, Training
 from lshe_spark.method.neglect import Pool, labels_neglect_close_pairs
 from lshe_spark.method.rarity import Rarity
 from lshe_spark.method.search import NEIGHBOURS, neighbours_within
 from lshe_spark.method.standins import ENOUGH_EXAMPLES, STAND_INS, damaged_copies
-from lshe_spark.method.training import Examples, Fit, hard_non_matches, train
+from lshe_spark.method.training import Examples, Fit, field_importance, hard_non_matches, train
 from lshe_spark.method.views import coincidence
 from lshe_spark.workflows.preparing import Table
 from lshe_spark.workflows.sampling import Candidates
@@ -55,6 +55,10 @@ def _share(flags: Array) -> float | None:
     return float(flags.mean()) if len(flags) else None
 
 
+def _histogram(scores: Array) -> list[int]:
+    return np.histogram(np.clip(scores, SCORE_BINS[0], SCORE_BINS[-1]), SCORE_BINS)[0].tolist()
+
+
 def _doubts(table: Table, candidates: Candidates, features: Array, real: Examples, fit: Fit, seed: int) -> list[str]:
     hard = int(hard_non_matches(real, features).sum())
     if reasons := doubts.too_few_labels(int(real.match.sum()), hard) or doubts.weak_matcher(fit.held_out[real.match]):
@@ -93,6 +97,10 @@ def learn(table: Table, labels: Labels, candidates: Candidates, seed: int) -> Mo
         cost=fit.cost,
         recall=_share(held_out[real.match] > 0),
         false_positive_rate=_share(held_out[~real.match] > 0),
+        precision=_share(real.match[held_out > 0]),
+        match_scores=_histogram(held_out[real.match]),
+        non_match_scores=_histogram(held_out[~real.match]),
+        field_importance=dict(zip(table.columns, field_importance(examples.features, fit.weights), strict=True)),
         doubts=tuple(reasons),
     )
     return Model(

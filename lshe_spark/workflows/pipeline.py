@@ -8,6 +8,7 @@ from lshe_spark.method.model import Model
 from lshe_spark.result import Result
 from lshe_spark.settings import Settings
 from lshe_spark.workflows.concluding import Evidence, conclude
+from lshe_spark.workflows.fingerprint import table_fingerprint
 from lshe_spark.workflows.inputs import Inputs
 from lshe_spark.workflows.learning import learn, matcher_for
 from lshe_spark.workflows.linking import find_edges, plain_components, split_components
@@ -50,6 +51,7 @@ def count_entities(engine: Engine, inputs: Inputs, settings: Settings, progress:
         with progress.stage("Probing for missed matches"):
             probe = run_probe(engine, table, labels, matcher, graph, settings)
     with progress.stage("Estimating"):
+        described = {**inputs.described, "fingerprint": table_fingerprint(table.records)}
         evidence = Evidence(table, labels, candidates, model, graph, probe)
-        result = replace(conclude(evidence, engine, settings, inputs.warnings), input=inputs.described)
+        result = replace(conclude(evidence, engine, settings, inputs.warnings), input=described)
     return Outcome(result, graph.records, model, evidence)
