@@ -1,10 +1,13 @@
 """Labelled pairs, checked and merged from any number of sources."""
 
+import re
+import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from lshe_spark.errors import InputError
 from lshe_spark.method.arrays import Array, column, find, run_starts
@@ -14,7 +17,14 @@ from lshe_spark.method.matcher import Labels
 from lshe_spark.method.records import as_ids
 
 COLUMNS = ("left_id", "right_id", "label")
-_ANSWERS = {"1": 1, "1.0": 1, "true": 1, "yes": 1, "0": 0, "0.0": 0, "false": 0, "no": 0, "": -1}
+UNANSWERED = -1
+_MATCH = "1,+1,true,t,yes,y,match,matched,matches,same,duplicate"
+_NON_MATCH = "0,-1,false,f,no,n,nonmatch,nomatch,notmatch,notamatch,unmatch,unmatched,mismatch,different,distinct"
+_OPEN = ",?,unsure,notsure,unknown,maybe,skip,na,n/a,#n/a,<na>,nan,null"
+_ANSWERS = {
+    word: answer for answer, words in ((1, _MATCH), (0, _NON_MATCH), (UNANSWERED, _OPEN)) for word in words.split(",")
+}
+_UNREADABLE = -2
 _ROWS = pa.schema([("left", pa.int64()), ("right", pa.int64()), ("match", pa.bool_()), ("where", pa.string())])
 
 
@@ -35,14 +45,33 @@ class LabelSheet:
             )
 
 
+def _answer(written: str) -> int:
+    word = unicodedata.normalize("NFKC", written).casefold().replace("\u2212", "-")
+    word = re.sub(r"[\s_]|(?<=[a-z])-|(?<=\d)[.,]0+$|^'", "", word)
+    return _ANSWERS.get(str(int(word)) if len(word) == 1 and word.isdecimal() else word, _UNREADABLE)
+
+
+def answers_of(name: str, values: pa.Array | pa.ChunkedArray) -> Array:
+    """1, 0 or UNANSWERED for each row of a label column. `name` is its table's, for messages."""
+    written = as_ids(values)
+    distinct = pc.unique(written)
+    meanings = np.array([_answer(each) for each in distinct.to_pylist()], dtype=np.int8)
+    answers = meanings[np.asarray(pc.index_in(written, value_set=distinct), dtype=np.int64)]
+    if len(unreadable := np.flatnonzero(answers == _UNREADABLE)):
+        others = f", nor are {len(unreadable) - 1:,} more" if len(unreadable) > 1 else ""
+        raise InputError(
+            f"The label in row {unreadable[0] + 1} of {name} is not 1, 0 or blank{others}. Write 1 or yes for a "
+            "match, 0 or no for a non-match, and unsure or nothing for the rest."
+        )
+    return answers
+
+
 def _answered(name: str, table: pa.Table) -> pa.Table:
     headers = [header.strip().lower() for header in table.column_names]
     if missing := [wanted for wanted in COLUMNS if wanted not in headers]:
         raise InputError(f"{name} has no column {' or '.join(missing)}. Labels need left_id, right_id and label.")
     left_ids, right_ids, written = (as_ids(table.column(headers.index(wanted))) for wanted in COLUMNS)
-    answers = np.array([_ANSWERS.get(answer.lower(), -2) for answer in written.to_pylist()], dtype=np.int8)
-    if (answers == -2).any():
-        raise InputError(f"The label in row {(answers == -2).argmax() + 1} of {name} is not 1, 0 or blank. Correct it.")
+    answers = answers_of(name, written)
     left, right = nodes_of(left_ids), nodes_of(right_ids)
     if (itself := (left == right) & (answers == 0)).any():
         raise InputError(f"Row {itself.argmax() + 1} of {name} says that a record is not itself. Correct its IDs.")

@@ -3,9 +3,11 @@ import decimal
 
 import pyarrow as pa
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 from lshe_spark.method.columns import useless_columns
-from lshe_spark.method.normalise import normalise_value, record_texts
+from lshe_spark.method.normalise import GAPS, normalise_column, normalise_value, record_texts
 from lshe_spark.method.records import as_text
 
 
@@ -28,6 +30,17 @@ from lshe_spark.method.records import as_text
         ("0", "0"),
         ("1,234.50", "1234.5"),
         ("-3.0", "-3"),
+        ("1.234,50", "1234.5"),
+        ("1\u00a0234,5", "1234.5"),
+        ("0,125", "0.125"),
+        ("1.5E+03", "1500"),
+        ("1e-05", "0.00001"),
+        ("1e5", "1e5"),
+        ("555 123 456", "555 123 456"),
+        ("#VALUE!", ""),
+        ("Nan", "nan"),
+        ("Null", "null"),
+        ("1990 Main Street", "1990 main street"),
     ],
 )
 def test_values_are_normalised(raw, expected):
@@ -36,10 +49,82 @@ def test_values_are_normalised(raw, expected):
 
 @pytest.mark.parametrize(
     "date",
-    ["1990-03-25", "25/03/1990", "3/25/1990", "25 March 1990", "Mar 25, 1990", "19900325", "1990-03-25 00:00:00"],
+    [
+        "1990-03-25",
+        "25/03/1990",
+        "3/25/1990",
+        "25 March 1990",
+        "Mar 25, 1990",
+        "19900325",
+        "1990-03-25 00:00:00",
+        "25.3.1990",
+        "25MAR1990",
+        "Sunday, 25th of March 1990",
+        "1990年3月25日",
+        "٢٥/٣/١٩٩٠",
+        "3/25/1990 12:00 AM",
+        "1990-03-25T00:00:00.000Z",
+        "19900325.0",
+    ],
 )
 def test_a_date_reads_the_same_however_it_is_written(date):
     assert normalise_value(date) == "1990 03 25"
+
+
+@pytest.mark.parametrize(
+    "spellings",
+    [
+        ["أحمد", "احمد", "إحمد", "آحمد", "ٱحمد", "أَحْمَـــد", "\ufe83\ufea3\ufee4\ufeaa", "\u200fاحمد"],
+        ["فاطمة", "فاطمه"],
+        ["مصطفى", "مصطفي", "مصطفی"],
+        ["كريم", "کریم"],
+        ["12.5", "١٢٫٥", "۱۲.۵", "１２．５", "12,50"],
+        ["Søren Łukasz", "SOREN LUKASZ"],
+        ["O'Neil", "O’Neil", "O´Neil", "O`Neil", "ONeil"],
+        ["王伟", "王 伟", "王\u3000伟"],
+        ["1990-02-01", "01.02.1990", "1 Feb 1990"],
+        ["1990-03-25 14:30:00", "1990-03-25T14:30:00.25Z", "3/25/1990 2:30 PM", "1990-03-25T23:30:00+09:00"],
+    ],
+)
+def test_spellings_of_one_value_fold_together(spellings):
+    (folded,) = set(map(normalise_value, spellings))
+    assert folded
+
+
+PIECES = [
+    *"0123456789 .,-+/:'`_eETtZz\t\n\x1f\x00é٣",
+    "00",
+    "12",
+    "25",
+    "1990",
+    "2024",
+    "234",
+    "Mar",
+    "th",
+    "pm",
+    "ann",
+]
+VALUES = st.one_of(
+    st.lists(st.sampled_from([*PIECES, *sorted(GAPS)]), max_size=3).map("".join),
+    st.lists(st.sampled_from(PIECES), max_size=9).map("".join),
+    st.text(st.characters(max_codepoint=127), max_size=12),
+    st.text(max_size=6),
+    st.builds("{}-{:02}-{:02}".format, st.integers(1400, 2200), st.integers(0, 33), st.integers(0, 33)),
+    st.builds(
+        format,
+        st.datetimes(datetime.datetime(1900, 1, 1), datetime.datetime(2100, 1, 1)),
+        st.sampled_from(["%Y%m%d", "0%Y%m%d", "%d/%m/%Y", "%a %d %B %Y", "%Y-%m-%dT%H:%M:%SZ", "%b %d, %Y %I:%M %p"]),
+    ),
+    st.builds(format, st.floats(-1e9, 1e9), st.sampled_from(["", ",.2f", "e", ".0f"])),
+    st.none(),
+)
+
+
+@settings(max_examples=200, derandomize=True, deadline=None, database=None)
+@given(st.lists(VALUES, max_size=30))
+def test_a_column_is_normalised_as_its_values_are_one_by_one(values):
+    sliced = pa.chunked_array([pa.array(["x", *values], pa.string())[1:]])
+    assert normalise_column(sliced).to_pylist() == [normalise_value(value or "") for value in values]
 
 
 def test_an_ambiguous_date_is_not_guessed():

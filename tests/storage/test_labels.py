@@ -23,7 +23,7 @@ def test_sources_merge_and_blanks_repeats_and_other_columns_are_ignored():
     ("table", "message"),
     [
         (pa.table({"left_id": [1], "right": [2], "label": [1]}), "has no column right_id"),
-        (sheet(("1", "2", "1"), ("1", "3", "maybe")), "row 2 of file is not 1, 0 or blank"),
+        (sheet(("1", "2", "1"), ("1", "3", "2")), "row 2 of file is not 1, 0 or blank"),
         (sheet((1, 2, 1), (3, 4, 0), (2, 1, 0)), "both 1 and 0, in row 1 of file and row 3 of file"),
         (sheet((1, 1, 0)), "not itself"),
     ],
