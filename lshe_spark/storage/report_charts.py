@@ -70,9 +70,10 @@ def recounts(series: Sequence[Mapping[str, Any]]) -> bytes:
             axes.vlines(times, low, high, color=BLUE, linewidth=1)
         margin = np.timedelta64(int(max(np.ptp(seconds) * 0.03, 5) if np.ptp(seconds) else 3 * 86_400), "s")
         axes.set_xlim(times[0] - margin, times[-1] + margin)
-        ticks = dates.AutoDateLocator(tz=timezone.utc, minticks=3, maxticks=10)
+        ticks = dates.AutoDateLocator(tz=timezone.utc, minticks=3, maxticks=10)  # type: ignore[no-untyped-call]
         axes.xaxis.set_major_locator(ticks)
-        axes.xaxis.set_major_formatter(dates.ConciseDateFormatter(ticks, tz=timezone.utc))
+        labels = dates.ConciseDateFormatter(ticks, tz=timezone.utc)  # type: ignore[no-untyped-call]
+        axes.xaxis.set_major_formatter(labels)
         axes.set_xlabel("Time of the recount (UTC)")
         _count_axis(axes, "Entities")
         legend_above(axes)

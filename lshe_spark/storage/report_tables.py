@@ -15,7 +15,7 @@ _SHOWN_THRESHOLD = 0.5  # half of the SVM's margin
 class Step(NamedTuple):
     name: str
     change: int
-    count: int
+    reached: int
 
 
 class SizeRange(NamedTuple):

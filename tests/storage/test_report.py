@@ -149,7 +149,7 @@ def test_a_real_report_holds_no_records_values(people, people_result):
     text = text_of(render_report(people_result))
     values = {value for name in ("surname", "street", "phone") for value in people.records[name].to_pylist()}
     assert not [value for value in values if len(value) > 7 and value.lower() in text.lower()]
-    assert steps(people_result)[-1].count == round(people_result.estimate)
+    assert steps(people_result)[-1].reached == round(people_result.estimate)
 
 
 def test_matplotlib_is_not_imported_until_a_report_is_written():

@@ -1,0 +1,82 @@
+"""One evaluation from start to finish. The truth is read apart from the records, and never joins them."""
+
+import difflib
+from dataclasses import replace
+from typing import Any
+
+from lshe_spark.errors import InputError
+from lshe_spark.evaluation.plan import Plan
+from lshe_spark.evaluation.summary import Evaluation
+from lshe_spark.evaluation.sweep import SweepPoint, run_sweep
+from lshe_spark.evaluation.trials import Trial, run_trials
+from lshe_spark.evaluation.truth import Truth
+from lshe_spark.settings import Settings
+from lshe_spark.storage.labels import merge_labels
+from lshe_spark.version import __version__
+from lshe_spark.workflows.inputs import Inputs
+from lshe_spark.workflows.job import opened
+from lshe_spark.workflows.preparing import prepare
+from lshe_spark.workflows.progress import Progress
+
+MOST_RECORDS = 1_000_000  # the oracle and the label maker hold the table on the driver
+FEWEST_TRUE_PAIRS = 6  # half are labelled, and p needs three
+
+
+def _blind(settings: Settings, name: str) -> Settings:
+    if name == settings.id_column or name in settings.columns:
+        flag = "--id-column" if name == settings.id_column else "--columns"
+        raise InputError(f"The truth column {name!r} must stay hidden from the estimators. Take it out of {flag}.")
+    return settings.model_copy(update={"exclude": (*settings.exclude, name)})
+
+
+def _read_truth(inputs: Inputs, name: str) -> Truth:
+    if name not in inputs.columns:
+        nearest = difflib.get_close_matches(name, inputs.columns, n=1, cutoff=0)[0]
+        raise InputError(f"--truth-column names {name!r}, which the records lack. The nearest is {nearest!r}.")
+    if (size := inputs.rows.count()) > MOST_RECORDS:
+        raise InputError(
+            f"The table has {size:,} records, and an evaluation takes up to {MOST_RECORDS:,}. "
+            "Evaluate all the records of a sample of the entities."
+        )
+    truth = Truth.of(inputs.rows.collect().select([0, 1 + list(inputs.columns).index(name)]), name)
+    if truth.true_pairs < FEWEST_TRUE_PAIRS or truth.entities < 2:
+        raise InputError(
+            f"By {name!r}, the records are of {truth.entities:,} entities, with {truth.true_pairs:,} matching pairs. "
+            f"An evaluation needs at least 2 and {FEWEST_TRUE_PAIRS}. --truth-column must name a column that the "
+            "records of one entity share."
+        )
+    return truth
+
+
+def evaluate(records: Any, plan: Plan, settings: Settings) -> Evaluation:
+    progress, blind = Progress(settings.quiet), _blind(settings, plan.truth_column)
+    whole = settings.model_copy(update={"columns": (), "exclude": ()})
+    trials: list[Trial] = []
+    sweep: list[SweepPoint] = []
+    # The outer block keeps one Spark session alive. Each inner one frees its seed's stages.
+    with opened(records, whole, progress) as (_, answers):
+        truth = _read_truth(answers, plan.truth_column)
+        for seed in range(settings.seed, settings.seed + plan.seeds):
+            with opened(records, blind, Progress(True)) as (engine, inputs):
+                rows = inputs.rows.collect().select(range(len(inputs.columns) + 1))
+                inputs = replace(inputs, sheet=merge_labels([("the drawn labels", truth.draw_labels(rows, seed))]))
+                table = prepare(inputs.rows, inputs.columns, inputs.sheet, seed, not settings.columns)
+                for budget in plan.budgets:
+                    with progress.stage(f"Seed {seed}, budget {budget:g}"):
+                        run = blind.model_copy(update={"seed": seed, "pairs_per_record": budget})
+                        trials += run_trials(engine, inputs, table, truth, run)
+                if seed == settings.seed:
+                    with progress.stage("Sweeping shingle length, K and L"):
+                        sweep = run_sweep(table, truth, plan, seed)
+    return Evaluation(
+        records=table.size,
+        entities=truth.entities,
+        true_pairs=truth.true_pairs,
+        columns=table.columns,
+        warnings=tuple(inputs.warnings),
+        plan=plan,
+        engine=engine.name,
+        version=__version__,
+        runs=trials,
+        recall=sweep,
+    )

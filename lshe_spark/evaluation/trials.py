@@ -1,0 +1,92 @@
+"""Error against budget: every estimator once, for one seed and one budget."""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.stats import norm
+
+from lshe_spark.engines.seam import Engine
+from lshe_spark.errors import InputError
+from lshe_spark.evaluation.baselines import BASELINES, Guess, component_sizes
+from lshe_spark.evaluation.truth import Truth
+from lshe_spark.method.hashing import salt
+from lshe_spark.method.lshe import edge_recall, lshe
+from lshe_spark.result import Result
+from lshe_spark.settings import Settings
+from lshe_spark.workflows.inputs import Inputs
+from lshe_spark.workflows.pipeline import count_entities
+from lshe_spark.workflows.preparing import Table
+from lshe_spark.workflows.progress import Progress
+from lshe_spark.workflows.sampling import sample_pairs
+
+METHODS = {
+    "prse": "PRSE",
+    "rsge": "RSGE",
+    "bfse": "BFSE",
+    "lshe_true": "LSHE, true labels",
+    "lshe_svm": "LSHE, SVM",
+    "corrected": "Corrected",
+}
+_NORMAL_95 = float(norm.ppf(0.975))
+
+
+@dataclass(frozen=True)
+class Trial:
+    """`recall` is the sampler's, over all the true pairs. An estimator that gave no figure has no `estimate`."""
+
+    method: str
+    budget: float
+    seed: int
+    pairs: int
+    recall: float | None = None
+    estimate: float | None = None
+    low: float | None = None
+    high: float | None = None
+    trusted: bool | None = None
+
+    def guessing(self, guess: Guess | None) -> "Trial":
+        if guess is None or guess.standard_error is None:
+            return replace(self, estimate=guess.estimate if guess else None)
+        reach = _NORMAL_95 * guess.standard_error
+        return replace(self, estimate=guess.estimate, low=guess.estimate - reach, high=guess.estimate + reach)
+
+    def finding(self, result: Result) -> "Trial":
+        low, high = result.interval
+        return replace(self, estimate=result.estimate, low=low, high=high, trusted=result.trusted)
+
+
+def _with_true_labels(sizes: dict[int, int], matches: int, sampled: int) -> Guess | None:
+    """Algorithm 1, where p is the share of the labelled matches that was sampled."""
+    if (recall := edge_recall(matches, sampled, sampled, 0)) is None:
+        return None
+    figure = lshe(sizes, recall)
+    return Guess(figure.estimate, figure.standard_error)
+
+
+def run_trials(engine: Engine, inputs: Inputs, table: Table, truth: Truth, settings: Settings) -> Iterator[Trial]:
+    """As in the paper, the baselines get as many queries as LSHE drew pairs. Both LSHEs judge the same pairs."""
+    labels, budget, seed = inputs.sheet.labels, settings.pairs_per_record, settings.seed
+    paper = settings.model_copy(update={"estimator": "paper"})
+    candidates = sample_pairs(table, labels, None, paper)
+    for name, baseline in BASELINES.items():
+        rng = np.random.default_rng(int(salt(seed, f"{name}/{budget}")))
+        yield Trial(name, budget, seed, candidates.count).guessing(baseline(truth.entity, candidates.count, rng))
+
+    edges = truth.matches_among(candidates.pairs)
+    trial = Trial("lshe_true", budget, seed, candidates.count, len(edges) / truth.true_pairs)
+    sizes, sampled = component_sizes(table.size, *truth.positions(edges)), candidates.sampled[labels.match]
+    yield trial.guessing(_with_true_labels(sizes, len(sampled), int(sampled.sum())))
+
+    trial = replace(trial, method="lshe_svm")
+    chosen = {name: getattr(candidates.choice, name) for name in ("shingle_length", "hashes_per_band", "bands")}
+    # It refuses when p is too small to use. Any fault in the input itself stops the next count too.
+    with suppress(InputError):
+        trial = trial.finding(count_entities(engine, inputs, paper.model_copy(update=chosen), Progress(True)).result)
+    yield trial
+
+    outcome = count_entities(engine, inputs, settings, Progress(True))
+    assert outcome.evidence is not None
+    pairs, recall = truth.size_and_recall(outcome.evidence.candidates.pairs)
+    yield Trial("corrected", budget, seed, pairs, recall).finding(outcome.result)

@@ -1,0 +1,75 @@
+"""The oracle: the one holder of the truth column. It judges pairs that were already chosen, and makes the labels."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+
+from lshe_spark.engines.seam import Frame
+from lshe_spark.errors import InputError
+from lshe_spark.method.arrays import Array, column, find
+from lshe_spark.method.hashing import nodes_of
+from lshe_spark.method.normalise import GAPS
+from lshe_spark.method.records import as_ids, as_text
+from lshe_spark.method.sampler import PAIRS
+from lshe_spark.synthetic.labels import labels_from_truth
+
+_TALLY = pa.schema([("pairs", pa.int64()), ("matches", pa.int64())])
+
+
+@dataclass(frozen=True, eq=False)
+class Truth:
+    """The records' sorted `nodes`, and the number of each one's entity."""
+
+    nodes: Array
+    entity: Array
+
+    @classmethod
+    def of(cls, rows: pa.Table, name: str) -> "Truth":
+        """From IDs and the truth column. Its values are not normalised: `007` and `7` are two entities."""
+        ids, written = as_ids(rows.column(0)), np.array(as_ids(rows.column(1)).to_pylist(), dtype=object)
+        nodes, named = nodes_of(ids), np.asarray(ids) != ""
+        order = np.flatnonzero(named)[np.argsort(nodes[named])]
+        if gaps := sum(not value or value in GAPS for value in written[order]):
+            raise InputError(
+                f"{gaps:,} of the {len(order):,} records have no value in the truth column {name!r}. Give each record "
+                "its entity, and a value of its own if it has no duplicate."
+            )
+        # Numbered by first appearance, so that nothing depends on how the entities are named.
+        return cls(nodes[order], np.asarray(pa.array(written[order], pa.string()).dictionary_encode().indices))
+
+    @property
+    def entities(self) -> int:
+        return int(self.entity.max(initial=-1)) + 1
+
+    @property
+    def true_pairs(self) -> int:
+        sizes = np.bincount(self.entity)
+        return int(sizes @ (sizes - 1)) // 2
+
+    def positions(self, pairs: pa.Table) -> tuple[Array, Array]:
+        return find(self.nodes, column(pairs, "left")), find(self.nodes, column(pairs, "right"))
+
+    def _matches(self, pairs: pa.Table) -> pa.Table:
+        left, right = self.positions(pairs)
+        return pairs.filter(self.entity[left] == self.entity[right])
+
+    def _tally(self, pairs: pa.Table) -> pa.Table:
+        return pa.table([[len(pairs)], [len(self._matches(pairs))]], schema=_TALLY)
+
+    def matches_among(self, pairs: Frame) -> pa.Table:
+        return pairs.map(self._matches, PAIRS).collect()
+
+    def size_and_recall(self, pairs: Frame) -> tuple[int, float]:
+        """How many distinct `pairs` there are, and the share of all the true pairs that is among them."""
+        tally = pairs.map(self._tally, _TALLY).collect()
+        return int(column(tally, "pairs").sum()), int(column(tally, "matches").sum()) / self.true_pairs
+
+    def draw_labels(self, rows: pa.Table, seed: int) -> pa.Table:
+        """A careful user's labels. `rows` holds the ID and then the compared columns, in any order of rows."""
+        ids = as_ids(rows.column(0))
+        place = find(self.nodes, nodes_of(ids))
+        order = np.flatnonzero(place >= 0)[np.argsort(place[place >= 0])]
+        fields = {f"field{number}": as_text(values).take(order) for number, values in enumerate(rows.columns[1:])}
+        table = pa.table({"record_id": ids.take(order), **fields, "entity_id": self.entity[place[order]]})
+        return labels_from_truth(table, seed % 2**63)
