@@ -12,12 +12,18 @@ Array = NDArray[Any]
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
-def kernel(function: Function) -> Function:
+def kernel(function: Function, inline: str = "never") -> Function:
     """Compile with numba. Caching raises where no folder is writable, as on some executors."""
+    options: dict[str, Any] = {"nogil": True, "inline": inline, "error_model": "numpy"}
     try:
-        return cast(Function, numba.njit(cache=True, nogil=True)(function))
+        return cast(Function, numba.njit(cache=True, **options)(function))
     except RuntimeError:
-        return cast(Function, numba.njit(nogil=True)(function))
+        return cast(Function, numba.njit(**options)(function))
+
+
+def inlined(function: Function) -> Function:
+    """For a helper that takes arrays inside a hot loop, where a call would count references to each of them."""
+    return kernel(function, "always")
 
 
 def column(table: pa.Table, name: str) -> Array:

@@ -4,7 +4,6 @@ A pair's features depend on its two records alone, not on their order or on the 
 Stored models rely on their meaning and order: a change here needs a new model format version.
 """
 
-import re
 from typing import NamedTuple
 
 import numpy as np
@@ -13,18 +12,21 @@ import pyarrow.compute as pc
 from rapidfuzz.distance import OSA
 from rapidfuzz.process import cpdist
 
-from lshe_spark.method.arrays import Array, kernel
+from lshe_spark.method.arrays import Array, inlined, kernel
 from lshe_spark.method.normalise import FIELD_SEPARATOR
 from lshe_spark.method.rarity import Rarity
-from lshe_spark.method.shingles import Sets, numbers, shingle, value_slots, words
+from lshe_spark.method.shingles import SLOTS, Sets, numbers, renumbered, shingle, value_slots, words
 
 SHINGLE_LENGTH = 3
 EDIT_PREFIX = 128  # edit distance is quadratic, and shingles compare the rest of a long value
 RECORD_FEATURES = 16
 FIELD_FEATURES = 10
+ROUGH_FEATURES = 8
 COSINE = 0  # the feature that is the TF-IDF cosine of the whole records
 
-_PLAIN_NUMBER = re.compile(r"-?\d{1,15}(\.\d{1,15})?")
+_PLAIN_NUMBER = r"^-?\d{1,15}(\.\d{1,15})?$"
+_HALVES = (8.0, 2.0, 0.5)  # about one rare name's worth of shingles, two rare words and one fairly rare number
+_LEFT, _RIGHT, _VALUE = 1, 2, 4  # bits that mark the tokens of the two records, and of one value
 
 
 class Weighted(NamedTuple):
@@ -34,16 +36,13 @@ class Weighted(NamedTuple):
     totals: Array
 
 
-class Field(NamedTuple):
-    """The distinct values of one field, and which of them each record holds."""
+class Values(NamedTuple):
+    """The distinct values of every field, end to end, and by record and field which of them it holds."""
 
-    value_of: Array
-    prefixes: Array
+    held: Array
     lengths: Array
     rarities: Array
     quantities: Array
-    shingles: Weighted
-    numbers: Weighted
 
 
 def split_fields(texts: pa.Array) -> list[pa.Array]:
@@ -56,23 +55,47 @@ def count_rarity(texts: pa.Array) -> Rarity:
     return Rarity.count([shingle(texts, SHINGLE_LENGTH).tokens, words(texts).tokens, *values], len(texts))
 
 
+@kernel
+def _weigh(tokens: Array, offsets: Array, by_slot: Array) -> tuple[Array, Array]:
+    weights, totals = np.ones(len(tokens), dtype=np.float32), np.empty(len(offsets) - 1)
+    for row in range(len(totals)):
+        total = 0.0
+        for entry in range(np.uint64(offsets[row]), np.uint64(offsets[row + 1])):
+            if len(by_slot):
+                weights[entry] = by_slot[tokens[entry]] * by_slot[tokens[entry]]
+            total += weights[entry]
+        totals[row] = total
+    return weights, totals
+
+
 def weigh(sets: Sets, rarity: Rarity | None) -> Weighted:
-    weights = np.ones(len(sets.tokens), np.float32) if rarity is None else rarity.weights[sets.tokens] ** 2
-    rows = len(sets.offsets) - 1
-    totals = np.bincount(np.repeat(np.arange(rows), np.diff(sets.offsets)), weights, rows)
-    return Weighted(sets.tokens, sets.offsets, weights, totals.astype(np.float64))
+    return Weighted(*sets, *_weigh(*sets, np.empty(0, np.float32) if rarity is None else rarity.weights))
+
+
+@inlined
+def _flip(marks: Array, tokens: Array, offsets: Array, row: int, bit: int) -> None:
+    """Set one bit of the marks of a set's tokens, or if called again clear it."""
+    for entry in range(np.uint64(offsets[row]), np.uint64(offsets[row + 1])):
+        marks[tokens[entry]] ^= bit
+
+
+@inlined
+def _marked(marks: Array, tokens: Array, offsets: Array, weights: Array, row: int, bit: int) -> float:
+    """The weight of a set's marked tokens. Doubles add these floats exactly, so their order does not matter."""
+    shared = 0.0
+    for entry in range(np.uint64(offsets[row]), np.uint64(offsets[row + 1])):
+        shared += weights[entry] * np.float32(np.int32(marks[tokens[entry]] & bit))
+    return shared / bit
 
 
 @kernel
-def shared_weight(one: Weighted, left: int, other: Weighted, right: int) -> float:
-    here, here_end = one.offsets[left], one.offsets[left + 1]
-    there, there_end = other.offsets[right], other.offsets[right + 1]
-    shared = 0.0
-    while here < here_end and there < there_end:
-        mine, theirs = one.tokens[here], other.tokens[there]
-        shared += one.weights[here] * (mine == theirs)
-        here += mine <= theirs
-        there += theirs <= mine
+def shared_weights(sets: Weighted, left: Array, right: Array) -> Array:
+    tokens, offsets, weights, _ = sets
+    marks, shared = np.zeros(SLOTS, dtype=np.uint8), np.empty(len(left))
+    for pair in range(len(left)):
+        _flip(marks, tokens, offsets, left[pair], 1)
+        shared[pair] = _marked(marks, tokens, offsets, weights, right[pair], 1)
+        _flip(marks, tokens, offsets, left[pair], 1)
     return shared
 
 
@@ -84,10 +107,9 @@ def _saturate(amount: float, half: float) -> float:
 @kernel
 def _compare_records(sets: Weighted, left: Array, right: Array, half: float, out: Array) -> None:
     """Cosine, containment, and how much is shared and unshared; `half` is the weight that counts as 0.5."""
-    for pair in range(len(left)):
+    for pair, shared in enumerate(shared_weights(sets, left, right)):
         one, other = sets.totals[left[pair]], sets.totals[right[pair]]
         if one > 0 and other > 0:
-            shared = shared_weight(sets, left[pair], sets, right[pair])
             out[pair, 0] = shared / np.sqrt(one * other)
             out[pair, 1] = shared / min(one, other)
             out[pair, 2] = _saturate(shared, half)
@@ -95,38 +117,55 @@ def _compare_records(sets: Weighted, left: Array, right: Array, half: float, out
 
 
 @kernel
-def _compare_field(
-    value_of: Array, lengths: Array, rarities: Array, quantities: Array, shingles: Weighted, digits: Weighted,
-    records: Weighted, left: Array, right: Array, edits: Array, out: Array,
+def _compare_fields(
+    values: Values, shingles: Weighted, digits: Weighted, records: Weighted, left: Array, right: Array, edits: Array,
+    out: Array,
 ) -> None:  # fmt: skip
+    held, lengths, rarities, quantities = values
+    tokens, offsets, weights, totals = shingles
+    digit_tokens, digit_offsets, digit_weights, digit_totals = digits
+    record_tokens, record_offsets, _, _ = records
+    marks = np.zeros(SLOTS, dtype=np.uint8)
     for pair in range(len(left)):
-        one, other = value_of[left[pair]], value_of[right[pair]]
-        row = out[pair]
-        if one == other:
-            if lengths[one]:
-                row[0] = row[1] = row[2] = row[3] = row[4] = row[9] = 1
-                row[5] = rarities[one]
-            continue
-        # Found anywhere in the other record: this is what survives a swap of fields.
-        for value, record in ((one, right[pair]), (other, left[pair])):
-            if lengths[value]:
-                row[1] = max(row[1], shared_weight(shingles, value, records, record) / shingles.totals[value])
-        if not (lengths[one] and lengths[other]):
-            continue
-        row[0] = 1
-        row[2] = shared_weight(shingles, one, shingles, other) / np.sqrt(shingles.totals[one] * shingles.totals[other])
-        row[3] = 1 - edits[pair] / max(lengths[one], lengths[other])
-        # A slip of the pen makes a rare value next to a true one; two common values are two true ones.
-        slip = 1.0 if edits[pair] <= 1 else 0.5 if edits[pair] == 2 else 0.0
-        row[6] = slip * max(rarities[one], rarities[other]) * row[3]
-        row[7] = row[3] * min(rarities[one], rarities[other])
-        row[8] = 1 - max(rarities[one], rarities[other])
-        if not np.isnan(quantities[one] + quantities[other]):
-            row[9] = 1 / (1 + np.sqrt(abs(quantities[one] - quantities[other])))
-        elif digits.totals[one] and digits.totals[other]:
-            row[9] = shared_weight(digits, one, digits, other) / max(digits.totals[one], digits.totals[other])
-        else:
-            row[9] = row[3]
+        _flip(marks, record_tokens, record_offsets, left[pair], _LEFT)
+        _flip(marks, record_tokens, record_offsets, right[pair], _RIGHT)
+        for field in range(held.shape[1]):
+            one, other, at = held[left[pair], field], held[right[pair], field], RECORD_FEATURES + FIELD_FEATURES * field
+            if one == other:
+                if lengths[one]:
+                    for feature in (0, 1, 2, 3, 4, 9):
+                        out[pair, at + feature] = 1
+                    out[pair, at + 5] = rarities[one]
+                continue
+            # Found anywhere in the other record: this is what survives a swap of fields.
+            for value, bit in ((one, _RIGHT), (other, _LEFT)):
+                if lengths[value]:
+                    found = _marked(marks, tokens, offsets, weights, value, bit) / totals[value]
+                    out[pair, at + 1] = max(out[pair, at + 1], found)
+            if not (lengths[one] and lengths[other]):
+                continue
+            out[pair, at] = 1
+            if out[pair, at + 1]:
+                _flip(marks, tokens, offsets, one, _VALUE)
+                shared = _marked(marks, tokens, offsets, weights, other, _VALUE)
+                _flip(marks, tokens, offsets, one, _VALUE)
+                out[pair, at + 2] = shared / np.sqrt(totals[one] * totals[other])
+            likeness = np.float32(1 - edits[pair, field] / max(lengths[one], lengths[other]))
+            # A slip of the pen makes a rare value next to a true one; two common values are two true ones.
+            slip = 1.0 if edits[pair, field] <= 1 else 0.5 if edits[pair, field] == 2 else 0.0
+            out[pair, at + 3] = out[pair, at + 9] = likeness
+            out[pair, at + 6] = slip * max(rarities[one], rarities[other]) * likeness
+            out[pair, at + 7] = likeness * min(rarities[one], rarities[other])
+            out[pair, at + 8] = 1 - max(rarities[one], rarities[other])
+            if not np.isnan(quantities[one] + quantities[other]):
+                out[pair, at + 9] = 1 / (1 + np.sqrt(abs(quantities[one] - quantities[other])))
+            elif digit_totals[one] and digit_totals[other]:
+                _flip(marks, digit_tokens, digit_offsets, one, _VALUE)
+                shared = _marked(marks, digit_tokens, digit_offsets, digit_weights, other, _VALUE)
+                _flip(marks, digit_tokens, digit_offsets, one, _VALUE)
+                out[pair, at + 9] = shared / max(digit_totals[one], digit_totals[other])
+        _flip(marks, record_tokens, record_offsets, left[pair], _LEFT)
+        _flip(marks, record_tokens, record_offsets, right[pair], _RIGHT)
 
 
 @kernel
@@ -149,46 +188,66 @@ def _summarise_fields(out: Array) -> None:
         row[15] = worst
 
 
-def _encode_field(values: pa.Array, index: int, rarity: Rarity) -> Field:
-    distinct = pc.unique(values)
-    prefixes = pc.utf8_slice_codeunits(distinct, 0, EDIT_PREFIX)
-    return Field(
-        value_of=pc.index_in(values, value_set=distinct).to_numpy().astype(np.int64),
-        prefixes=prefixes.to_numpy(zero_copy_only=False),
-        lengths=pc.utf8_length(prefixes).to_numpy().astype(np.int64),
-        rarities=rarity.weights[value_slots(distinct, index)],
-        quantities=np.array([float(v) if _PLAIN_NUMBER.fullmatch(v) else np.nan for v in distinct.to_pylist()]),
-        shingles=weigh(shingle(distinct, SHINGLE_LENGTH), rarity),
-        numbers=weigh(numbers(distinct), None),
-    )
+def _quantities(values: pa.Array) -> Array:
+    plain = pc.if_else(pc.match_substring_regex(values, _PLAIN_NUMBER), values, pa.scalar(None, values.type))
+    return np.array(plain.cast(pa.float64()).to_numpy(zero_copy_only=False))
+
+
+def _compact(*weighted: Weighted) -> list[Weighted]:
+    """The same sets with their tokens numbered from 0, so that the marks of all of them fit in the cache."""
+    entries = renumbered(np.concatenate([sets.tokens for sets in weighted]))[1]
+    parts = np.split(entries, np.cumsum([len(sets.tokens) for sets in weighted])[:-1])
+    return [sets._replace(tokens=part) for sets, part in zip(weighted, parts, strict=True)]
+
+
+def rough_features(texts: pa.Array, rarity: Rarity, left: Array, right: Array) -> Array:
+    """The first ROUGH_FEATURES alone, which need no fields and no edit distance."""
+    out = np.zeros((len(left), ROUGH_FEATURES), dtype=np.float32)
+    for first, sets, half in zip((0, 4), (shingle(texts, SHINGLE_LENGTH), words(texts)), _HALVES, strict=False):
+        _compare_records(_compact(weigh(sets, rarity))[0], left, right, half, out[:, first : first + 4])
+    return out
 
 
 class Comparer:
     """Holds records in encoded form, so that each is shingled once however many pairs it is in."""
 
     def __init__(self, texts: pa.Array, rarity: Rarity) -> None:
-        self._shingles = weigh(shingle(texts, SHINGLE_LENGTH), rarity)
-        self._words = weigh(words(texts), rarity)
-        self._numbers = weigh(numbers(texts), rarity)
-        self._fields = [_encode_field(values, index, rarity) for index, values in enumerate(split_fields(texts))]
+        fields = [pc.dictionary_encode(field) for field in split_fields(texts)]
+        firsts = np.cumsum([0, *(len(field.dictionary) for field in fields)])[:-1]
+        distinct = pa.concat_arrays([field.dictionary for field in fields])
+        prefixes = pc.utf8_slice_codeunits(distinct, 0, EDIT_PREFIX)
+        slots = np.concatenate([value_slots(field.dictionary, index) for index, field in enumerate(fields)])
+        self._values = Values(
+            held=np.column_stack([field.indices.to_numpy() for field in fields]) + firsts,
+            lengths=pc.utf8_length(prefixes).to_numpy().astype(np.int64),
+            rarities=rarity.weights[slots],
+            quantities=_quantities(distinct),
+        )
+        self._prefixes = prefixes.to_numpy(zero_copy_only=False)
+        self._shingles, self._numbers, *self._in_values = _compact(
+            weigh(shingle(texts, SHINGLE_LENGTH), rarity),
+            weigh(numbers(texts), rarity),
+            weigh(shingle(distinct, SHINGLE_LENGTH), rarity),
+            weigh(numbers(distinct), None),
+        )
+        [self._words] = _compact(weigh(words(texts), rarity))
+
+    def _edits(self, left: Array, right: Array) -> Array:
+        one, other, lengths = self._values.held[left], self._values.held[right], self._values.lengths
+        differ = (one != other) & (lengths[one] > 0) & (lengths[other] > 0)
+        edits = np.zeros(one.shape, dtype=np.int32)
+        if differ.any():
+            pairs = (self._prefixes[side[differ]].tolist() for side in (one, other))
+            edits[differ] = cpdist(*pairs, scorer=OSA.distance)
+        return edits
 
     def features(self, left: Array, right: Array) -> Array:
         """One row for each pair of positions in `texts`."""
         left, right = left.astype(np.int64), right.astype(np.int64)
-        out = np.zeros((len(left), RECORD_FEATURES + FIELD_FEATURES * len(self._fields)), dtype=np.float32)
-        # The halves are about one rare name's worth of shingles, two rare words and one fairly rare number.
-        for first, sets, half in ((0, self._shingles, 8.0), (4, self._words, 2.0), (8, self._numbers, 0.5)):
+        out = np.zeros((len(left), RECORD_FEATURES + FIELD_FEATURES * self._values.held.shape[1]), dtype=np.float32)
+        for first, sets, half in zip((0, 4, 8), (self._shingles, self._words, self._numbers), _HALVES, strict=True):
             _compare_records(sets, left, right, half, out[:, first : first + 4])
-        for index, field in enumerate(self._fields):
-            one, other = field.value_of[left], field.value_of[right]
-            differ = (one != other) & (field.lengths[one] > 0) & (field.lengths[other] > 0)
-            edits = np.zeros(len(left), dtype=np.int32)
-            if differ.any():
-                edits[differ] = cpdist(field.prefixes[one[differ]], field.prefixes[other[differ]], scorer=OSA.distance)
-            first = RECORD_FEATURES + FIELD_FEATURES * index
-            _compare_field(
-                field.value_of, field.lengths, field.rarities, field.quantities, field.shingles, field.numbers,
-                self._shingles, left, right, edits, out[:, first : first + FIELD_FEATURES],
-            )  # fmt: skip
+        shingles, digits = self._in_values
+        _compare_fields(self._values, shingles, digits, self._shingles, left, right, self._edits(left, right), out)
         _summarise_fields(out)
         return out

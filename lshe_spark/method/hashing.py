@@ -5,7 +5,7 @@ import hashlib
 import numpy as np
 import pyarrow as pa
 
-from lshe_spark.method.arrays import Array, column, kernel
+from lshe_spark.method.arrays import Array, column, inlined, kernel
 
 GOLDEN = np.uint64(0x9E3779B97F4A7C15)  # 2^64 / golden ratio, SplitMix64's increment
 
@@ -18,10 +18,10 @@ def mix(value: np.uint64) -> np.uint64:
     return value ^ (value >> np.uint64(31))
 
 
-@kernel
+@inlined
 def hash_span(symbols: Array, start: int, stop: int, state: np.uint64) -> np.uint64:
     for position in range(start, stop):
-        state = mix(state + GOLDEN + np.uint64(symbols[position]))
+        state = mix(state + GOLDEN + np.uint64(symbols[np.uint64(position)]))
     return state
 
 
@@ -31,12 +31,35 @@ def salt(seed: int, purpose: str) -> np.uint64:
     return np.uint64(int.from_bytes(digest, "little"))
 
 
+@kernel
+def _decode(data: Array, bounds: Array) -> tuple[Array, Array]:
+    symbols, offsets = np.empty(bounds[-1] - bounds[0], dtype=np.uint32), np.zeros(len(bounds), dtype=np.int64)
+    used = np.uint64(0)
+    for row in range(len(bounds) - 1):
+        for byte in data[bounds[row] : bounds[row + 1]]:
+            if byte < 0x80:
+                symbols[used] = byte
+            elif byte < 0xC0:
+                used -= np.uint64(1)
+                symbols[used] = (symbols[used] << 6) | (byte & 0x3F)
+            else:
+                symbols[used] = byte & (0x1F if byte < 0xE0 else 0x0F if byte < 0xF0 else 0x07)
+            used += np.uint64(1)
+        offsets[row + 1] = used
+    return symbols[:used], offsets
+
+
 def code_points(texts: pa.Array | pa.ChunkedArray) -> tuple[Array, Array]:
     """All the characters of `texts` end to end, and the offset at which each text starts."""
-    strings = texts.to_pylist()
-    offsets = np.zeros(len(strings) + 1, dtype=np.int64)
-    np.cumsum(np.fromiter(map(len, strings), np.int64, len(strings)), out=offsets[1:])
-    return np.frombuffer("".join(strings).encode("utf-32-le"), dtype=np.uint32), offsets
+    texts = texts.cast(pa.large_string())
+    texts = texts.combine_chunks() if isinstance(texts, pa.ChunkedArray) else texts
+    if not len(texts):
+        return np.empty(0, np.uint32), np.zeros(1, np.int64)
+    _, bounds, data = texts.buffers()
+    bounds = np.frombuffer(bounds, np.int64, len(texts) + 1, 8 * texts.offset).copy()
+    symbols = np.frombuffer(data or b"", np.uint8)
+    symbols.flags.writeable = False  # one compiled version serves every buffer
+    return _decode(symbols, bounds)
 
 
 @kernel

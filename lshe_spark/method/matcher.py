@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from lshe_spark.method.arrays import Array, column, find, kernel
 from lshe_spark.method.features import Comparer
@@ -35,12 +36,9 @@ class Labels:
         """1, 0 or UNLABELLED for each pair."""
         return np.r_[self.match.astype(np.int8), UNLABELLED][find(self.keys, pair_keys(left, right))]
 
-    def among(self, pairs: pa.Table) -> pa.Table:
-        return pairs.filter(self.of(column(pairs, "left"), column(pairs, "right")) != UNLABELLED)
-
 
 @kernel
-def _decide(features: Array, weights: Array, intercept: float) -> Array:
+def decide(features: Array, weights: Array, intercept: float) -> Array:
     # Not a BLAS product, whose last bits depend on the shape of the batch.
     scores = np.full(len(features), intercept)
     for pair in range(len(features)):
@@ -52,7 +50,12 @@ def _decide(features: Array, weights: Array, intercept: float) -> Array:
 def distinct_records(pairs: pa.Table) -> tuple[Array, pa.Array, Array, Array]:
     """The sorted nodes of pairs that carry their texts, those texts, and each pair's two positions."""
     ends = np.concatenate([column(pairs, "left"), column(pairs, "right")])
-    nodes, first, position = np.unique(ends, return_index=True, return_inverse=True)
+    encoded = pc.dictionary_encode(ends)
+    seen, place = encoded.dictionary.to_numpy(), encoded.indices.to_numpy()
+    order = np.argsort(seen)
+    position = np.argsort(order)[place]
+    nodes, first = seen[order], np.empty(len(seen), dtype=np.int64)
+    first[position] = np.arange(len(ends))
     texts = pa.chunked_array(pairs["left_text"].chunks + pairs["right_text"].chunks).cast(pa.large_string())
     return nodes, texts.take(first).combine_chunks(), position[: len(pairs)], position[len(pairs) :]
 
@@ -78,7 +81,7 @@ class Matcher:
         scores = np.empty(len(left))
         for first in range(0, len(left), _PAIRS_AT_ONCE):
             rows = slice(first, first + _PAIRS_AT_ONCE)
-            scores[rows] = _decide(comparer.features(left[rows], right[rows]), self.weights, self.intercept)
+            scores[rows] = decide(comparer.features(left[rows], right[rows]), self.weights, self.intercept)
         trained = find(self.trained_keys, pair_keys(nodes[left], nodes[right]))
         scores[trained >= 0] = self.held_out[trained[trained >= 0]]
         return scores
@@ -87,9 +90,3 @@ class Matcher:
         nodes, texts, left, right = distinct_records(pairs)
         scores = self.scores(Comparer(texts, self.rarity), nodes, left, right)
         return pa.table([pairs["left"], pairs["right"], scores], schema=SCORED)
-
-    def accept(self, labels: Labels, pairs: pa.Table) -> pa.Table:
-        """The unlabelled pairs that the SVM calls a match."""
-        scored = self.score_pairs(pairs)
-        unlabelled = labels.of(column(scored, "left"), column(scored, "right")) == UNLABELLED
-        return scored.filter(unlabelled & (column(scored, "score") > 0))

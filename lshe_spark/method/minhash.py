@@ -4,9 +4,13 @@ import numpy as np
 
 from lshe_spark.method.arrays import Array, kernel
 from lshe_spark.method.hashing import GOLDEN, mix
-from lshe_spark.method.shingles import Sets
+from lshe_spark.method.shingles import Sets, renumbered
 
 EMPTY = -1  # every hash of a record with no shingles
+_STEP = 64  # weighted hashes at a time, which keeps the table of arrival times small
+_EXPONENTIAL = -np.log((np.arange(1 << 16) + 0.5) / (1 << 16)).astype(
+    np.float32
+)  # its quantiles: quicker than a logarithm
 
 
 @kernel
@@ -50,30 +54,32 @@ def one_permutation(sets: Sets, hashes: int, bins: int, state: np.uint64) -> Arr
 
 
 @kernel
-def _arrival_times(vocabulary: Array, weights: Array, first: int, hashes: int, state: np.uint64) -> Array:
-    times = np.empty((len(vocabulary), hashes), dtype=np.float32)
+def _arrival_times(vocabulary: Array, weights: Array, first: int, exponential: Array, state: np.uint64) -> Array:
+    """Positive floats sort as their bits do. The last bits name the token, so a least time tells who won."""
+    times = np.empty((len(vocabulary), _STEP), dtype=np.float32)
+    bits = times.view(np.int32)
     for index in range(len(vocabulary)):
-        stream = mix(state + np.uint64(vocabulary[index]) * GOLDEN)
-        for place in range(hashes):
-            uniform = ((mix(stream + np.uint64(first + place) * GOLDEN) >> np.uint64(11)) + 0.5) / 2.0**53
-            times[index, place] = -np.log(uniform) / weights[index]
-    return times
+        stream, wait = mix(state + np.uint64(vocabulary[index]) * GOLDEN), np.float32(1) / weights[index]
+        for place in range(0, _STEP, 4):
+            draw = mix(stream + np.uint64(first + place) * GOLDEN)
+            for part in range(4):
+                times[index, place + part] = exponential[(draw >> np.uint64(16 * part)) & np.uint64(0xFFFF)] * wait
+        for place in range(_STEP):
+            bits[index, place] ^= np.int32(stream & np.uint64(0xFFF))
+    return bits
 
 
 @kernel
-def _earliest(entries: Array, offsets: Array, vocabulary: Array, times: Array) -> Array:
-    signatures = np.full((len(offsets) - 1, times.shape[1]), EMPTY, dtype=np.int32)
-    least = np.empty(times.shape[1], dtype=np.float32)
+def _earliest(entries: Array, offsets: Array, times: Array, signatures: Array) -> None:
+    least = np.empty(_STEP, dtype=np.int32)
     for row in range(len(signatures)):
-        least[:] = np.inf
-        signature = signatures[row]
-        for entry in entries[offsets[row] : offsets[row + 1]]:
-            token, arrivals = vocabulary[entry], times[entry]
-            for place in range(len(least)):
-                earlier = arrivals[place] < least[place]
-                signature[place] = token if earlier else signature[place]
-                least[place] = arrivals[place] if earlier else least[place]
-    return signatures
+        least[:] = EMPTY if offsets[row] == offsets[row + 1] else 2**31 - 1
+        for index in range(offsets[row], offsets[row + 1]):
+            entry = entries[np.uint64(index)]
+            for place in range(_STEP):
+                least[place] = min(least[place], times[entry, place])
+        for place in range(signatures.shape[1]):
+            signatures[row, place] = least[place]
 
 
 def weighted(sets: Sets, weights: Array, hashes: int, state: np.uint64) -> Array:
@@ -82,10 +88,10 @@ def weighted(sets: Sets, weights: Array, hashes: int, state: np.uint64) -> Array
     `weights` has one value for each entry of `sets.tokens`, the same wherever a token recurs.
     Two sets agree on a hash with probability weight(A and B) / weight(A or B).
     """
-    vocabulary, first_use, entries = np.unique(sets.tokens, return_index=True, return_inverse=True)
-    step = 64  # hashes at a time, which keeps the table of arrival times small
-    blocks = []
-    for first in range(0, hashes, step):
-        times = _arrival_times(vocabulary, weights[first_use], first, min(step, hashes - first), state)
-        blocks.append(_earliest(entries, sets.offsets, vocabulary, times))
-    return np.hstack(blocks)
+    first_use, entries = renumbered(sets.tokens)
+    vocabulary, rates = sets.tokens[first_use], weights[first_use].astype(np.float32)
+    signatures = np.empty((len(sets.offsets) - 1, hashes), dtype=np.int32)
+    for first in range(0, hashes, _STEP):
+        times = _arrival_times(vocabulary, rates, first, _EXPONENTIAL, state)
+        _earliest(entries, sets.offsets, times, signatures[:, first : first + _STEP])
+    return signatures

@@ -6,7 +6,7 @@ import numpy as np
 import pyarrow as pa
 
 from lshe_spark.method import minhash
-from lshe_spark.method.arrays import Array, column, kernel, run_starts
+from lshe_spark.method.arrays import Array, column, kernel
 from lshe_spark.method.hashing import GOLDEN, mix, salt
 from lshe_spark.method.rarity import Rarity
 from lshe_spark.method.shingles import shingle
@@ -42,7 +42,7 @@ class Sampler:
         """One row for each record and band. `order` is the next band's key, which sorts like records together."""
         signatures = self.signatures(records["text"], self.bands + 1)
         filled = signatures[:, 0] != minhash.EMPTY
-        keys = _fold(signatures[filled], self.hashes_per_band).view(np.int64)
+        keys = _fold(signatures, self.hashes_per_band).view(np.int64)[filled]
         nodes = np.repeat(column(records, "node")[filled], self.bands)
         return pa.table([keys[:, :-1].ravel(), keys[:, 1:].ravel().astype(np.int32), nodes], schema=KEYS)
 
@@ -59,18 +59,25 @@ def _fold(signatures: Array, hashes_per_band: int) -> Array:
     return keys
 
 
+@kernel
+def _neighbours(key: Array, order: Array, node: Array) -> tuple[Array, Array]:
+    left, right = np.empty(WINDOW * len(key), dtype=np.int64), np.empty(WINDOW * len(key), dtype=np.int64)
+    used = start = 0
+    for stop in range(1, len(key) + 1):
+        if stop < len(key) and key[stop] == key[start]:
+            continue
+        if stop - start > WINDOW + 1:
+            # Ties break differently in each bucket, so identical records do not form one long path.
+            rows = start + np.argsort(node[start:stop] ^ key[start], kind="mergesort")
+            node[start:stop] = node[rows[np.argsort(order[rows], kind="mergesort")]]
+        for one in range(start, stop - 1):
+            for other in range(one + 1, min(one + 1 + WINDOW, stop)):
+                left[used], right[used] = min(node[one], node[other]), max(node[one], node[other])
+                used += 1
+        start = stop
+    return left[:used].copy(), right[:used].copy()
+
+
 def bucket_pairs(buckets: pa.Table) -> pa.Table:
     """The pairs of whole buckets, whose rows are adjacent, with left < right."""
-    key, order, node = (column(buckets, name) for name in KEYS.names)
-    bucket = np.cumsum(run_starts(key))
-    shared = np.bincount(bucket)[bucket] > 1
-    bucket, order, node = bucket[shared], order[shared], node[shared]
-    # Ties break differently in each bucket, so identical records do not form one long path.
-    node = node[np.lexsort((node ^ key[shared], order, bucket))]
-    first, second = [], []
-    for gap in range(1, WINDOW + 1):
-        together = bucket[gap:] == bucket[:-gap]
-        first.append(node[:-gap][together])
-        second.append(node[gap:][together])
-    one, other = np.concatenate(first), np.concatenate(second)
-    return pa.table([np.minimum(one, other), np.maximum(one, other)], schema=PAIRS)
+    return pa.table(list(_neighbours(*(column(buckets, name).copy() for name in KEYS.names))), schema=PAIRS)

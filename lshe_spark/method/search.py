@@ -15,7 +15,7 @@ HITS = pa.schema([("left", pa.int64()), ("right", pa.int64()), ("component", pa.
 NEIGHBOURS = 8  # components kept for each query in each view
 # Index entries that a typical record may touch. The commonest tokens are dropped to meet it,
 # which makes the scan linear in the table.
-_WORK_PER_RECORD = 12_000
+_WORK_PER_RECORD = 3_000
 
 
 @kernel
@@ -29,20 +29,24 @@ def _scan(
     (query_component, query_size), (component, size) = queries, records
     best = np.zeros((len(query_size), NEIGHBOURS))
     found = np.full((len(query_size), NEIGHBOURS), -1)
-    to_beat, cosine = np.zeros(len(query_size)), np.zeros(len(query_size))
-    touched = np.empty(len(query_size) + 1, dtype=np.int64)
+    to_beat, cosine = np.zeros(len(query_size), dtype=np.float32), np.zeros(len(query_size), dtype=np.float32)
+    hopeful, values = np.empty(len(query_size), dtype=np.int64), np.empty(len(query_size), dtype=np.float32)
     for record in range(len(size)):
+        for entry in range(offsets[record], offsets[record + 1]):
+            weight = weights[entry]
+            for posting in range(posting_offsets[tokens[entry]], posting_offsets[tokens[entry] + 1]):
+                cosine[posting_query[posting]] += weight * posting_weight[posting]
         count = 0
         for entry in range(offsets[record], offsets[record + 1]):
-            if tokens[entry] >= 0:
-                for posting in range(posting_offsets[tokens[entry]], posting_offsets[tokens[entry] + 1]):
-                    query = posting_query[posting]
-                    touched[count] = query
-                    count += cosine[query] == 0
-                    cosine[query] += weights[entry] * posting_weight[posting]
-        for query in touched[:count]:
-            value, cosine[query] = cosine[query], 0
-            if value <= to_beat[query] or size[record] < query_size[query]:
+            for posting in range(posting_offsets[tokens[entry]], posting_offsets[tokens[entry] + 1]):
+                query = posting_query[posting]
+                if cosine[query] > to_beat[query]:
+                    hopeful[count], values[count] = query, cosine[query]
+                    count += 1
+                cosine[query] = 0
+        for index in range(count):
+            query, value = hopeful[index], values[index]
+            if size[record] < query_size[query]:
                 continue
             if size[record] == query_size[query] and component[record] >= query_component[query]:
                 continue
@@ -79,8 +83,9 @@ class Index:
         kept = np.zeros(len(tokens), dtype=bool)
         kept[rarest] = np.cumsum(holders[rarest] ** 2) <= _WORK_PER_RECORD * len(queries)
         entries = np.flatnonzero(kept[token])[np.argsort(token[kept[token]], kind="stable")]
-        query = np.repeat(np.arange(len(queries), dtype=np.int32), np.diff(vectors.offsets))
-        postings = np.r_[0, np.cumsum(holders[kept])], query[entries], vectors.weights[entries]
+        query = np.repeat(np.arange(len(queries), dtype=np.uint32), np.diff(vectors.offsets))
+        # One more token, which no query holds, stands for all that are not indexed.
+        postings = np.cumsum(np.r_[0, holders[kept], 0]).astype(np.uint64), query[entries], vectors.weights[entries]
         return cls(
             view, rarity, tokens[kept], postings, *(column(queries, name) for name in ("node", "component", "size"))
         )
@@ -98,7 +103,7 @@ class Index:
             (self.components, self.sizes),
             (
                 vectors.offsets,
-                pc.index_in(vectors.tokens, pa.array(self.tokens)).fill_null(-1).to_numpy(),
+                pc.index_in(vectors.tokens, pa.array(self.tokens)).fill_null(len(self.tokens)).to_numpy(),
                 vectors.weights,
             ),
             (component, column(records, "size")),

@@ -6,7 +6,7 @@ import numpy as np
 import pyarrow as pa
 import scipy.sparse
 
-from lshe_spark.method.arrays import Array, kernel
+from lshe_spark.method.arrays import Array, inlined, kernel
 from lshe_spark.method.hashing import GOLDEN, code_points, hash_span, mix
 from lshe_spark.method.normalise import FIELD_SEPARATOR
 
@@ -19,14 +19,16 @@ _BLANK, _DIGIT, _LETTER = range(3)
 
 
 class Sets(NamedTuple):
-    """Set i is `tokens[offsets[i]:offsets[i + 1]]`, sorted and without repeats."""
+    """Set i is `tokens[offsets[i]:offsets[i + 1]]`, without repeats."""
 
     tokens: Array
     offsets: Array
 
     def matrix(self, weights: Array) -> scipy.sparse.csr_matrix:
         """One row a set, holding `weights`, which has one value for each entry of `tokens`."""
-        return scipy.sparse.csr_matrix((weights, self.tokens, self.offsets), shape=(len(self.offsets) - 1, SLOTS))
+        return scipy.sparse.csr_matrix(
+            (weights, self.tokens.view(np.int32), self.offsets), shape=(len(self.offsets) - 1, SLOTS)
+        )
 
 
 @kernel
@@ -34,45 +36,45 @@ def _slot(value: np.uint64) -> np.int32:
     return np.int32(value >> np.uint64(64 - SLOT_BITS))
 
 
-@kernel
-def _close_set(tokens: Array, start: int, stop: int) -> int:
-    tokens[start:stop].sort()
-    kept = start
-    for position in range(start, stop):
-        if position == start or tokens[position] != tokens[kept - 1]:
-            tokens[kept] = tokens[position]
-            kept += 1
-    return kept
-
-
-@kernel
-def _field_end(symbols: Array, start: int, stop: int) -> int:
-    while start < stop and symbols[start] != _SEPARATOR:
-        start += 1
-    return start
+@inlined
+def _add(tokens: Array, used: int, holder: Array, row: int, value: np.uint64) -> int:
+    """Append the token unless this row has it already: `holder` has the last row that held each slot, plus one."""
+    slot = np.uint64(value >> np.uint64(64 - SLOT_BITS))
+    tokens[np.uint64(used)] = slot
+    new = holder[slot] != row + 1
+    holder[slot] = row + 1
+    return used + new
 
 
 @kernel
 def _shingles(symbols: Array, offsets: Array, length: int) -> tuple[Array, Array]:
-    tokens = np.empty(2 * len(symbols) + len(offsets), dtype=np.int32)
-    bounds = np.zeros(len(offsets), dtype=np.int64)
-    used = 0
+    tokens = np.empty(2 * len(symbols) + len(offsets), dtype=np.uint32)
+    bounds, holder = np.zeros(len(offsets), dtype=np.int64), np.zeros(SLOTS, dtype=np.int32)
+    leading = np.uint64(1)  # the factor of a shingle's first character in its polynomial hash
+    blank = np.uint64(0)
+    for _ in range(length):
+        leading, blank = leading * GOLDEN, blank * GOLDEN + np.uint64(_SPACE)
+    base, used = np.uint64(length) * leading, 0
     for row in range(len(offsets) - 1):
-        start = offsets[row]
-        while start < offsets[row + 1]:
-            stop = _field_end(symbols, start, offsets[row + 1])
+        start, end = offsets[row], offsets[row + 1]
+        while start < end:
+            stop = start
+            while stop < end and symbols[np.uint64(stop)] != _SEPARATOR:
+                stop += 1
             if stop > start:
                 # The field is padded with a space each side; one shorter than a shingle is one shingle.
-                for first in range(start - 1, max(start, stop + 2 - length)):
-                    state = np.uint64(length)
-                    for position in range(first, first + length):
-                        symbol = symbols[position] if start <= position < stop else _SPACE
-                        state = state * GOLDEN + np.uint64(symbol)
-                    tokens[used] = _slot(mix(state))
-                    used += 1
+                state, first = blank, start + length - 2
+                if length == 1:
+                    used = _add(tokens, used, holder, row, mix(base + state))
+                for position in range(start, max(stop, first) + 1):
+                    enters = symbols[np.uint64(position)] if position < stop else _SPACE
+                    leaves = symbols[np.uint64(position - length)] if position - length >= start else _SPACE
+                    state = state * GOLDEN + np.uint64(enters) - np.uint64(leaves) * leading
+                    if position >= first:
+                        used = _add(tokens, used, holder, row, mix(base + state))
             start = stop + 1
-        used = bounds[row + 1] = _close_set(tokens, bounds[row], used)
-    return tokens[:used].copy(), bounds
+        bounds[row + 1] = used
+    return tokens[:used], bounds
 
 
 @kernel
@@ -82,8 +84,8 @@ def _kind(symbol: int) -> int:
 
 @kernel
 def _words(symbols: Array, offsets: Array, digits_only: bool) -> tuple[Array, Array]:
-    tokens = np.empty(len(symbols), dtype=np.int32)
-    bounds = np.zeros(len(offsets), dtype=np.int64)
+    tokens = np.empty(len(symbols) + 1, dtype=np.uint32)
+    bounds, holder = np.zeros(len(offsets), dtype=np.int64), np.zeros(SLOTS, dtype=np.int32)
     used = 0
     for row in range(len(offsets) - 1):
         start = offsets[row]
@@ -94,10 +96,9 @@ def _words(symbols: Array, offsets: Array, digits_only: bool) -> tuple[Array, Ar
             if kind == _DIGIT or (kind == _LETTER and not digits_only):
                 while start < stop - 1 and symbols[start] == _ZERO:
                     start += 1
-                tokens[used] = _slot(hash_span(symbols, start, stop, GOLDEN))
-                used += 1
+                used = _add(tokens, used, holder, row, hash_span(symbols, start, stop, GOLDEN))
             start = stop
-        used = bounds[row + 1] = _close_set(tokens, bounds[row], used)
+        bounds[row + 1] = used
     return tokens[:used].copy(), bounds
 
 
@@ -127,3 +128,17 @@ def numbers(texts: pa.Array) -> Sets:
 def value_slots(values: pa.Array, field: int) -> Array:
     """The slot of each whole value of one field."""
     return _values(*code_points(values), field)
+
+
+@kernel
+def renumbered(tokens: Array) -> tuple[Array, Array]:
+    """Where each distinct token first occurs, and each token's place among those. Unlike sorting, it is linear."""
+    place, entries = np.zeros(SLOTS, dtype=np.uint32), np.empty(len(tokens), dtype=np.uint32)
+    first, used = np.empty(min(len(tokens), SLOTS), dtype=np.int64), 0
+    for index, token in enumerate(tokens):
+        if not place[token]:
+            first[used] = index
+            used += 1
+            place[token] = used
+        entries[index] = place[token] - 1
+    return first[:used], entries

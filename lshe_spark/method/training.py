@@ -69,16 +69,17 @@ def _match_chances(examples: Examples, candidates: Array, start: Array) -> Array
     but never among them is a kind of non-match.
     """
     sign = np.where(examples.match, 1.0, -1.0)
-    drawn = int(examples.match.sum())
+    drawn, candidates = int(examples.match.sum()), candidates.astype(np.float32)
 
     def loss(weights: Array) -> tuple[float, Array]:
-        margin, chance = sign * (examples.features @ weights), expit(candidates @ weights)
-        total = chance.sum() + 1
+        margin, chance = sign * (examples.features @ weights), expit(candidates @ weights.astype(np.float32))
+        total = chance.sum(dtype=np.float64) + 1
         value = -log_expit(margin).sum() + drawn * np.log(total) + _MINER_PENALTY * weights @ weights / 2
-        slope = -(sign * expit(-margin)) @ examples.features + drawn / total * (chance * (1 - chance)) @ candidates
+        slope = -(sign * expit(-margin)) @ examples.features + drawn / total * ((chance * (1 - chance)) @ candidates)
         return value, slope + _MINER_PENALTY * weights
 
-    return expit(candidates @ minimize(loss, 2 * start, jac=True, method="L-BFGS-B", options={"maxiter": 100}).x)
+    best = minimize(loss, 2 * start, jac=True, method="L-BFGS-B", options={"maxiter": 100, "ftol": 1e-5}).x
+    return expit(candidates @ best.astype(np.float32))
 
 
 def _fit(examples: Examples, candidates: Array, doubtful: Array, cost: float) -> tuple[Array, int]:

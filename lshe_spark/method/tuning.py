@@ -13,7 +13,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from lshe_spark.method.arrays import Array, kernel
-from lshe_spark.method.features import Weighted, shared_weight, weigh
+from lshe_spark.method.features import Weighted, shared_weights, weigh
 from lshe_spark.method.rarity import Rarity
 from lshe_spark.method.sampler import WINDOW
 from lshe_spark.method.shingles import shingle
@@ -52,21 +52,12 @@ def rarity_for(shingling: Shingling, sample: pa.Array) -> Rarity | None:
     return Rarity.count([shingle(sample, shingling.length).tokens], len(sample))
 
 
-@kernel
-def _jaccards(sets: Weighted, left: Array, right: Array) -> Array:
-    values = np.zeros(len(left))
-    for pair in range(len(left)):
-        shared = shared_weight(sets, left[pair], sets, right[pair])
-        if shared:
-            values[pair] = shared / (sets.totals[left[pair]] + sets.totals[right[pair]] - shared)
-    return values
-
-
 def match_similarities(shingling: Shingling, rarity: Rarity | None, left: pa.Array, right: pa.Array) -> Array:
     """Quantiles of the Jaccard similarity of matching pairs."""
     sets = weigh(shingle(pa.concat_arrays([left, right]), shingling.length), rarity)
     rows = np.arange(len(left))
-    return np.round(np.quantile(_jaccards(sets, rows, rows + len(left)), _QUANTILES), 4)
+    shared, (one, other) = shared_weights(sets, rows, rows + len(left)), np.split(sets.totals, 2)
+    return np.round(np.quantile(shared / np.maximum(one + other - shared, 1e-9), _QUANTILES), 4)
 
 
 @kernel

@@ -7,10 +7,10 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from lshe_spark.method.arrays import Array, kernel, rank_within
+from lshe_spark.method.arrays import Array, kernel
 from lshe_spark.method.features import SHINGLE_LENGTH, split_fields
 from lshe_spark.method.rarity import Rarity
-from lshe_spark.method.shingles import SLOT_BITS, shingle, value_slots, words
+from lshe_spark.method.shingles import SLOT_BITS, Sets, shingle, value_slots, words
 
 _RAREST = 10  # parts of a record that are paired, which makes at most 55 tokens
 _FEWEST_FIELDS = 4  # with fewer, a record's parts are its words
@@ -25,41 +25,67 @@ class Vectors(NamedTuple):
 View = Callable[[pa.Array, Rarity], Vectors]
 
 
+@kernel
+def _scaled(offsets: Array, weights: Array) -> Array:
+    scaled = weights.astype(np.float32)
+    for row in range(len(offsets) - 1):
+        total = 0.0
+        for entry in range(offsets[row], offsets[row + 1]):
+            total += scaled[entry] * scaled[entry]
+        for entry in range(offsets[row], offsets[row + 1]):
+            scaled[entry] /= np.float32(np.sqrt(total))
+    return scaled
+
+
 def _unit(tokens: Array, offsets: Array, weights: Array) -> Vectors:
-    row = np.repeat(np.arange(len(offsets) - 1), np.diff(offsets))
-    weights = weights.astype(np.float64)
-    return Vectors(tokens, offsets.astype(np.int64), weights / np.sqrt(np.bincount(row, weights**2))[row])
+    return Vectors(tokens, offsets, _scaled(offsets, weights))
+
+
+@kernel
+def _both(one: Sets, other: Sets) -> tuple[Array, Array]:
+    tokens, offsets = np.empty(len(one.tokens) + len(other.tokens), dtype=np.uint32), one.offsets + other.offsets
+    used = 0
+    for row in range(len(offsets) - 1):
+        for sets in (one, other):
+            for token in sets.tokens[sets.offsets[row] : sets.offsets[row + 1]]:
+                tokens[used] = token
+                used += 1
+    return tokens, offsets
 
 
 def spelling(texts: pa.Array, rarity: Rarity) -> Vectors:
     """TF-IDF over shingles and words: shingles survive typos, and words stay rare in long texts."""
-    parts = [sets.matrix(rarity.weights[sets.tokens]) for sets in (shingle(texts, SHINGLE_LENGTH), words(texts))]
-    vectors = parts[0] + parts[1]
-    return _unit(vectors.indices, vectors.indptr, vectors.data)
+    tokens, offsets = _both(shingle(texts, SHINGLE_LENGTH), words(texts))
+    return _unit(tokens, offsets, rarity.weights[tokens])
 
 
 def _parts(texts: pa.Array, rarity: Rarity) -> tuple[Array, Array, Array]:
-    """The row, the slot and the rarity of each value or word. A slot does not say which field it was in."""
+    """The slots of each record's values or words, their offsets and rarities. A slot does not name its field."""
     fields = split_fields(texts)
     if len(fields) < _FEWEST_FIELDS:
         sets = words(texts)
-        return np.repeat(np.arange(len(texts)), np.diff(sets.offsets)), sets.tokens, rarity.weights[sets.tokens]
-    filled = np.concatenate([np.asarray(pc.not_equal(field, "")) for field in fields])
-    slots = np.concatenate([value_slots(field, 0) for field in fields])
-    weights = rarity.weights[np.concatenate([value_slots(field, index) for index, field in enumerate(fields)])]
-    return np.tile(np.arange(len(texts)), len(fields))[filled], slots[filled], weights[filled]
+        return *sets, rarity.weights[sets.tokens]
+    filled = np.column_stack([np.asarray(pc.not_equal(field, "")) for field in fields])
+    slots = np.column_stack([value_slots(field, 0) for field in fields])[filled].view(np.uint32)
+    own_slots = np.column_stack([value_slots(field, index) for index, field in enumerate(fields)])[filled]
+    return slots, np.r_[0, np.cumsum(filled.sum(axis=1))], rarity.weights[own_slots]
 
 
 @kernel
-def _pair_up(slots: Array, weights: Array, bounds: Array, offsets: Array) -> tuple[Array, Array]:
-    tokens, paired = np.empty(offsets[-1], dtype=np.int64), np.empty(offsets[-1])
+def _pair_up(slots: Array, bounds: Array, weights: Array, offsets: Array) -> tuple[Array, Array]:
+    tokens, paired = np.empty(offsets[-1], dtype=np.int64), np.empty(offsets[-1], dtype=np.float32)
     used = 0
     for row in range(len(bounds) - 1):
-        for one in range(bounds[row], bounds[row + 1]):
-            for other in range(one, bounds[row + 1]):
-                tokens[used] = (np.int64(slots[one]) << SLOT_BITS) | slots[other]
-                paired[used] = weights[one] + (weights[other] if other > one else 0.0)
-                used += 1
+        parts = np.arange(bounds[row], bounds[row + 1])
+        if len(parts) > _RAREST:
+            parts = parts[np.argsort(slots[parts] / 2.0**40 - weights[parts], kind="mergesort")[:_RAREST]]
+        for one in parts:
+            for other in parts:
+                if one <= other:
+                    low, high = min(slots[one], slots[other]), max(slots[one], slots[other])
+                    tokens[used] = (np.int64(low) << SLOT_BITS) | high
+                    paired[used] = weights[one] + (weights[other] if other > one else 0.0)
+                    used += 1
     return tokens, paired
 
 
@@ -69,10 +95,8 @@ def coincidence(texts: pa.Array, rarity: Rarity) -> Vectors:
     In a large table a name and a birth date are each common, and a person who has moved is spelt less
     like herself than like her new neighbours. The two values together are still rare.
     """
-    row, slots, weights = _parts(texts, rarity)
-    kept = np.flatnonzero(rank_within(row, -weights, slots) < _RAREST)
-    kept = kept[np.lexsort((slots[kept], row[kept]))]
-    parts = np.bincount(row[kept], minlength=len(texts))
+    slots, bounds, weights = _parts(texts, rarity)
+    parts = np.minimum(np.diff(bounds), _RAREST)
     offsets = np.r_[0, np.cumsum(parts * (parts + 1) // 2)]
-    tokens, paired = _pair_up(slots[kept], weights[kept], np.r_[0, np.cumsum(parts)], offsets)
+    tokens, paired = _pair_up(slots, bounds, weights, offsets)
     return _unit(tokens, offsets, paired)

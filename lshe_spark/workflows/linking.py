@@ -10,12 +10,15 @@ from lshe_spark.engines.seam import Engine, Frame
 from lshe_spark.method import forest
 from lshe_spark.method.arrays import column
 from lshe_spark.method.matcher import SCORED, Labels, Matcher
+from lshe_spark.method.screen import Screen, accept
 from lshe_spark.method.selection import rows_above
 from lshe_spark.method.units import merge_kinds
 from lshe_spark.workflows.preparing import Table
 from lshe_spark.workflows.sampling import Candidates
 
 MOST_EDGES_IN_A_TASK = 3_000_000  # splitting a connected component takes about 1 GB at this size
+SCREENED_FROM = 300_000  # candidates; with fewer, fitting the screen costs more than it saves
+_SCREEN_PAIRS = 40_000
 _STRICTER_SCORES = (0.5, 1.0, 1.5)
 _LINKED = pa.schema([("node", pa.int64()), ("id", pa.string()), ("text", pa.string()), *list(forest.MEMBERS)[1:]])
 
@@ -49,9 +52,12 @@ class Graph:
 
 
 def find_edges(table: Table, labels: Labels, candidates: Candidates, matcher: Matcher, sampled_only: bool) -> Edges:
-    accepted = table.with_texts(candidates.pairs).map(partial(matcher.accept, labels), SCORED).keep()
+    screen = Screen.fit(matcher, candidates.sample[:_SCREEN_PAIRS]) if candidates.count > SCREENED_FROM else None
+    accepted = table.with_texts(candidates.pairs).map(partial(accept, matcher, screen, labels), SCORED).keep()
     matches, sampled = table.labelled_pairs(labels.take(labels.match)), candidates.sampled[labels.match]
     scored = matcher.score_pairs(matches) if len(matches) else SCORED.empty_table()
+    if screen and len(matches):
+        sampled = sampled & screen.passes(matcher, matches)
     unaided = scored.set_column(2, "score", pa.array(np.where(sampled, column(scored, "score"), 0.0)))
     return Edges(accepted, accepted.count(), unaided.filter(sampled) if sampled_only else unaided)
 

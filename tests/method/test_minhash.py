@@ -29,7 +29,7 @@ def test_shingles_are_characters_and_agree_with_the_slow_twin(length):
 def test_words_part_letters_from_digits_and_ignore_leading_zeros():
     sets = words(pa.array(["gc161 07", "7\x1fgc 161"]))
     assert sets.offsets.tolist() == [0, 3, 6]
-    assert sets.tokens[:3].tolist() == sets.tokens[3:].tolist()
+    assert set(sets.tokens[:3]) == set(sets.tokens[3:])
 
 
 def overlapping_pairs(pairs, size, shared, seed=0):
