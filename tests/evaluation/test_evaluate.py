@@ -101,6 +101,14 @@ def test_bad_input_is_refused_with_its_cure_and_nothing_is_written(flags, messag
 
 
 @pytest.mark.spark
+def test_the_oracle_and_the_sweep_work_on_spark(evaluation, spark):
+    plan = replace(SMALL, budgets=(), sweep_hashes=(2,), sweep_bands=(2,))
+    on_spark = job.evaluate(spark.createDataFrame(PEOPLE.to_pandas()), plan, SETTINGS)
+    assert on_spark == replace(evaluation, engine="spark", plan=plan, runs=[], recall=evaluation.recall[:1])
+
+
+@pytest.mark.spark
+@pytest.mark.cluster  # two whole counts on Spark, which is too slow for every day
 def test_spark_gives_the_same_evaluation(evaluation, spark):
     on_spark = job.evaluate(spark.createDataFrame(PEOPLE.to_pandas()), SMALL, SETTINGS)
     assert on_spark == replace(evaluation, engine="spark")

@@ -3,6 +3,7 @@ import re
 import pytest
 
 from lshe_spark.synthetic.casualties import generate_casualties
+from lshe_spark.synthetic.sorted_labels import sorted_labels
 
 
 def test_the_simulation_has_the_shape_of_the_papers_data():
@@ -14,3 +15,12 @@ def test_the_simulation_has_the_shape_of_the_papers_data():
     assert all(re.fullmatch("[\u0621-\u064a ]+", name) for name in frame["name"])
     words = frame["name"].str.split().str.len().groupby(frame["entity_id"])
     assert (words.max() > words.min()).mean() > 0.2
+
+
+def test_sorted_labels_are_true_distinct_and_hold_look_alikes():
+    table = generate_casualties(2000, seed=1)
+    labels = sorted_labels(table, [["name"], ["date_of_death", "name"]], 100, 300, seed=1).to_pandas()
+    left, right = (table.to_pandas().set_index("record_id").loc[labels[end]] for end in ("left_id", "right_id"))
+    assert list(left["entity_id"].array == right["entity_id"].array) == list(labels["label"]) == [1] * 100 + [0] * 300
+    assert len(set(map(frozenset, zip(left.index, right.index, strict=True)))) == 400
+    assert (left["date_of_death"].array == right["date_of_death"].array)[100:].mean() > 0.1
