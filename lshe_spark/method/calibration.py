@@ -5,15 +5,15 @@ the same for all of them, and each is wide enough for the labels to move it.
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import minimize
 from scipy.special import expit, log_expit, logit
 
 from lshe_spark.method.arrays import Array
 from lshe_spark.method.curve import Curve
+from lshe_spark.method.posterior import find_mode, metropolis
 from lshe_spark.method.units import Units
 
 _SIZE_CLASSES = (1.5, 3.5)  # single records, twos and threes, and larger
@@ -24,8 +24,6 @@ _NEAR = 0.55  # linkages within this of the boundary are the doubtful ones
 _KNEE = 0.4  # this far below the midpoint the curve flattens: damaged matches have a long tail
 _TAIL_RATIO, _TAIL_SPREAD = 0.35, 0.5  # true units below the doubtful band, for each one within it
 _LABEL_ERROR = 0.002
-_CHAINS, _BURN_IN, _THINNING, _KEPT = 40, 50, 10, 10
-_STEP = 0.45  # about 2.38 / sqrt(dimensions), the usual scale of a Metropolis step
 
 
 class Parameters(NamedTuple):
@@ -145,27 +143,8 @@ class _Posterior:
             true, false = (np.bincount(pair_class, part, size)[_CLASSES:] for part in (neighbour, alone))
             self.class_odds = np.log(np.r_[own, (true + share) / (false + 1 - share)])
 
-    def loss_and_slope(self, point: Array) -> tuple[float, Array]:
-        step = 1e-4
-        values = -self.evaluate(np.vstack([point, point + step * np.eye(len(point))]))[0]
-        return values[0], (values[1:] - values[0]) / step
-
-
-def _mode_and_shape(posterior: _Posterior) -> tuple[Array, Array]:
-    """The posterior's mode, and a square root of its covariance there."""
-    point = np.zeros(posterior.dimensions)
-    for _ in range(3):
-        posterior.fit_class_odds(point)
-        bounds = [(-8, 8)] * len(point)
-        point = minimize(
-            posterior.loss_and_slope, point, jac=True, method="L-BFGS-B", bounds=bounds, options={"gtol": 0.03}
-        ).x
-    slopes = [
-        [posterior.loss_and_slope(point + sign * step)[1] for sign in (1, -1)] for step in 0.01 * np.eye(len(point))
-    ]
-    curvature = np.array([(up - down) / 0.02 for up, down in slopes])
-    values, vectors = np.linalg.eigh((curvature + curvature.T) / 2)
-    return point, (vectors / np.sqrt(np.maximum(values, 1))) @ vectors.T
+    def density(self, points: Array) -> Array:
+        return self.evaluate(points)[0]
 
 
 def draw_chances(
@@ -175,19 +154,13 @@ def draw_chances(
     size, count = np.array(sorted(sizes.items()), dtype=np.float64).T
     linked = size * count * (size > 1)
     usual_size = np.exp(np.log(np.maximum(size - 1, 1)) @ linked / max(linked.sum(), 1))
-    prior = _prior(units, curve, matches / max(linked @ (size - 1) / 2, 1))
-    posterior = _Posterior(units, prior, usual_size, np.zeros(_CLASSES + _CLASSES**2))
-    mode, shape = _mode_and_shape(posterior)
-
-    points = mode + rng.standard_normal((_CHAINS, len(mode))) @ shape
-    density, kept = posterior.evaluate(points)[0], []
-    for step in range(1, _BURN_IN + _THINNING * _KEPT + 1):
-        proposals = points + _STEP * rng.standard_normal(points.shape) @ shape
-        proposed = posterior.evaluate(proposals)[0]
-        accepted = np.log(rng.random(_CHAINS)) < proposed - density
-        points[accepted], density[accepted] = proposals[accepted], proposed[accepted]
-        if step > _BURN_IN and step % _THINNING == 0:
-            kept.append(posterior.evaluate(points)[1])
-    neighbour, hidden = map(np.vstack, zip(*kept, strict=True))
+    unanswered = replace(units, count=units.count * ~units.answered)
+    prior = _prior(unanswered, curve, matches / max(linked @ (size - 1) / 2, 1))
+    posterior = _Posterior(unanswered, prior, usual_size, np.zeros(_CLASSES + _CLASSES**2))
+    mode = np.zeros(posterior.dimensions)
+    for _ in range(3):
+        posterior.fit_class_odds(mode)
+        mode = find_mode(posterior.density, mode)
+    neighbour, hidden = posterior.evaluate(metropolis(posterior.density, mode, rng))[1]
     # A labelled match is a fact, whatever the model makes of it.
     return Chances(np.where(units.matched, 1.0, neighbour), np.where(units.matched, 0.0, hidden))

@@ -39,7 +39,11 @@ def probe_variance(units: Units, chance: Array) -> float:
     return variance
 
 
-def correct(records: int, units: Units, chances: Chances, rng: np.random.Generator) -> Corrected:
+def correct(
+    records: int, units: Units, chances: Chances, rng: np.random.Generator, measured: bool = False
+) -> Corrected:
+    """Chances that an audit has `measured` need no allowance for misfit."""
+    stretch, misfit = (1.0, 0.0) if measured else (_STRETCH, _MISFIT_SHARE)
     chance = chances.neighbour + chances.hidden
     # The sampler answers for matches that only the probe found, and for those that nothing found.
     unsampled = chances.hidden + chances.neighbour * ((units.stratum != MERGED) & (units.linkage > 0))
@@ -50,16 +54,18 @@ def correct(records: int, units: Units, chances: Chances, rng: np.random.Generat
 
     def drawn(part: Array) -> Array:
         total = part @ units.count
-        return total.mean() + _STRETCH * (
-            total - total.mean() + noise(np.maximum(part * (1 - chance), 0) @ units.count)
-        )
+        return total.mean() + stretch * (total - total.mean() + noise(np.maximum(part * (1 - chance), 0) @ units.count))
 
     duplicates = {
         "sampler": drawn(unsampled),
         "matcher": drawn(chance - unsampled),
         "probe": noise(probe_variance(units, chance.mean(axis=0))),
-        "model": noise((_MISFIT_SHARE * undecided) ** 2),
+        "model": noise((misfit * undecided) ** 2),
     }
+    if measured:
+        duplicates = {
+            "audit" if source == "matcher" else source: duplicates[source] for source in list(duplicates)[:-1]
+        }
     counts = records - np.sum(list(duplicates.values()), axis=0)
     estimate = np.median(records - chance @ units.count)
     low, high = np.quantile(counts, [0.025, 0.975])

@@ -25,9 +25,12 @@ class Curve:
     spread: float
 
 
-def fit_curve(matches: Array, non_matches: Array, spread: float) -> Curve:
-    """Platt scaling, with the labels' own odds of a match divided out."""
-    labelled_odds = np.log(len(matches) / max(len(non_matches), 1))
+def fit_curve(matches: Array, non_matches: Array, spread: float, fair: bool = True) -> Curve:
+    """Platt scaling, with the labels' own odds of a match divided out if they are `fair` samples of each kind.
+
+    Pairs that were picked for their scores give the odds at each score directly, and then so does the curve.
+    """
+    labelled_odds = np.log(max(len(matches), 1) / max(len(non_matches), 1)) if fair else 0.0
 
     def loss(parameters: Array) -> float:
         midpoint, log_slope = parameters

@@ -4,17 +4,18 @@ Every merge retires one record as the head of a cluster, so the history has one 
 the merge that ended its cluster, or no linkage if it still heads a component.
 """
 
-from collections import defaultdict
+from collections.abc import Sequence
 from functools import partial
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from lshe_spark.method.arrays import Array, column, find, rank_within
+from lshe_spark.method.arrays import Array, column, find, kernel, rank_within
 from lshe_spark.method.features import Comparer
 from lshe_spark.method.linkage import Links, Scores, agglomerate, best_links, joined, label_components, linkage
 from lshe_spark.method.matcher import Labels, Matcher, distinct_records
+from lshe_spark.method.sampler import PAIRS
 
 MEMBERS = pa.schema([("node", pa.int64()), ("component", pa.int64()), ("size", pa.int64()), ("rank", pa.int64())])
 MERGE = pa.schema(
@@ -23,9 +24,10 @@ MERGE = pa.schema(
         ("own_size", pa.int64()),
         ("other_size", pa.int64()),
         ("matched", pa.bool_()),
+        ("answered", pa.bool_()),
     ]
 )
-FOREST = pa.schema([*MEMBERS, *MERGE])
+FOREST = pa.schema([*MEMBERS, *MERGE, *PAIRS])
 GROUP_SIZE = pa.schema([("rows", pa.int64())])
 MERGE_FLOOR = 0.0  # the SVM's boundary
 
@@ -36,27 +38,47 @@ def _labelled_links(labels: Labels, nodes: Array, group: Array, match: bool) -> 
     return Links(left[here], right[here], np.zeros(here.sum()))
 
 
-def _replay(size: int, merges: Links, matches: Links) -> list[Array]:
-    """The MERGE columns: each merge is written on the head of its smaller side."""
-    value, matched = np.full(size, np.nan), np.zeros(size, dtype=bool)
+@kernel
+def _replay(size: int, left: Array, right: Array) -> tuple[Array, Array, Array, Array]:
+    """For each record: the merge that ended its cluster or -1, the two sizes then, and the head that took over."""
+    merge, head = np.full(size, -1), np.arange(size)
     own_size, other_size = np.ones(size, dtype=np.int64), np.zeros(size, dtype=np.int64)
-    head = list(range(size))
-    members = {record: [record] for record in range(size)}
-    partners = defaultdict(list)
-    for one, other in zip(matches.left.tolist(), matches.right.tolist(), strict=True):
-        partners[one].append(other)
-        partners[other].append(one)
-    for left, right, score in zip(*(part.tolist() for part in merges), strict=True):
-        small, large = sorted((head[left], head[right]), key=lambda each: (len(members[each]), -each))
-        if small == large:
-            continue
-        moved = members.pop(small)
-        value[small], own_size[small], other_size[small] = score, len(moved), len(members[large])
-        matched[small] = any(head[partner] == large for record in moved for partner in partners.get(record, ()))
-        for record in moved:
-            head[record] = large
-        members[large] += moved
-    return [value, own_size, other_size, matched]
+    for index in range(len(left)):
+        small, large = left[index], right[index]
+        while head[small] != small:
+            small = head[small]
+        while head[large] != large:
+            large = head[large]
+        if (own_size[small], -small) > (own_size[large], -large):
+            small, large = large, small
+        if small != large:
+            merge[small], head[small], other_size[small] = index, large, own_size[large]
+            own_size[large] += own_size[small]
+    return merge, own_size, other_size, head
+
+
+@kernel
+def _crossed(merge: Array, head: Array, left: Array, right: Array) -> Array:
+    """The records whose merge first put the two ends of one of these pairs together. They all end together."""
+    crossed = np.zeros(len(merge), dtype=np.bool_)
+    for pair in range(len(left)):
+        one, other = left[pair], right[pair]
+        while one != other:
+            if merge[one] < 0 or 0 <= merge[other] < merge[one]:
+                one, other = other, one
+            crossed[one] |= head[one] == other
+            one = head[one]
+    return crossed
+
+
+def _history(nodes: Array, answers: Links, merges: Sequence[Links], matches: Links) -> list[Array]:
+    """The MERGE and PAIRS columns: each merge is written on the head of its smaller side."""
+    left, right, score = map(np.concatenate, zip(answers, *merges, strict=True))
+    merge, own_size, other_size, head = _replay(len(nodes), left, right)
+    answered = (merge >= 0) & (merge < len(answers.left))
+    matched = answered | _crossed(merge, head, matches.left, matches.right)
+    ends = (nodes[np.r_[end, 0][merge]] for end in (left, right))
+    return [np.where(answered, np.inf, np.r_[score, np.nan][merge]), own_size, other_size, matched, answered, *ends]
 
 
 def members_of(nodes: Array, cluster: Array) -> list[Array]:
@@ -68,22 +90,23 @@ def split_components(matcher: Matcher, labels: Labels, edges: pa.Table) -> pa.Ta
     """FOREST rows for whole connected components, given their edges with texts and scores.
 
     An edge that is there only for its label must have no positive score.
-    Labelled matches are applied last. Until then they are treated like any pair, which is what lets
-    them measure the matcher.
+    Matches from review sheets are applied first. Other labelled matches are applied last: until then they
+    are treated like any pair, which is what lets them measure the matcher.
     """
     nodes, texts, left, right = distinct_records(edges)
     links = Links(left, right, column(edges, "score")).take(column(edges, "score") > 0)
     scores = Scores(partial(matcher.scores, Comparer(texts, matcher.rarity), nodes), links)
     group = label_components(len(nodes), left, right)
-    matches, barred = (_labelled_links(labels, nodes, group, match) for match in (True, False))
-    cluster, merges = agglomerate(nodes, links, scores, MERGE_FLOOR, barred, matches)
+    matches, barred = _labelled_links(labels.fair, nodes, group, True), _labelled_links(labels, nodes, group, False)
+    answers = _labelled_links(labels.take(labels.asked), nodes, group, True)
+    start = joined(np.arange(len(nodes)), answers)
+    cluster, merges = agglomerate(nodes, links, scores, MERGE_FLOOR, barred, matches, start)
 
     forced = best_links(cluster, Links(matches.left, matches.right, scores(matches.left, matches.right)))
     forced = Links(forced.left, forced.right, linkage(cluster, forced, scores))
     forced = forced.take(np.argsort(-forced.score, kind="stable"))
     cluster = joined(cluster, forced)
-    history = Links(*map(np.concatenate, zip(merges, forced, strict=True)))
-    return pa.table([*members_of(nodes, cluster), *_replay(len(nodes), history, matches)], schema=FOREST)
+    return pa.table([*members_of(nodes, cluster), *_history(nodes, answers, (merges, forced), matches)], schema=FOREST)
 
 
 def whole_components(assigned: pa.Table) -> pa.Table:

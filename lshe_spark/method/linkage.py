@@ -129,15 +129,16 @@ def _compatible(fate: Array, merges: Links, barred: Links) -> Links:
 
 
 def agglomerate(
-    nodes: Array, links: Links, scores: Scorer, floor: float, barred: Links, promised: Links
+    nodes: Array, links: Links, scores: Scorer, floor: float, barred: Links, promised: Links, start: Array | None = None
 ) -> tuple[Array, Links]:
     """Merge clusters that are each other's best choice, in rounds, while their linkage exceeds `floor`.
 
     Returns each record's cluster, named by its lowest position in the sorted `nodes`, and the merges in
     order. The ends of a `barred` pair stay apart, even after the caller joins the `promised` pairs.
+    The clusters begin as `start`, or as single records.
     Unconnected parts of the graph do not affect each other, so it does not matter how they are batched.
     """
-    cluster = np.arange(len(nodes))
+    cluster = np.arange(len(nodes)) if start is None else start
     rounds = [links.take(np.empty(0, dtype=np.int64))]
     refused = np.empty(0, dtype=np.int64)
     while True:

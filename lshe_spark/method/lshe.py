@@ -34,13 +34,16 @@ def lshe(sizes: Mapping[int, int], recall: float) -> PaperEstimate:
     return PaperEstimate(singles + pairs + triples + larger, math.sqrt(variance), recall)
 
 
-def edge_recall(matches: int, found: int, labelled_edges: int, other_edges: int) -> float | None:
+def edge_recall(
+    matches: int, found: int, labelled_edges: int, other_edges: int, labelled: int | None = None
+) -> float | None:
     """The chance that a true pair is an edge, or None where the labels cannot tell.
 
     Of the labelled `matches`, `found` were sampled and accepted out of fold: that share is the recall
     for pairs with no label. Labels overrule the SVM, so `labelled_edges` of them are edges, and the two
-    rates are mixed in proportion to the true pairs of each kind.
+    rates are mixed in proportion to the true pairs of each kind. `labelled` counts the matches with
+    those from review sheets, which are edges too but say nothing of the recall.
     """
     if found < LEAST_FOUND or found < LEAST_RECALL * matches:
         return None
-    return (labelled_edges + other_edges) / (matches + other_edges * matches / found)
+    return (labelled_edges + other_edges) / ((labelled or matches) + other_edges * matches / found)

@@ -16,6 +16,7 @@ SCORE_BINS = np.linspace(-3, 3, 25)
 class Training:
     """What the SVM was trained on, and how it did out of fold. `doubts` are reasons not to trust it.
 
+    `by_review` means that the labels are answers to review sheets, with no fair sample of matches beside them.
     The scores are counted in SCORE_BINS. A field's importance is its share of the spread of the labelled pairs' scores.
     """
 
@@ -30,6 +31,7 @@ class Training:
     match_scores: list[int]
     non_match_scores: list[int]
     field_importance: dict[str, float]
+    by_review: bool
     doubts: tuple[str, ...]
 
 

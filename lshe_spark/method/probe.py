@@ -14,6 +14,7 @@ QUERIES = 3  # records of a component that are searched for
 CONTENDERS = 3  # neighbouring components whose linkage is worked out
 HOPELESS = -2.5  # a score below which the linkage is not worth working out
 NO_NEIGHBOUR = -9.0
+_DENIAL = 1.5  # margins
 CERTAIN, SINGLE, MULTIPLE = range(3)  # the strata
 
 
@@ -58,6 +59,14 @@ def contenders(cluster: Array, links: Links) -> Links:
     """Each probed component's few best links, one to a neighbour. A link's left end is the probed one."""
     links = best_links(cluster, links)
     return links.take(rank_within(cluster[links.left], -links.score, cluster[links.right]) < CONTENDERS)
+
+
+def after_denials(linkage: Array, keys: Array, denied: Array) -> Array:
+    """Lower the linkage of two components for each answer that tells two of their records apart.
+
+    One such answer does not settle it: either record may be in the wrong component. `denied` is sorted.
+    """
+    return linkage - _DENIAL * (np.searchsorted(denied, keys, side="right") - np.searchsorted(denied, keys))
 
 
 def best_neighbours(probed: Array, own: Array, other: Array, linkage: Array, barred: Array) -> tuple[Array, Array]:

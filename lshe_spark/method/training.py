@@ -1,6 +1,6 @@
 """Fit the linear SVM: tune it by cross-validation, mine what the labels leave out, score out of fold."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.optimize import minimize
@@ -22,18 +22,24 @@ HARD_ENOUGH = 20  # labelled non-matches that must resemble candidates for the l
 
 @dataclass(frozen=True)
 class Examples:
-    """Labelled pairs in a random order. `sampled` marks those that are also candidates."""
+    """Labelled pairs in a random order. `sampled` marks those that are also candidates.
+
+    `fair` marks those that stand for others of their label, as pairs from review sheets do not.
+    """
 
     features: Array
     match: Array
     sampled: Array
+    fair: Array
 
     def take(self, rows: Array) -> "Examples":
-        return Examples(self.features[rows], self.match[rows], self.sampled[rows])
+        return Examples(self.features[rows], self.match[rows], self.sampled[rows], self.fair[rows])
 
     def joined(self, more: "Examples") -> "Examples":
         features = np.vstack([self.features, more.features])
-        return Examples(features, np.r_[self.match, more.match], np.r_[self.sampled, more.sampled])
+        return Examples(
+            features, np.r_[self.match, more.match], np.r_[self.sampled, more.sampled], np.r_[self.fair, more.fair]
+        )
 
 
 @dataclass(frozen=True)
@@ -69,7 +75,7 @@ def _match_chances(examples: Examples, candidates: Array, start: Array) -> Array
     but never among them is a kind of non-match.
     """
     sign = np.where(examples.match, 1.0, -1.0)
-    drawn, candidates = int(examples.match.sum()), candidates.astype(np.float32)
+    drawn, candidates = int((examples.match & examples.fair).sum()), candidates.astype(np.float32)
 
     def loss(weights: Array) -> tuple[float, Array]:
         margin, chance = sign * (examples.features @ weights), expit(candidates @ weights.astype(np.float32))
@@ -111,7 +117,7 @@ def train(examples: Examples, candidates: Array) -> Fit:
     def inputs(features: Array) -> Array:
         return np.c_[features @ basis, np.full(len(features), _INTERCEPT_SCALE)]
 
-    examples, candidates = Examples(inputs(examples.features), examples.match, examples.sampled), inputs(candidates)
+    examples, candidates = replace(examples, features=inputs(examples.features)), inputs(candidates)
     fold = rank_within(examples.match, np.arange(len(examples.match))) % FOLDS
     splits = [(examples.take(fold != index), fold == index) for index in np.unique(fold)]
 

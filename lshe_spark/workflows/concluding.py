@@ -6,22 +6,20 @@ from dataclasses import asdict, dataclass
 from typing import Any
 
 import numpy as np
-import pyarrow as pa
 
 from lshe_spark.engines.seam import Engine
 from lshe_spark.errors import InputError
 from lshe_spark.method import doubts
-from lshe_spark.method.calibration import draw_chances
-from lshe_spark.method.corrected import correct
-from lshe_spark.method.hashing import salt
+from lshe_spark.method.arrays import column
+from lshe_spark.method.hashing import keys_of
 from lshe_spark.method.lshe import PaperEstimate, edge_recall, lshe
 from lshe_spark.method.matcher import Labels
 from lshe_spark.method.model import Model
-from lshe_spark.method.units import tally_units
 from lshe_spark.result import Result
 from lshe_spark.settings import Settings
 from lshe_spark.version import __version__
 from lshe_spark.workflows import wording
+from lshe_spark.workflows.assessing import Assessment
 from lshe_spark.workflows.linking import Graph
 from lshe_spark.workflows.preparing import Table
 from lshe_spark.workflows.probing import Probe
@@ -40,6 +38,7 @@ class Evidence:
     model: Model
     graph: Graph
     probe: Probe | None
+    assessment: Assessment | None = None
 
 
 @dataclass(frozen=True)
@@ -53,15 +52,22 @@ class _Answer:
     probe: dict[str, Any] | None
 
 
+def _fair_matches(evidence: Evidence) -> tuple[int, int]:
+    """The labelled matches that no sheet proposed, and how many would have been edges without their labels."""
+    edges, fair = evidence.graph.edges, evidence.labels.fair
+    found = (column(edges.labelled, "score") > edges.floor) & np.isin(keys_of(edges.labelled), fair.keys)
+    return int(fair.match.sum()), int(found.sum())
+
+
 def _paper_figure(evidence: Evidence) -> PaperEstimate | None:
     edges = evidence.graph.edges
-    recall = edge_recall(int(evidence.labels.match.sum()), edges.found, len(edges.labelled), edges.count)
+    recall = edge_recall(*_fair_matches(evidence), len(edges.labelled), edges.count, int(evidence.labels.match.sum()))
     return None if recall is None else lshe(evidence.graph.sizes, recall)
 
 
 def _by_paper(evidence: Evidence, figure: PaperEstimate | None) -> _Answer:
     if figure is None:
-        raise InputError(wording.no_recall(int(evidence.labels.match.sum()), evidence.graph.edges.found))
+        raise InputError(wording.no_recall(*_fair_matches(evidence)))
     in_large = sum(size * count for size, count in evidence.graph.sizes.items() if size > 3) / evidence.table.size
     reasons = [wording.large_entities(in_large)] if in_large > _LARGE_ENTITIES else []
     if not 1 <= figure.estimate <= evidence.table.size:
@@ -71,25 +77,24 @@ def _by_paper(evidence: Evidence, figure: PaperEstimate | None) -> _Answer:
     return _Answer(estimate, error, interval, {"sampler": error}, wording.PAPER_ASSUMPTIONS, reasons, None)
 
 
-def _corrected(evidence: Evidence, merges: pa.Table, probe: Probe, seed: int) -> _Answer:
-    rng = np.random.default_rng(int(salt(seed, "posterior")))
-    units = tally_units(merges, probe.findings, probe.stratum_sizes)
-    chances = draw_chances(units, evidence.model.curve, evidence.graph.sizes, int(evidence.labels.match.sum()), rng)
-    count = correct(evidence.table.size, units, chances, rng)
+def _corrected(evidence: Evidence, assessment: Assessment, probe: Probe) -> _Answer:
+    count = assessment.count
     # A record with no text could be anyone's.
     interval = (count.interval[0] - evidence.table.blank_records, count.interval[1])
     reasons = [wording.undecided(count.undecided)] if count.undecided > _UNDECIDED * count.estimate else []
     summary = {"components": len(probe.findings), "missed_duplicates": round(count.missed, 2)}
-    return _Answer(
-        count.estimate, count.standard_error, interval, count.standard_errors, wording.ASSUMPTIONS, reasons, summary
-    )
+    answered = assessment.audit or evidence.model.training.by_review
+    assumed = wording.REVIEW_ASSUMPTIONS if answered else wording.ASSUMPTIONS
+    return _Answer(count.estimate, count.standard_error, interval, count.standard_errors, assumed, reasons, summary)
 
 
 def _remarks(evidence: Evidence, figure: PaperEstimate | None, settings: Settings) -> list[str]:
     """Warnings that leave the interval standing."""
     remarks, matches = [], int(evidence.labels.match.sum())
-    if figure is None:
-        remarks.append(wording.no_recall(matches, evidence.graph.edges.found))
+    if evidence.labels.asked.any() and evidence.assessment and not evidence.assessment.audit:
+        remarks.append(wording.UNAUDITED)
+    if figure is None and not (matches and evidence.labels.asked.all()):
+        remarks.append(wording.no_recall(*_fair_matches(evidence)))
     if settings.model and not matches:
         remarks.append(wording.MODEL_ONLY)
     if evidence.table.blank_records:
@@ -104,18 +109,20 @@ def _remarks(evidence: Evidence, figure: PaperEstimate | None, settings: Setting
 def conclude(evidence: Evidence, engine: Engine, settings: Settings, warnings: Sequence[str]) -> Result:
     table, graph, candidates = evidence.table, evidence.graph, evidence.candidates
     figure = _paper_figure(evidence)
-    if graph.merges is None or evidence.probe is None:
+    if evidence.assessment is None or evidence.probe is None:
         answer = _by_paper(evidence, figure)
     else:
-        answer = _corrected(evidence, graph.merges, evidence.probe, settings.seed)
-    reasons = [*evidence.model.training.doubts, *doubts.giant_component(graph.sizes), *answer.doubts]
+        answer = _corrected(evidence, evidence.assessment, evidence.probe)
+    audit = evidence.assessment.audit if evidence.assessment else None
+    # An audit measures the matcher's errors, whatever it was trained on.
+    reasons = [*(() if audit else evidence.model.training.doubts), *doubts.giant_component(graph.sizes), *answer.doubts]
 
     def possible(count: float) -> float:
         return float(min(max(count, 1), table.size))
 
     estimate = round(possible(answer.estimate), 2)
     low, high = math.floor(min(answer.interval[0], estimate)), math.ceil(max(answer.interval[1], estimate))
-    sampled = candidates.sampled[evidence.labels.match]
+    sampled = candidates.sampled[evidence.labels.match & ~evidence.labels.asked]
     return Result(
         records=table.size,
         estimate=estimate,
@@ -145,4 +152,6 @@ def conclude(evidence: Evidence, engine: Engine, settings: Settings, warnings: S
         components_engine=engine.components_engine,
         seed=settings.seed,
         version=__version__,
+        audited=audit is not None,
+        audit=audit,
     )

@@ -1,5 +1,7 @@
 """Stage 3: train the matcher on the driver, from the labels and the sample of candidates."""
 
+from dataclasses import replace
+
 import numpy as np
 import pyarrow as pa
 
@@ -37,7 +39,8 @@ def _stand_ins(table: Table, rarity: Rarity, seed: int) -> Examples:
     comparer = Comparer(pa.concat_arrays([originals, damaged_copies(originals, seed)]), rarity)
     rows = np.arange(STAND_INS)
     features = comparer.features(np.r_[rows, rows], np.r_[rows + STAND_INS, np.roll(rows, 1)])
-    return Examples(features, np.arange(2 * STAND_INS) < STAND_INS, np.zeros(2 * STAND_INS, dtype=bool))
+    match = np.arange(2 * STAND_INS) < STAND_INS
+    return Examples(features, match, np.zeros_like(match), np.ones_like(match))
 
 
 def _probe_like(table: Table, rate: float) -> Array:
@@ -61,8 +64,12 @@ def _histogram(scores: Array) -> list[int]:
 
 def _doubts(table: Table, candidates: Candidates, features: Array, real: Examples, fit: Fit, seed: int) -> list[str]:
     hard = int(hard_non_matches(real, features).sum())
-    if reasons := doubts.too_few_labels(int(real.match.sum()), hard) or doubts.weak_matcher(fit.held_out[real.match]):
+    weak = doubts.weak_matcher(fit.held_out[real.match & real.fair])
+    if reasons := doubts.too_few_labels(int(real.match.sum()), hard) or weak:
         return reasons
+    if not real.fair.any():
+        return []
+    real, fit = real.take(real.fair), replace(fit, held_out=fit.held_out[real.fair])
     ends = np.column_stack([column(candidates.sample, "left"), column(candidates.sample, "right")])
     pool = Pool(features, ends * np.isin(ends, candidates.pivots), candidates.share, table.size, candidates.count)
     return [doubts.EASY_MATCHES] if labels_neglect_close_pairs(real, pool, fit, seed) else []
@@ -75,7 +82,7 @@ def learn(table: Table, labels: Labels, candidates: Candidates, seed: int) -> Mo
     rows = np.argsort(draws(labels.keys, salt(seed, "folds")))[:MOST_EXAMPLES]
     used = labels.take(rows)
     pairs = table.labelled_pairs(used)
-    real = Examples(_features(pairs, rarity, width), used.match, candidates.sampled[rows])
+    real = Examples(_features(pairs, rarity, width), used.match, candidates.sampled[rows], ~used.asked)
     pool = _features(candidates.sample, rarity, width)
 
     scarce = [match for match in (True, False) if (real.match == match).sum() < ENOUGH_EXAMPLES]
@@ -87,8 +94,12 @@ def learn(table: Table, labels: Labels, candidates: Candidates, seed: int) -> Mo
     held_out, hard = fit.held_out[: len(rows)], hard_non_matches(examples, pool)
     keys, by_key = np.unique(fingerprints(pairs), return_index=True)
     matches, hard_ones = int(real.match.sum()), int(hard[: len(rows)].sum())
-    reasons = _doubts(table, candidates, pool, real, fit, seed)
-    curve = fit_curve(fit.held_out[examples.match], fit.held_out[hard], _SPREAD_IN_DOUBT if reasons else _SPREAD)
+    reasons = _doubts(table, candidates, pool, real, replace(fit, held_out=held_out), seed)
+    by_review, spread = bool(labels.asked.all()), _SPREAD_IN_DOUBT if reasons else _SPREAD
+    if by_review:
+        curve = fit_curve(held_out[real.match], held_out[~real.match], spread, fair=False)
+    else:
+        curve = fit_curve(fit.held_out[examples.match & examples.fair], fit.held_out[hard & examples.fair], spread)
     training = Training(
         matches=matches,
         non_matches=len(rows) - matches,
@@ -101,6 +112,7 @@ def learn(table: Table, labels: Labels, candidates: Candidates, seed: int) -> Mo
         match_scores=_histogram(held_out[real.match]),
         non_match_scores=_histogram(held_out[~real.match]),
         field_importance=dict(zip(table.columns, field_importance(examples.features, fit.weights), strict=True)),
+        by_review=by_review,
         doubts=tuple(reasons),
     )
     return Model(

@@ -27,8 +27,8 @@ _LINKED = pa.schema([("node", pa.int64()), ("id", pa.string()), ("text", pa.stri
 class Edges:
     """The unlabelled candidates that score over `floor`, and the labelled matches that are edges.
 
-    A labelled match that was not sampled has the score 0, so `found` counts those that
-    would have been edges without their labels.
+    A labelled match that was not sampled has the score 0, so those over `floor` would have been edges
+    without their labels.
     """
 
     accepted: Frame
@@ -36,19 +36,19 @@ class Edges:
     labelled: pa.Table
     floor: float = 0.0
 
-    @property
-    def found(self) -> int:
-        return int((column(self.labelled, "score") > self.floor).sum())
-
 
 @dataclass(frozen=True)
 class Graph:
-    """`records` has each record's ID, text and MEMBERS columns. `merges` tallies how the components formed."""
+    """`records` has each record's ID, text and MEMBERS columns. `merges` tallies how the components formed.
+
+    `history` has the FOREST rows behind that tally.
+    """
 
     records: Frame
     sizes: dict[int, int]
     edges: Edges
     merges: pa.Table | None
+    history: Frame | None = None
 
 
 def find_edges(table: Table, labels: Labels, candidates: Candidates, matcher: Matcher, sampled_only: bool) -> Edges:
@@ -101,4 +101,4 @@ def split_components(engine: Engine, table: Table, labels: Labels, matcher: Matc
     split = partial(forest.split_components, matcher, labels)
     history = table.with_texts(links).map_groups("component", split, forest.FOREST).keep()
     merges = history.map(merge_kinds, forest.MERGE).tally(*forest.MERGE.names)
-    return _graph(table, history.select(*forest.MEMBERS.names), edges, merges)
+    return replace(_graph(table, history.select(*forest.MEMBERS.names), edges, merges), history=history)

@@ -7,12 +7,14 @@ from lshe_spark.errors import InputError
 from lshe_spark.method.model import Model
 from lshe_spark.result import Result
 from lshe_spark.settings import Settings
+from lshe_spark.workflows import wording
+from lshe_spark.workflows.answers import Answers, sort_answers
+from lshe_spark.workflows.assessing import assess
 from lshe_spark.workflows.concluding import Evidence, conclude
-from lshe_spark.workflows.fingerprint import table_fingerprint
+from lshe_spark.workflows.diagnosing import diagnose
 from lshe_spark.workflows.inputs import Inputs
 from lshe_spark.workflows.learning import learn, matcher_for
 from lshe_spark.workflows.linking import find_edges, plain_components, split_components
-from lshe_spark.workflows.preparing import prepare
 from lshe_spark.workflows.probing import run_probe
 from lshe_spark.workflows.progress import Progress
 from lshe_spark.workflows.sampling import sample_pairs
@@ -28,13 +30,10 @@ class Outcome:
     evidence: Evidence | None
 
 
-def count_entities(engine: Engine, inputs: Inputs, settings: Settings, progress: Progress) -> Outcome:
-    labels, stored, paper = inputs.sheet.labels, inputs.model, settings.estimator == "paper"
-    if stored is None and not len(labels.match):
-        cause = "No pair in the labels is answered" if settings.labels else "There are no labels"
-        raise InputError(f"{cause}, so nothing says which records match. Pass --labels or --model.")
-    with progress.stage("Normalising records"):
-        table = prepare(inputs.rows, inputs.columns, inputs.sheet, settings.seed, not (stored or settings.columns))
+def gather_evidence(
+    engine: Engine, answers: Answers, stored: Model | None, settings: Settings, progress: Progress
+) -> Evidence:
+    table, labels, paper = answers.table, answers.labels, settings.estimator == "paper"
     with progress.stage(f"Sampling pairs from {table.size:,} records"):
         candidates = sample_pairs(table, labels, stored.match_similarities if stored else None, settings)
     with progress.stage("Using the stored model" if stored else "Training the SVM"):
@@ -43,15 +42,30 @@ def count_entities(engine: Engine, inputs: Inputs, settings: Settings, progress:
     with progress.stage(f"Scoring {candidates.count:,} pairs"):
         edges = find_edges(table, labels, candidates, matcher, sampled_only=paper)
     with progress.stage(f"Finding components ({engine.components_engine})"):
-        graph = (
-            plain_components(engine, table, edges) if paper else split_components(engine, table, labels, matcher, edges)
-        )
-    probe = None
-    if not paper:
-        with progress.stage("Probing for missed matches"):
-            probe = run_probe(engine, table, labels, matcher, graph, settings)
+        if paper:
+            return Evidence(table, labels, candidates, model, plain_components(engine, table, edges), None)
+        graph = split_components(engine, table, labels, matcher, edges)
+    with progress.stage("Probing for missed matches"):
+        probe = run_probe(engine, table, labels, matcher, graph, settings)
     with progress.stage("Estimating"):
-        described = {**inputs.described, "fingerprint": table_fingerprint(table.records)}
-        evidence = Evidence(table, labels, candidates, model, graph, probe)
-        result = replace(conclude(evidence, engine, settings, inputs.warnings), input=described)
-    return Outcome(result, graph.records, model, evidence)
+        assessment = assess(table.size, labels, model, graph, probe, answers.audit, settings.seed)
+    return Evidence(table, labels, candidates, model, graph, probe, assessment)
+
+
+def result_of(engine: Engine, inputs: Inputs, answers: Answers, evidence: Evidence, settings: Settings) -> Result:
+    result = conclude(evidence, engine, settings, answers.warnings)
+    unused = (wording.AUDIT_UNMATCHED,) if answers.audit and not result.audited else ()
+    described = {**inputs.described, "fingerprint": answers.fingerprint}
+    return replace(result, warnings=(*result.warnings, *unused), input=described, diagnostics=diagnose(evidence))
+
+
+def count_entities(engine: Engine, inputs: Inputs, settings: Settings, progress: Progress) -> Outcome:
+    with progress.stage("Normalising records"):
+        answers = sort_answers(inputs, settings)
+    if inputs.model is None and not len(answers.labels.match):
+        cause = "No pair in the labels is answered" if settings.labels else "There are no labels"
+        raise InputError(f"{cause}, so nothing says which records match. Pass --labels or --model.")
+    evidence = gather_evidence(engine, answers, inputs.model, settings, progress)
+    return Outcome(
+        result_of(engine, inputs, answers, evidence, settings), evidence.graph.records, evidence.model, evidence
+    )

@@ -53,14 +53,18 @@ def _places(graph: Graph, keep: partial[pa.Table]) -> pa.Table:
     return graph.records.select(*MEMBERS.names).map(keep, MEMBERS).collect().sort_by("node")
 
 
-def _kept_apart(graph: Graph, labels: Labels) -> tuple[Array, Array]:
-    """The keys of the component pairs that labelled non-matches lie between, and the junior components' heads."""
+def _kept_apart(graph: Graph, labels: Labels) -> tuple[Array, Array, Array]:
+    """The keys of the component pairs that fair non-matches lie between, the same for answers, and components to probe.
+
+    Those are the fair non-matches' junior sides, which the calibration needs.
+    """
     apart = labels.take(~labels.match)
     places = _places(graph, partial(rows_with, "node", np.union1d(apart.left, apart.right)))
     component, size = column(places, "component"), column(places, "size")
     left, right = (find(column(places, "node"), ends) for ends in (apart.left, apart.right))
-    junior = probe.juniors(component[left], size[left], component[right], size[right])
-    return pair_keys(component[left], component[right]), np.unique(junior[:MOST_NON_MATCHES])
+    junior = probe.juniors(component[left], size[left], component[right], size[right])[~apart.asked]
+    keys = pair_keys(component[left], component[right])
+    return keys[~apart.asked], np.sort(keys[apart.asked]), np.unique(junior[:MOST_NON_MATCHES])
 
 
 def _search(graph: Graph, queries: pa.Table, scoring: _Scoring) -> tuple[pa.Table, pa.Table]:
@@ -78,9 +82,10 @@ def _search(graph: Graph, queries: pa.Table, scoring: _Scoring) -> tuple[pa.Tabl
     return scored.filter(calibrated | (column(scored, "score") > 0)), pa.concat_tables([close, coinciding.collect()])
 
 
-def _neighbours(graph: Graph, queries: pa.Table, scoring: _Scoring) -> tuple[Array, Array, Array, Array]:
-    """Probed components, their likeliest senior neighbours, the neighbours' sizes, and the linkages."""
+def _neighbours(graph: Graph, queries: pa.Table, scoring: _Scoring, answers: Labels) -> tuple[Array, Array, pa.Table]:
+    """Probed components, their likeliest senior neighbours, and for each the best link, linkage and neighbour's size."""
     scored, found = _search(graph, queries, scoring)
+    scored = scored.filter(~answers.settle(column(scored, "left"), column(scored, "right")))
     involved = np.union1d(column(queries, "component"), column(found, "component"))
     chosen = _places(graph, partial(probe.representatives, involved))
     known = pa.concat_tables(
@@ -98,17 +103,20 @@ def _neighbours(graph: Graph, queries: pa.Table, scoring: _Scoring) -> tuple[Arr
     values, hopeful = links.score.copy(), links.score > probe.HOPELESS
     values[hopeful] = linkage(cluster, links.take(hopeful), scores)
     other = nodes[cluster[links.right]]
-    return nodes[cluster[links.left]], other, column(chosen, "size")[find(column(chosen, "node"), other)], values
+    size = column(chosen, "size")[find(column(chosen, "node"), other)]
+    about = {"linkage": values, "other_size": size, "left": nodes[links.left], "right": nodes[links.right]}
+    return nodes[cluster[links.left]], other, pa.table(about)
 
 
 def run_probe(
     engine: Engine, table: Table, labels: Labels, matcher: Matcher, graph: Graph, settings: Settings
 ) -> Probe:
-    barred, certain = _kept_apart(graph, labels)
+    barred, denied, certain = _kept_apart(graph, labels)
     probes = max(100.0, settings.probe_size * min(1.0, _QUERY_CHARACTERS / table.mean_length))
     design = probe.Design.of(graph.sizes, probes, certain, salt(settings.seed, "probe"))
     queries = graph.records.select(*_QUERIES.names).map(design.queries, _QUERIES).collect().sort_by("node")
-    own, other, other_size, values = _neighbours(graph, queries, _Scoring(engine, table, matcher))
+    own, other, links = _neighbours(graph, queries, _Scoring(engine, table, matcher), labels.take(labels.asked))
+    values = probe.after_denials(column(links, "linkage"), pair_keys(own, other), denied)
 
     heads = queries.filter(column(queries, "rank") == 0)
     components, sizes = column(heads, "component"), column(heads, "size")
@@ -117,7 +125,8 @@ def run_probe(
     findings = {
         "linkage": np.r_[values, probe.NO_NEIGHBOUR][best],
         "own_size": sizes,
-        "other_size": np.r_[other_size, 1][best],
+        "other_size": np.r_[column(links, "other_size"), 1][best],
+        **{end: np.r_[column(links, end), 0][best] for end in PAIRS.names},
         "refused": refused,
         "stratum": strata,
     }

@@ -18,6 +18,7 @@ ADVICE = {
     "matcher": "label more pairs: matches drawn at random, and the closest non-matches of random records.",
     "model": "add columns that tell entities apart, or label the pairs that are hard to call.",
     "sampler": "raise --pairs-per-record, and label more matches drawn at random.",
+    "audit": "audit more pairs with lshe review --audit, or review more and then audit anew.",
     "probe": "raise --probe-size.",
 }
 PAPER_INTERVAL = (
@@ -28,12 +29,28 @@ MODEL_ONLY = (
     "No labelled match checks the stored model on this table. If these records differ in kind from those that it "
     "was trained on, pass labels for them."
 )
+_NOT_AUDITED = "Its answers were used for training, and the count is not audited. Draw a new one with --audit."
+AUDIT_STALE = f"The records, settings or other labels have changed since the audit was drawn. {_NOT_AUDITED}"
+AUDIT_BLANK = "The audit sheet has no answers, so the count is not audited. Answer it from the top down."
+AUDIT_UNMATCHED = (
+    "The audit's pairs are not the links of this run, as can happen after an upgrade, so the count is not audited. "
+    "Draw a new audit with --audit."
+)
+UNAUDITED = (
+    "The count is not audited: its interval rests on the matcher's own view of its errors. Measure them with "
+    "lshe review --audit."
+)
+REVIEW_ASSUMPTIONS = (
+    "The answers are right.",
+    "Errors grow rarer the surer the matcher is, and matches that resemble nothing are rare.",
+    _SCOPE,
+)
 OUT_OF_RANGE = "The paper's formula gave an impossible count, which was cut off. Use the default estimator."
 
 
 def no_recall(matches: int, found: int) -> str:
     if not matches:
-        return "The paper's figure needs p, and p needs labelled matches. Pass some to get it."
+        return "The paper's figure needs p, and p needs labelled matches that no review sheet proposed. Pass some."
     return (
         f"p is too small to use, so the paper's figure is not given: {found:,} of {matches:,} labelled matches were "
         "sampled and accepted. Raise --bands or --pairs-per-record, lower --hashes-per-band, or label more matches."
@@ -63,3 +80,26 @@ def over_budget(spent: float, budget: float) -> str:
         f"The sampler drew {spent:.1f} pairs a record, over the budget of {budget:g}. "
         "Raise --hashes-per-band or lower --bands to draw fewer."
     )
+
+
+def records_changed(sheet: str, answers: int) -> str:
+    return (
+        f"{answers:,} answers in {sheet} were not used, because their records have changed or are gone. If that is "
+        "unexpected, check the table and --id-column."
+    )
+
+
+def audit_rows_missing(rows: int) -> str:
+    return f"{rows:,} rows have been deleted from the audit sheet, so it is no longer a sample. {_NOT_AUDITED}"
+
+
+def audit_too_sparse(answered: int, size: int, fewest: int) -> str:
+    return (
+        f"Only {answered:,} of the audit's {size:,} rows are answered, so the count is not audited. Answer at least "
+        f"{min(fewest, size)} from the top down, skipping few."
+    )
+
+
+def audit_partial(answered: int, size: int, skipped: int) -> str:
+    both = f" The interval allows for either answer to the {skipped:,} that were skipped." if skipped else ""
+    return f"{answered:,} of the audit's {size:,} rows are answered. Answer the rest to narrow the interval.{both}"

@@ -10,7 +10,7 @@ from lshe_spark.method.units import MERGED, Units
 
 def single_records(linkage, matched, stratum, seen, count):
     ones = np.ones(len(linkage))
-    return Units(*map(np.array, (linkage, ones, ones, matched, ones < 0, stratum, seen, count)))
+    return Units(*map(np.array, (linkage, ones, ones, matched, ones < 0, ones < 0, stratum, seen, count)))
 
 
 def test_the_probes_variance_is_that_of_a_sample_without_replacement():

@@ -71,7 +71,7 @@ def cloud(rng, count, first, second):
 def test_mining_rejects_a_common_kind_of_candidate_that_no_labelled_match_resembles():
     rng = np.random.default_rng(1)
     features = np.vstack([cloud(rng, 200, 0.9, 0.9), cloud(rng, 200, 0.02, 0.02)])
-    examples = Examples(features, np.arange(400) < 200, np.arange(400) < 200)
+    examples = Examples(features, np.arange(400) < 200, np.arange(400) < 200, np.ones(400, bool))
     look_alikes = cloud(rng, 3000, 0.9, 0.4)
     plain, mined = (
         train(examples, look_alikes[:0]),
@@ -85,6 +85,6 @@ def test_mining_rejects_a_common_kind_of_candidate_that_no_labelled_match_resemb
 def test_held_out_scores_have_not_seen_their_labels():
     rng = np.random.default_rng(1)
     noise, match = rng.random((120, RECORD_FEATURES + 20 * FIELD_FEATURES), dtype=np.float32), np.arange(120) < 60
-    fit = train(Examples(noise, match, match), noise[:0])
+    fit = train(Examples(noise, match, match, match | True), noise[:0])
     assert ((noise @ fit.weights + fit.intercept > 0) == match).mean() > 0.8
     assert ((fit.held_out > 0) == match).mean() < 0.62

@@ -1,0 +1,100 @@
+"""Stage 7: each unit's chance of being a duplicate, from the labels and from the audit if there is one."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from lshe_spark.method.arrays import Array, column, find
+from lshe_spark.method.audit import Opinion, recalibrate
+from lshe_spark.method.calibration import Chances, draw_chances
+from lshe_spark.method.corrected import Corrected, correct
+from lshe_spark.method.hashing import keys_of, pair_keys, salt
+from lshe_spark.method.matcher import Labels
+from lshe_spark.method.model import Model
+from lshe_spark.method.questions import QUESTIONS, merge_questions, probe_questions
+from lshe_spark.method.selection import pairs_drawn
+from lshe_spark.method.units import MERGED, Units, tally_units
+from lshe_spark.storage.labels import UNANSWERED
+from lshe_spark.storage.review_sheet import Row
+from lshe_spark.workflows.answers import ends_of
+from lshe_spark.workflows.linking import Graph
+from lshe_spark.workflows.probing import Probe
+
+
+@dataclass(frozen=True)
+class Assessment:
+    """`opinion` is the matcher's on the `units`, before any audit. `audit` is what one found."""
+
+    units: Units
+    opinion: Opinion
+    count: Corrected
+    audit: dict[str, Any] | None
+
+
+def _audited_units(graph: Graph, probe: Probe, rows: Sequence[Row]) -> pa.Table | None:
+    """The QUESTIONS that the rows asked, in their order; None if some row asked none of them."""
+    assert graph.history is not None
+    keys = pair_keys(*ends_of(rows))
+    wanted = partial(pairs_drawn, 0.0, np.uint64(0), np.sort(keys))
+    merges = graph.history.map(merge_questions, QUESTIONS).map(wanted, QUESTIONS).collect()
+    found = pa.concat_tables([merges, wanted(probe_questions(probe.findings))])
+    found = found.take(np.argsort(keys_of(found)))
+    places = find(keys_of(found), keys)
+    return found.take(places) if (places >= 0).all() else None
+
+
+def _distinct(rows: Sequence[Row]) -> list[Row]:
+    """A pair that two copies of a sheet answer differently counts as skipped."""
+    chosen: dict[tuple[str, str], list[Row]] = {}
+    for row in rows:
+        chosen.setdefault((row.left_id, row.right_id), []).append(row)
+    distinct = []
+    for copies in chosen.values():
+        answers = {row.answer for row in copies} - {UNANSWERED}
+        distinct.append(replace(copies[0], answer=answers.pop() if len(answers) == 1 else UNANSWERED))
+    return distinct
+
+
+def _counted(records: int, units: Units, opinion: Opinion, kinds: Array, answers: Array, seed: int) -> Corrected:
+    rng = np.random.default_rng(int(salt(seed, "audit")))
+    same, different = (np.bincount(kinds[answers == answer], minlength=len(units.seen)) for answer in (1, 0))
+    return correct(records, *recalibrate(units, opinion, same, different, rng), rng, measured=len(kinds) > 0)
+
+
+def _with_audit(records: int, before: Assessment, asked: pa.Table, rows: Sequence[Row], seed: int) -> Assessment:
+    units, answers = before.units, np.array([row.answer for row in rows])
+    counted = partial(_counted, records, units, before.opinion, units.kinds_of(asked), seed=seed)
+    count, skipped = counted(answers), answers == UNANSWERED
+    if skipped.any():
+        low, high = counted(np.where(skipped, 1, answers)).interval[0], counted(answers * ~skipped).interval[1]
+        count = replace(count, interval=(min(low, count.interval[0]), max(high, count.interval[1])))
+    merged = column(asked, "stratum") == MERGED
+    summary = {
+        "answers": int((~skipped).sum()),
+        "skipped": int(skipped.sum()),
+        "false_merges": int((merged & (answers == 0)).sum()),
+        "missed_matches": int((~merged & (answers == 1)).sum()),
+        "correction": round(count.estimate - before.count.estimate, 2),
+    }
+    return replace(before, count=count, audit=summary)
+
+
+def assess(
+    records: int, labels: Labels, model: Model, graph: Graph, probe: Probe, audit: Sequence[Row], seed: int
+) -> Assessment:
+    assert graph.merges is not None
+    units = tally_units(graph.merges, probe.findings, probe.stratum_sizes)
+    if model.training.by_review:
+        opinion, none = Opinion.from_curve(units, model.curve), np.empty(0, dtype=np.int64)
+        count = _counted(records, units, opinion, none, none, seed)
+    else:
+        rng = np.random.default_rng(int(salt(seed, "posterior")))
+        chances: Chances = draw_chances(units, model.curve, graph.sizes, int(labels.fair.match.sum()), rng)
+        opinion, count = Opinion.of(chances), correct(records, units, chances, rng)
+    assessment, rows = Assessment(units, opinion, count, None), _distinct(audit)
+    asked = _audited_units(graph, probe, rows) if rows else None
+    return assessment if asked is None else _with_audit(records, assessment, asked, rows, seed)
