@@ -9,6 +9,7 @@ each with `record_id` and `entity_id`; the other two tables are simulated.
 import argparse
 import math
 import re
+import sys
 import time
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
@@ -17,6 +18,7 @@ from statistics import fmean
 from typing import Any
 
 import pyarrow as pa
+import pyarrow.compute as pc
 
 import lshe_spark
 from benchmarks.tables import load_table
@@ -47,7 +49,8 @@ TABLE_2 = {
 RUNS = {"restaurant": (10, (0.5, 2.0, 8.0, 30.0)), "cd": (5, (0.5, 2.0)), "voter": (1, (19.0,))}
 VOTERS, VOTER_RECORDS, SYRIA_RECORDS = 255_447, 324_074, 354_996
 SYRIA_MATCHES, SYRIA_NON_MATCHES = 10_000, 30_000  # the paper gives only their sum
-SYRIA_ORDERS = (["name", "date_of_death"], ["governorate", "date_of_death", "name"], ["governorate", "name"])
+# A name read backwards sorts by family, which brings siblings together.
+SYRIA_ORDERS = (["name", "date_of_death"], ["backwards", "date_of_death"], ["date_of_death", "backwards"])
 SYRIA_SAMPLERS = [(2, 15, 10), (3, 15, 10), (4, 15, 10), (5, 15, 10), (3, 15, 40), (3, 35, 10)]
 
 Tables = Iterator[tuple[str, str]]
@@ -156,11 +159,13 @@ def syria_samplers(table: pa.Table) -> str:
 
 
 def syria_count(table: pa.Table, options: argparse.Namespace, **settings: Any) -> str:
-    counts = (round(count * options.scale) for count in (SYRIA_MATCHES, SYRIA_NON_MATCHES))
-    labels = sorted_labels(table, SYRIA_ORDERS, next(counts), next(counts), FIRST_SEED)
+    matches, non_matches = (round(count * options.scale) for count in (SYRIA_MATCHES, SYRIA_NON_MATCHES))
+    sortable = table.append_column("backwards", pc.utf8_reverse(table["name"]))
+    labels = sorted_labels(sortable, SYRIA_ORDERS, matches, non_matches, FIRST_SEED)
     truth, started = truth_of(table).entities, time.monotonic()
     settings.update(id_column="record_id", seed=FIRST_SEED, engine=options.engine)
     result = lshe_spark.estimate(table.drop_columns(["entity_id"]), labels, **settings)
+    print(result, file=sys.stderr)
     (low, high), sampler, matcher = result.interval, result.sampler, result.matcher
     chosen = ", ".join(str(sampler[key]) for key in ("shingle_length", "hashes_per_band", "bands", "weighting"))
     facts = {
