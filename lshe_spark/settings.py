@@ -7,6 +7,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
 
+from lshe_spark import limits
 from lshe_spark.errors import InputError
 
 
@@ -16,6 +17,10 @@ def _names(value: Any) -> Any:
 
 def _path(value: Any) -> Any:
     return os.fspath(value) if isinstance(value, os.PathLike) else value
+
+
+def _yes_or_no(value: Any) -> Any:
+    return ("yes" if value else "no") if isinstance(value, bool) else value
 
 
 def _sources(value: Any) -> Any:
@@ -38,10 +43,25 @@ class Settings(BaseModel):
     )
     model: Location = _setting(None, "FILE", "A model.json from an earlier run, used instead of training.")
     id_column: str | None = _setting(None, "NAME", "The column of record IDs. In a single file: the row number.")
+    source_column: str | None = _setting(None, "NAME", "The column that says which list each record came from.")
+    ids_per_source: bool = _setting(False, None, "Each list has its own IDs, so a record's ID is SOURCE:ID.")
+    entity_column: str | None = _setting(None, "NAME", "A column of entity IDs, known for some records, as labels.")
     columns: Names = _setting((), "A,B", "Compare just these columns.")
     exclude: Names = _setting((), "A,B", "Leave these columns out.")
     delimiter: str | None = _setting(None, "CHAR", "The records' CSV delimiter. Detected if unset.")
     encoding: str | None = _setting(None, "NAME", "The records' CSV encoding. Detected if unset.")
+    quoting: Literal["standard", "backslash", "none"] = _setting(
+        "standard", None, "How the records' CSV writes a quote inside quotes. none: quotes are ordinary characters."
+    )
+    header: Annotated[Literal["auto", "yes", "no"], BeforeValidator(_yes_or_no)] = _setting(
+        "auto", None, "Whether the records' first row names the columns. no: they are column_1, column_2, ..."
+    )
+    skip_lines: int | None = _setting(None, "N", "Lines above the records' header. Detected if unset.", ge=0)
+    pad_rows: bool = _setting(False, None, "Take the fields that a short row lacks as its last ones, and empty.")
+    sheet: str | None = _setting(None, "NAME", "The workbook's sheet that holds the records.")
+    date_order: Literal["auto", "dmy", "mdy"] = _setting(
+        "auto", None, "What 01/02/1990 means. auto: as its column shows."
+    )
     engine: Literal["auto", "spark", "local"] = _setting("auto", None, "Where to run. Both give the same answer.")
     master: str | None = _setting(None, "URL", "The Spark master, for a new session.")
     components: Literal["auto", "graphframes", "single-task"] = _setting(
@@ -63,15 +83,21 @@ class Settings(BaseModel):
 
 def make_settings(values: Mapping[str, Any]) -> Settings:
     try:
-        return Settings(**values)
+        settings = Settings(**values)
     except ValidationError as failure:
         raise InputError(" ".join(map(_explain, failure.errors()))) from None
+    if (hashes := (settings.hashes_per_band or 1) * (settings.bands or 1)) > limits.HASHES_PER_RECORD:
+        raise InputError(
+            f"--hashes-per-band times --bands is {hashes:,} hashes a record, and the limit is "
+            f"{limits.HASHES_PER_RECORD:,}. Lower either."
+        )
+    return settings
 
 
 def _explain(problem: Mapping[str, Any]) -> str:
     name = str(problem["loc"][0])
     if problem["type"] != "extra_forbidden":
         return f"The setting {name} is not valid: {problem['msg'][0].lower()}{problem['msg'][1:]}."
-    close = difflib.get_close_matches(name, Settings.model_fields, n=1)
+    close = difflib.get_close_matches(name.lower(), Settings.model_fields, n=1)
     cure = f"Did you mean {close[0]}?" if close else f"The settings are {', '.join(Settings.model_fields)}."
     return f"There is no setting {name!r}. {cure}"

@@ -1,66 +1,117 @@
-"""Tables that Spark reads: DataFrames, catalogue tables, and CSV or Parquet at a URI."""
+"""Tables that Spark reads: DataFrames, catalogue tables, and files at a URI."""
 
+from collections import Counter
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from functools import reduce
 from typing import Any
 
-from pyspark.errors import PySparkException
+from pyspark.errors import AnalysisException, PySparkException
 from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import functions as sql
 
+from lshe_spark import limits
 from lshe_spark.engines.session import first_line
 from lshe_spark.errors import InputError
-from lshe_spark.storage.csv_file import unique_names
-from lshe_spark.storage.sources import is_spark_frame, is_table_name
+from lshe_spark.storage.names import unique_names
+from lshe_spark.storage.source import ReadOptions
+from lshe_spark.storage.sources import is_spark_frame, is_table_name, piece_names, versioned_table
+from lshe_spark.storage.spark_files import SplitFile, WholeFiles, survey_split, survey_whole
 
-ROW_NUMBER = "__lshe_row_number"
-
-
-def _is_parquet(spark: SparkSession, location: str) -> bool:
-    sample = spark.read.format("binaryFile").option("recursiveFileLookup", "true").load(location).select("path").first()
-    if sample is None:
-        raise InputError(f"There is no file in {location}. Check the path.")
-    return str(sample.path).lower().endswith((".parquet", ".pq"))
+SPLIT_BYTES = 32 << 20  # one task reads a smaller file in about a second
+_ENOUGH_FILES = 8  # to keep the executors busy without splitting any
 
 
-def read_parquet(spark: SparkSession, location: str) -> DataFrame:
-    return spark.read.parquet(location).withColumn(ROW_NUMBER, sql.col("_metadata.row_index") + 1)
+@dataclass(frozen=True)
+class SparkSource:
+    """The columns of `rows` are c0, c1, ... for `names`, so that no name needs quoting, and then `row`."""
+
+    names: list[str]
+    rows: DataFrame
+    described: dict[str, Any]
+    single_file: bool = False
+    warnings: tuple[str, ...] = ()
+    seen: Counter[str] = field(default_factory=Counter)
 
 
-def _read_csv(spark: SparkSession, location: str, encoding: str | None, delimiter: str | None) -> DataFrame:
-    """RFC 4180, which is not Spark's default. A multi-line file is one partition, so its row numbers are in order."""
-    separator = "\t" if delimiter == "tab" else delimiter or ("\t" if ".tsv" in location.lower() else ",")
-    options: dict[str, Any] = {
-        "header": True,
-        "escape": '"',
-        "multiLine": True,
-        "enforceSchema": False,
-        "ignoreLeadingWhiteSpace": True,
-    }
-    rows = spark.read.options(**options, mode="FAILFAST", sep=separator, encoding=encoding or "UTF-8").csv(location)
-    return rows.withColumn(ROW_NUMBER, sql.monotonically_increasing_id() + 1)
-
-
-def read_with_spark(spark: SparkSession, value: Any, encoding: str | None, delimiter: str | None) -> DataFrame:
-    """A single file also has the column ROW_NUMBER."""
+@contextmanager
+def _explained(value: Any) -> Iterator[None]:
     try:
-        if is_spark_frame(value) or is_table_name(value):
-            rows: DataFrame = value if is_spark_frame(value) else spark.table(value)
-        else:
-            rows = (
-                read_parquet(spark, value)
-                if _is_parquet(spark, value)
-                else _read_csv(spark, value, encoding, delimiter)
-            )
-            if [file.rsplit("/", 1)[-1] for file in rows.inputFiles()] != [value.rsplit("/", 1)[-1]]:
-                rows = rows.drop(ROW_NUMBER)
-        return rows.toDF(*unique_names(rows.columns))
-    except InputError:
-        raise
+        yield
     except Exception as failure:
-        if not isinstance(failure, PySparkException) and not hasattr(failure, "java_exception"):
+        from_spark = isinstance(failure, PySparkException) or hasattr(failure, "java_exception")
+        if not from_spark or type(failure).__name__ == "PythonException":
             raise
         what = "There is no file or Spark table" if is_table_name(value) else "Spark cannot read"
         raise InputError(f"{what} {value} ({first_line(failure)}). Check the name and the access to it.") from None
 
 
-def quoted(name: str) -> str:
-    return "`" + name.replace("`", "``") + "`"
+def files_in(spark: SparkSession, location: str) -> dict[str, int]:
+    """Each file's URI and size."""
+    with _explained(location):
+        found = spark.read.format("binaryFile").option("recursiveFileLookup", "true").load(location)
+        sizes = {row.path: row.length for row in found.select("path", "length").collect()}
+    if files := {path: size for path, size in sorted(sizes.items()) if size and "/~$" not in path}:
+        return files
+    raise InputError(f"There is no file with anything in it at {location}. Check the path.")
+
+
+def _typed(rows: DataFrame, kind: str, numbered: bool = False) -> SparkSource:
+    names = unique_names(rows.columns[:-1] if numbered else rows.columns)
+    positions = [f"c{place}" for place in range(len(names))]
+    rows = (
+        rows.toDF(*positions, "row") if numbered else rows.toDF(*positions).withColumn("row", sql.lit(0).cast("long"))
+    )
+    return SparkSource(names, rows, {"format": kind}, numbered)
+
+
+def _parquet(spark: SparkSession, location: str, single_file: bool) -> SparkSource:
+    if single_file:
+        return _typed(spark.read.parquet(location).select("*", sql.col("_metadata.row_index") + 1), "parquet", True)
+    try:
+        spark.read.format("binaryFile").load(f"{location.rstrip('/')}/_delta_log/*.json")
+    except AnalysisException:
+        return _typed(spark.read.option("mergeSchema", "true").parquet(location), "parquet")
+    raise versioned_table(location)
+
+
+def _text(spark: SparkSession, files: dict[str, int], options: ReadOptions, single_file: bool) -> SparkSource:
+    large = [path for path, size in files.items() if size > SPLIT_BYTES]
+    if len(large) > _ENOUGH_FILES:
+        large = [path for path in large if files[path] > limits.UNSPLIT_FILE_BYTES]
+    split = {path: found for path in large if (found := survey_split(spark, path, options))}
+    whole = [path for path in files if path not in split]
+    if huge := [path for path in whole if files[path] > limits.UNSPLIT_FILE_BYTES]:
+        raise InputError(
+            f"{huge[0]} is over {limits.UNSPLIT_FILE_BYTES >> 20:,} MB, so it must be UTF-8 CSV with one well-formed "
+            "row to a line, and it is not. Save it as Parquet or as smaller files, or pass a mounted path."
+        )
+    readers: list[SplitFile | WholeFiles] = [*split.values(), *([survey_whole(spark, whole, options)] if whole else [])]
+    surveys = [survey for reader in readers for survey in reader.surveys]
+    names = piece_names([each.path for each in surveys], [(each.names, each.described) for each in surveys])
+    return SparkSource(
+        names,
+        reduce(lambda one, other: one.union(other), (reader.rows(names) for reader in readers)),
+        {**surveys[0].described, **({} if single_file else {"files": len(files)})},
+        single_file,
+        tuple(warning for each in surveys for warning in each.warnings),
+        sum((Counter(each.seen) for each in surveys), Counter[str]()),
+    )
+
+
+def open_files(spark: SparkSession, location: str, files: dict[str, int], options: ReadOptions) -> SparkSource:
+    single_file = [path.rsplit("/", 1)[-1] for path in files] == [location.replace("\\", "").rsplit("/", 1)[-1]]
+    with _explained(location):
+        if all(path.lower().endswith((".parquet", ".pq")) for path in files):
+            return _parquet(spark, location, single_file)
+        return _text(spark, files, options, single_file)
+
+
+def open_with_spark(spark: SparkSession, value: Any, options: ReadOptions) -> SparkSource:
+    if is_spark_frame(value):
+        return _typed(value, "spark")
+    if is_table_name(value):
+        with _explained(value):
+            return _typed(spark.table(value), "table")
+    return open_files(spark, value, files_in(spark, value), options)

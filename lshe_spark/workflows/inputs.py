@@ -12,7 +12,10 @@ from lshe_spark.storage.review_sheet import Sheets
 
 @dataclass(frozen=True)
 class Inputs:
-    """`rows` holds the ID and then `columns`. `described` is the result's `input`."""
+    """`rows` holds the ID and then `columns`. `described` is the result's `input`.
+
+    `sources` has each record's `node` and `source`, which is one of `source_names`. It is None for a single list.
+    """
 
     rows: Frame
     columns: Sequence[str]
@@ -21,3 +24,5 @@ class Inputs:
     model: Model | None
     warnings: Sequence[str]
     described: dict[str, Any] = field(default_factory=dict)
+    sources: Frame | None = None
+    source_names: Sequence[str] = ()

@@ -1,115 +1,113 @@
-"""Bring the user's records and labels to an engine, whatever form they come in."""
+"""Bring the user's source lists to an engine as one frame of text, whatever form they come in."""
 
-import os
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial, reduce
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
 import pyarrow as pa
 
 from lshe_spark.engines.seam import Engine, Frame
 from lshe_spark.errors import InputError
 from lshe_spark.method.model import Model
-from lshe_spark.method.records import as_text
+from lshe_spark.method.rows import arrange, row_schema
 from lshe_spark.settings import Settings
-from lshe_spark.storage.sources import Source, needs_spark, open_source
+from lshe_spark.storage.lists import Given, list_names
+from lshe_spark.storage.numbering import REPORTED, ROW_NUMBER, numbered, remarks
+from lshe_spark.storage.source import ReadOptions, Source
+from lshe_spark.storage.sources import are_lists, is_uri, needs_spark, open_source
+from lshe_spark.workflows.layout import Layout, choose_layout
+from lshe_spark.workflows.starting import LOCAL_BYTES
 
 if TYPE_CHECKING:
     from lshe_spark.engines.spark import SparkEngine
-
-_NAMES_SHOWN = 30
+    from lshe_spark.storage.spark_sources import SparkSource
 
 
 @dataclass(frozen=True)
-class Layout:
-    """Where the ID is, None for the row number, and the columns to compare."""
+class Opened:
+    """A source list. `seen` is filled as its rows are read."""
 
-    id_column: str | None
-    columns: tuple[str, ...]
+    given: Given
+    source: "Source | SparkSource"
+    seen: Counter[str]
+
+    def described(self) -> dict[str, Any]:
+        counts = {kind: int(self.seen[kind]) for kind in REPORTED}
+        return {"location": self.given.location, **self.source.described, **counts}
+
+    def warnings(self, ids_are_row_numbers: bool) -> list[str]:
+        return [*self.source.warnings, *remarks(self.given.location or "the table", self.seen, ids_are_row_numbers)]
 
 
-def _require(wanted: Sequence[str], names: Sequence[str], asker: str) -> None:
-    if missing := [name for name in wanted if name not in names]:
-        shown = ", ".join(name[:40] for name in names[:_NAMES_SHOWN]) + (", ..." if len(names) > _NAMES_SHOWN else "")
-        raise InputError(
-            f"{asker} names {', '.join(map(repr, missing))}, which the records lack. Their columns are: {shown}."
-        )
+def read_options(settings: Settings, model: Model | None) -> ReadOptions:
+    named = (settings.id_column, settings.source_column, settings.entity_column, *settings.columns, *settings.exclude)
+    shared = {name: getattr(settings, name) for name in ReadOptions.__dataclass_fields__ if name != "expected"}
+    return ReadOptions(**shared, expected=(*filter(None, named), *(model.columns if model else ())))
 
 
-def choose_layout(names: Sequence[str], single_file: bool, settings: Settings, model: Model | None) -> Layout:
-    if settings.id_column is None and not single_file:
+def open_here(given: Given, options: ReadOptions) -> Opened | None:
+    return None if needs_spark(given.value) else Opened(given, open_source(given.value, options), Counter())
+
+
+def open_on_spark(engine: "SparkEngine", given: Given, opened: Opened | None, options: ReadOptions) -> list[Opened]:
+    """A folder or glob at a URI may hold several lists. Large local Parquet is left to a local master's tasks."""
+    from lshe_spark.storage.spark_files import literal
+    from lshe_spark.storage.spark_sources import files_in, open_files, open_with_spark
+
+    if opened:
+        local = opened.source
+        if not (isinstance(local, Source) and local.parquet and local.size_in_bytes > LOCAL_BYTES):
+            return [opened]
+        if not engine.on_this_machine:
+            return [opened]
+        found = [(given, open_with_spark(engine.spark, f"file://{local.parquet}", options))]
+    elif not is_uri(given.value):
+        found = [(given, open_with_spark(engine.spark, given.value, options))]
+    elif are_lists(list(files := files_in(engine.spark, given.value))) and given.name is None:
+        found = [
+            (Given(None, path), open_files(engine.spark, literal(path), {path: size}, options))
+            for path, size in files.items()
+        ]
+    else:
+        found = [(given, open_files(engine.spark, given.value, files, options))]
+    return [Opened(each, source, source.seen) for each, source in found]
+
+
+def lay_out(opened: Sequence[Opened], settings: Settings, model: Model | None) -> tuple[dict[str, Opened], Layout]:
+    lists = dict(zip(list_names([each.given for each in opened]), opened, strict=True))
+    if settings.id_column is None and not all(each.source.single_file for each in opened):
         raise InputError(
             "Row numbers are IDs only in a single file. Name the column that identifies each record with --id-column "
             "(id_column in Python)."
         )
-    _require([settings.id_column] if settings.id_column is not None else [], names, "--id-column")
-    _require(settings.columns, names, "--columns")
-    _require(settings.exclude, names, "--exclude")
-    wanted = settings.columns or names
-    columns = tuple(name for name in names if name in wanted and name not in (settings.id_column, *settings.exclude))
-    if model:
-        _require(model.columns, names, "The model")
-        if not set(model.columns) <= set(columns) or (settings.columns and set(columns) != set(model.columns)):
-            raise InputError(
-                f"The model compares {', '.join(model.columns)}. Leave out --columns and --exclude, or train anew."
+    return lists, choose_layout({name: each.source.names for name, each in lists.items()}, settings, model)
+
+
+def read_rows(
+    engine: Engine, spark: "SparkEngine | None", lists: dict[str, Opened], layout: Layout, ids_per_source: bool
+) -> Frame:
+    """A kept frame in `row_schema`. Spark's columns keep their types until the executors turn them to text."""
+    schema, frames = row_schema(len(layout.columns)), []
+
+    def local_batches() -> Iterator[pa.Table]:
+        for name, each in lists.items():
+            picks = {**layout.picks[name], "row": ROW_NUMBER}
+            for batch in numbered(each.source, each.seen) if isinstance(each.source, Source) else ():
+                picked = pa.table({part: batch[column] for part, column in picks.items()})
+                yield arrange(schema, name, ids_per_source, picked)
+
+    for name, each in lists.items():
+        if spark and not isinstance(each.source, Source):
+            picks = layout.picks[name]
+            picked = each.source.rows.select(
+                *(f"c{each.source.names.index(column)}" for column in picks.values()), "row"
             )
-        columns = model.columns
-    if not columns:
-        raise InputError("No column is left to compare. Check --columns, --exclude and --id-column.")
-    return Layout(settings.id_column, columns)
-
-
-def _text_schema(layout: Layout) -> pa.Schema:
-    return pa.schema([(f"c{place}", pa.string()) for place in range(len(layout.columns) + 1)])
-
-
-def _text_batches(source: Source, layout: Layout) -> Iterator[pa.Table]:
-    seen = 0
-    for batch in source.batches():
-        ids = pa.array(np.arange(len(batch)) + seen + 1) if layout.id_column is None else batch[layout.id_column]
-        seen += len(batch)
-        yield pa.table(
-            [as_text(values) for values in (ids, *(batch[name] for name in layout.columns))],
-            schema=_text_schema(layout),
-        )
-
-
-def stream_rows(engine: Engine, source: Source, layout: Layout) -> Frame:
-    return engine.frame(_text_batches(source, layout), _text_schema(layout))
-
-
-def spark_rows(engine: "SparkEngine", records: Any, settings: Settings, model: Model | None) -> tuple[Frame, Layout]:
-    """The columns keep their types until the executors turn them to text, as the local engine does."""
-    from lshe_spark.storage.spark_sources import ROW_NUMBER, quoted, read_with_spark
-
-    rows = read_with_spark(engine.spark, records, settings.encoding, settings.delimiter)
-    names = [name for name in rows.columns if name != ROW_NUMBER]
-    layout = choose_layout(names, ROW_NUMBER in rows.columns, settings, model)
-    wanted = (layout.id_column or ROW_NUMBER, *layout.columns)
-    schema = _text_schema(layout)
-    return engine.spread(rows.select(*map(quoted, wanted)).toDF(*schema.names), schema), layout
-
-
-def _label_table(labels: Any, engine: "SparkEngine | None") -> pa.Table:
-    if engine is None or not needs_spark(labels):
-        source = open_source(labels)
-        empty = pa.table([pa.array([], pa.string())] * len(source.names), source.names)
-        texts = (pa.table([as_text(batch[name]) for name in source.names], source.names) for batch in source.batches())
-        return pa.concat_tables([empty, *texts])
-    from lshe_spark.engines.spark import to_arrow
-    from lshe_spark.storage.spark_sources import read_with_spark
-
-    rows = read_with_spark(engine.spark, labels, None, None)
-    parts = to_arrow(rows)
-    return pa.concat_tables(parts) if parts else pa.table([[]] * len(rows.columns), rows.columns)
-
-
-def read_label_tables(sources: Sequence[Any], engine: "SparkEngine | None") -> list[tuple[str, pa.Table]]:
-    return [
-        (
-            os.fspath(each) if isinstance(each, str | os.PathLike) else f"labels table {place}",
-            _label_table(each, engine),
-        )
-        for place, each in enumerate(sources, 1)
-    ]
+            typed = spark.spread(picked.toDF(*picks, "row"), pa.schema(map(schema.field, (*picks, "row"))))
+            frames.append(typed.map(partial(arrange, schema, name, ids_per_source), schema))
+    if not frames:
+        return engine.frame(local_batches(), schema)
+    if len(frames) < len(lists):
+        frames.append(engine.frame(local_batches(), schema))
+    return reduce(lambda one, other: one.union(other), frames).keep()

@@ -1,0 +1,46 @@
+"""Column names: made distinct, matched despite case and spacing, and suggested when mistyped."""
+
+import difflib
+import re
+import unicodedata
+from collections.abc import Iterable, Sequence
+
+_EXAMPLES = 3
+_SHOWN_CHARACTERS = 24
+
+
+def unique_names(header: Sequence[str]) -> list[str]:
+    names: dict[str, None] = {}
+    for place, written in enumerate(header, 1):
+        name = written.strip() or f"column_{place}"
+        while name in names:
+            name = f"{name}_{place}"
+        names[name] = None
+    return list(names)
+
+
+def name_key(name: str) -> str:
+    """The same for `First name`, `first_name` and `FIRST-NAME`."""
+    return re.sub(r"[\s_-]+", "", unicodedata.normalize("NFKC", name).casefold())
+
+
+def find_name(wanted: str, names: Sequence[str]) -> str | None:
+    """The name itself, or the only one that differs from it just in case and spacing."""
+    if wanted in names:
+        return wanted
+    key = name_key(wanted)
+    alike = [name for name in names if name_key(name) == key]
+    return alike[0] if len(alike) == 1 else None
+
+
+def did_you_mean(wanted: str, names: Iterable[str]) -> str:
+    """A sentence with a space before it, or nothing."""
+    key, by_key = name_key(wanted), {name_key(name): name for name in names}
+    close = difflib.get_close_matches(key, by_key, n=1) or [each for each in by_key if key and key in each]
+    return f" Did you mean {by_key[close[0]]!r}?" if close else ""
+
+
+def example_ids(ids: Iterable[str]) -> str:
+    """A few, shortened: a column that was wrongly named as the ID may hold anything."""
+    shown = sorted(set(ids))[:_EXAMPLES]
+    return ", ".join(repr(each[:_SHOWN_CHARACTERS] + "..." * (len(each) > _SHOWN_CHARACTERS)) for each in shown)
