@@ -12,7 +12,7 @@ from typing import Any
 from pyspark.sql import DataFrame, SparkSession
 
 from lshe_spark.engines import jars
-from lshe_spark.engines.session import first_line, is_classic
+from lshe_spark.engines.session import first_line, is_classic, setting
 from lshe_spark.errors import LsheError
 
 _ENTRY_CLASS = "org.graphframes.GraphFramePythonAPI"
@@ -61,16 +61,15 @@ def _class_loader(spark: SparkSession, folder: str | None) -> Any:
     return _loaders[gateway]
 
 
-@contextmanager
-def _setting(spark: SparkSession, key: str, value: str | None) -> Iterator[None]:
-    """Put the setting back afterwards, unset if it was. With no value, only guard it."""
-    before = spark.conf.get(key, None)
-    if value is not None:
-        spark.conf.set(key, value)
-    try:
-        yield
-    finally:
-        spark.conf.unset(key) if before is None else spark.conf.set(key, before)
+def _settings(edges: int) -> dict[str, str]:
+    """On a small graph, planning again between stages and generating code cost more than they save."""
+    large = str(edges > _EDGES_PER_PARTITION).lower()
+    return {
+        "spark.sql.shuffle.partitions": str(1 + edges // _EDGES_PER_PARTITION),
+        "spark.sql.adaptive.enabled": large,
+        "spark.sql.codegen.wholeStage": large,
+        "spark.sql.autoBroadcastJoinThreshold": "-1",  # a broadcast would pass through the driver
+    }
 
 
 class GraphFrames:
@@ -110,22 +109,23 @@ class GraphFrames:
         # Databricks ML runtimes bundle an older release, with fewer arguments and no adaptive mode.
         if "use_local_checkpoints" not in inspect.signature(self._graph.connectedComponents).parameters:
             return {}
-        return {"broadcastThreshold": -1, "use_local_checkpoints": not reliable}
+        # A checkpoint in every round keeps the plans short, and planning is most of a round's time.
+        return {"broadcastThreshold": -1, "checkpointInterval": 1, "use_local_checkpoints": not reliable}
 
     @contextmanager
     def components(self, edges: DataFrame, count: int, checkpoints: str | None) -> Iterator[DataFrame]:
-        """Yields `node`, `component` for `count` materialised edges. The caller must store it before leaving."""
+        """Yields `node`, `component` for stored edges of the same columns. The caller stores it before leaving."""
         spark = self._spark
-        vertices = edges.selectExpr("explode(array(`left`, `right`)) as id").distinct()
+        vertices = edges.selectExpr("explode(array(node, component)) as id").distinct()
         with ExitStack() as stack:
             self._use_loader(stack)
             reliable = checkpoints is not None and is_classic(spark)
             if checkpoints and reliable:
                 self._use_checkpoints(stack, checkpoints)
-            stack.enter_context(_setting(spark, "spark.sql.adaptive.enabled", None))
-            stack.enter_context(_setting(spark, "spark.sql.shuffle.partitions", str(2 + count // _EDGES_PER_PARTITION)))
+            for key, value in _settings(count).items():
+                stack.enter_context(setting(spark, key, value))
             before = persisted(spark)
-            graph = self._graph(vertices, edges.selectExpr("`left` as src", "`right` as dst"))
+            graph = self._graph(vertices, edges.selectExpr("node as src", "component as dst"))
             try:
                 with warnings.catch_warnings():
                     warnings.simplefilter("ignore", DeprecationWarning)

@@ -6,7 +6,7 @@ import shutil
 import subprocess
 import sys
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from importlib.util import find_spec
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -15,6 +15,17 @@ from lshe_spark.errors import InputError, LsheError
 
 if TYPE_CHECKING:
     from pyspark.sql import SparkSession
+
+_LOCAL_MASTER = {
+    "spark.driver.host": "127.0.0.1",
+    "spark.driver.bindAddress": "127.0.0.1",
+    # The JVM only plans and moves packets. Its optimising compiler would take a core from the Python workers.
+    "spark.driver.extraJavaOptions": "-XX:TieredStopAtLevel=1 -XX:ReservedCodeCacheSize=256m -XX:+UseParallelGC",
+}
+
+
+class ExecutorLost(LsheError):
+    """Stages that only an executor held have gone with it. The same run can succeed if it starts again."""
 
 
 def under_spark_submit() -> bool:
@@ -56,6 +67,8 @@ def _start(master: str | None) -> "SparkSession":
         builder = builder.config("spark.ui.showConsoleProgress", "false").config("spark.log.level", "OFF")
         if "SPARK_CONF_DIR" not in os.environ and "SPARK_HOME" not in os.environ:
             builder = builder.config("spark.driver.memory", _driver_memory()).config("spark.ui.enabled", "false")
+            if master is None or master.split("[")[0] == "local":
+                builder = builder.config(map=dict(_LOCAL_MASTER))
     try:
         return (builder.master(master) if master else builder).getOrCreate()
     except Exception as failure:
@@ -87,16 +100,39 @@ def is_classic(spark: "SparkSession") -> bool:
 
 
 @contextmanager
-def spark_session(given: "SparkSession | None", master: str | None) -> Iterator["SparkSession"]:
-    """The caller's session if there is one. A session that is started here is stopped here."""
-    if find_spec("pyspark") is None:
-        raise LsheError("The Spark engine needs pyspark: install lshe-spark[spark], or use --engine local.")
-    from pyspark import SparkContext
+def setting(spark: "SparkSession", key: str, value: str) -> Iterator[None]:
+    """Put the setting back afterwards, unset if it was. These are for speed, and serverless refuses most of them."""
+    with ExitStack() as stack:
+        with suppress(Exception):
+            before = spark.conf.get(key, None)
+            spark.conf.set(key, value)
+            stack.callback(spark.conf.unset, key) if before is None else stack.callback(spark.conf.set, key, before)
+        yield
+
+
+def running_session() -> "SparkSession | None":
+    if "pyspark" not in sys.modules:
+        return None
+    import pyspark
     from pyspark.sql import SparkSession
 
+    connect = sys.modules.get("pyspark.sql.connect.session")
+    active = SparkSession.getActiveSession() or (connect and connect.SparkSession.getActiveSession())
     # The active session is per thread; with a context already running, getOrCreate only finds its session.
-    running = given or SparkSession.getActiveSession()
-    if running is None and SparkContext._active_spark_context is not None:
+    if active is None and getattr(getattr(pyspark, "SparkContext", None), "_active_spark_context", None):
+        return SparkSession.builder.getOrCreate()
+    return active or None
+
+
+@contextmanager
+def spark_session(given: "SparkSession | None", master: str | None) -> Iterator["SparkSession"]:
+    """The caller's session if there is one. A session that is started here is stopped here, except on Databricks."""
+    if find_spec("pyspark") is None:
+        raise LsheError("The Spark engine needs pyspark: install lshe-spark[spark], or use --engine local.")
+    running = given or running_session()
+    if running is None and "DATABRICKS_RUNTIME_VERSION" in os.environ:
+        from pyspark.sql import SparkSession
+
         running = SparkSession.builder.getOrCreate()
     if running and master and is_classic(running) and running.sparkContext.master != master:
         raise InputError(f"A Spark session on {running.sparkContext.master} is already running. Leave out master.")
@@ -125,6 +161,13 @@ def explained() -> Iterator[None]:
                 "A CSV row does not fit the header. Check --delimiter and --encoding, and that every file has the same "
                 "header; a local copy of the file gets the line's number."
             ) from None
+        if re.search(r"CHECKPOINT_RDD_BLOCK_ID_NOT_FOUND|Checkpoint block \S+ not found", text):
+            raise ExecutorLost(
+                "An executor was lost with stages that only it held. Name a folder that the cluster can write with "
+                "--scratch, and the job will survive that."
+            ) from failure
+        if own := re.search(r"^lshe_spark\.errors\.(InputError|LsheError): (.+)", text, re.MULTILINE):
+            raise (InputError if own[1] == "InputError" else LsheError)(own[2].strip()) from None
         if re.search("OutOfMemoryError|MemoryError", text):
             raise LsheError("Spark ran out of memory: give it more, or lower --pairs-per-record.") from failure
         kinds = re.findall(r"\[([A-Z][A-Z_.]{5,})\]|\b(\w+(?:Error|Exception))\b", text)

@@ -18,11 +18,15 @@ on_spark = [pytest.param(name, marks=pytest.mark.spark) for name in ("graphframe
 
 
 @pytest.fixture
-def engine(request):
+def engine(request, monkeypatch):
     if request.param == "local":
         yield LocalEngine()
         return
     from lshe_spark.engines.spark import SparkEngine
+
+    # Tasks so small that these few rows are shuffled, and GraphFrames has components left to join.
+    monkeypatch.setattr("lshe_spark.engines.spark.ROWS_PER_TASK", 1)
+    monkeypatch.setattr("lshe_spark.engines.spark_components.CONTRACTED_EDGES", 400)
 
     with spark_session(request.getfixturevalue("spark"), None) as spark, ExitStack() as cleanup:
         yield SparkEngine(spark, cleanup, None, request.param, None)
@@ -45,7 +49,11 @@ def test_the_operations(engine):
     assert rows(pairs.distinct().lookup(names, "right")) == [(-7, 3, None), (5, 1, "é"), (5, 2, "b")]
     assert rows(pairs.union(pairs).keep().select(key="component").tally("key")) == [(-7, 2), (5, 6)]
     assert max(rows(pairs.map_groups("component", largest_group, GROUP_SIZE))) == (3,)
-    assert pairs.count() == 4
+    assert pairs.count() == pairs.keep().count() == pairs.lookup(names, "right").count() == 4
+    assert rows(names.lookup(engine.frame([], pa.schema([("right", pa.int64()), ("x", pa.bool_())])), "right")) == [
+        (1, "é", None),
+        (2, "b", None),
+    ]
     assert rows(engine.frame([], GROUP_SIZE).map(largest_group, GROUP_SIZE)) == []
 
 
@@ -70,10 +78,19 @@ def test_components_agree_with_scipy_on_long_paths_cliques_and_singletons(engine
 @pytest.mark.parametrize("engine", on_spark[1:], indirect=True)
 @pytest.mark.parametrize(("nodes", "components"), [([1, 2, 3], [1, 1, 3]), ([1, 2], [1, 1])])
 def test_wrong_components_and_lost_vertices_are_caught(engine, nodes, components):
-    from lshe_spark.engines.spark import check_components
+    from lshe_spark.engines.spark_components import check_components
 
     with pytest.raises(LsheError, match="left 1 edges between different components"):
         check_components(frame(engine, left=[1, 2], right=[2, 3]), frame(engine, node=nodes, component=components))
+
+
+@pytest.mark.spark
+def test_each_part_gets_a_partition_of_its_own(spark):
+    from lshe_spark.engines.spark_frame import part_labels
+
+    labels = spark.range(1).selectExpr(f"explode(array({', '.join(map(str, part_labels(7)))})) as part")
+    found = labels.repartition(7, "part").selectExpr("spark_partition_id()").collect()
+    assert sorted(row[0] for row in found) == list(range(7))
 
 
 @pytest.mark.parametrize("seed", range(5))

@@ -34,7 +34,11 @@ def entities(folder):
     return pq.read_table(folder / "entities").sort_by("record_id").to_pydict()
 
 
-def test_spark_agrees_exactly_and_leaves_the_session_as_it_was(spark, people, people_result, people_out, tmp_path):
+def test_spark_agrees_exactly_and_leaves_the_session_as_it_was(
+    spark, people, people_result, people_out, tmp_path, monkeypatch
+):
+    monkeypatch.setattr("lshe_spark.engines.spark.ROWS_PER_TASK", 1)
+    monkeypatch.setattr("lshe_spark.engines.spark_components.CONTRACTED_EDGES", 300)
     shuffled = people.records.to_pandas().sample(frac=1, random_state=1).astype({"record_id": int})
     records, labels = spark.createDataFrame(shuffled).repartition(7), spark.createDataFrame(people.labels.to_pandas())
     before = state(spark)

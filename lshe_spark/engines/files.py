@@ -1,0 +1,250 @@
+"""Files on this machine, or on any file system that Spark reaches, behind one interface."""
+
+import os
+import shutil
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Protocol, cast
+
+from lshe_spark.engines.session import first_line, is_classic, running_session
+from lshe_spark.errors import InputError
+
+if TYPE_CHECKING:
+    from pyspark.sql import SparkSession
+
+
+class Place(Protocol):
+    """A file or a folder. Every failure is an OSError, and str() gives the location."""
+
+    @property
+    def name(self) -> str: ...
+
+    @property
+    def parent(self) -> "Place": ...
+
+    def __truediv__(self, name: str) -> "Place": ...
+
+    def exists(self) -> bool: ...
+
+    def is_folder(self) -> bool: ...
+
+    def children(self) -> list["Place"]:
+        """In order of name. None if it is not there."""
+
+    def modified(self) -> float:
+        """In seconds, by the file system's clock."""
+
+    def make_folder(self) -> None: ...
+
+    def read(self) -> bytes: ...
+
+    def write(self, content: bytes) -> None: ...
+
+    def take(self, file: Path) -> None:
+        """Move a file from this machine to here."""
+
+    def move_to(self, target: "Place") -> None:
+        """Replaces a file."""
+
+    def remove(self) -> None:
+        """With all that it holds, if it is there."""
+
+
+class LocalPlace:
+    def __init__(self, path: str | os.PathLike[str]) -> None:
+        self._path = Path(os.path.abspath(os.path.expanduser(path)))
+
+    def __str__(self) -> str:
+        return str(self._path)
+
+    @property
+    def name(self) -> str:
+        return self._path.name
+
+    @property
+    def parent(self) -> Place:
+        return LocalPlace(self._path.parent)
+
+    def __truediv__(self, name: str) -> Place:
+        return LocalPlace(self._path / name)
+
+    def exists(self) -> bool:
+        return self._path.exists()
+
+    def is_folder(self) -> bool:
+        return self._path.is_dir()
+
+    def children(self) -> list[Place]:
+        try:
+            return [self / name for name in sorted(os.listdir(self._path))]
+        except FileNotFoundError:
+            return []
+
+    def modified(self) -> float:
+        return self._path.stat().st_mtime
+
+    def make_folder(self) -> None:
+        self._path.mkdir(parents=True, exist_ok=True)
+
+    def read(self) -> bytes:
+        return self._path.read_bytes()
+
+    def write(self, content: bytes) -> None:
+        with self._path.open("wb") as file:
+            file.write(content)
+            file.flush()
+            os.fsync(file.fileno())
+
+    def take(self, file: Path) -> None:
+        shutil.move(file, self._path)
+
+    def move_to(self, target: Place) -> None:
+        self._path.replace(str(target))
+
+    def remove(self) -> None:
+        if self._path.is_dir() and not self._path.is_symlink():
+            shutil.rmtree(self._path, ignore_errors=True)
+        else:
+            self._path.unlink(missing_ok=True)
+
+
+class HadoopPlace:
+    """Through the driver's JVM, so with the cluster's own connectors and credentials."""
+
+    def __init__(self, spark: "SparkSession", location: str) -> None:
+        self._spark, self._location = spark, location
+        self._jvm = cast(Any, spark._jvm)
+        with self._translated():
+            self._path = self._jvm.org.apache.hadoop.fs.Path(location)
+            files = self._path.getFileSystem(spark._jsparkSession.sessionState().newHadoopConf())
+            # Without its checksum files, which would make a file unreadable once anything else has replaced it.
+            self._files = files.getRawFileSystem() if location.startswith("file:") else files
+
+    @contextmanager
+    def _translated(self) -> Iterator[None]:
+        try:
+            yield
+        except Exception as failure:
+            if not type(failure).__module__.startswith(("py4j", "pyspark")):
+                raise
+            cause = first_line(failure)
+            kind = FileNotFoundError if "FileNotFoundException" in cause else OSError
+            raise kind(None, cause, self._location) from failure
+
+    def _require(self, done: bool, action: str) -> None:
+        if not done:
+            raise OSError(None, f"The file system refused to {action}", self._location)
+
+    def __str__(self) -> str:
+        return self._location
+
+    @property
+    def name(self) -> str:
+        return self._location.rstrip("/").rsplit("/", 1)[-1]
+
+    @property
+    def parent(self) -> Place:
+        return HadoopPlace(self._spark, (self._path.getParent() or self._path).toString())
+
+    def __truediv__(self, name: str) -> Place:
+        return HadoopPlace(self._spark, f"{self._location.removesuffix('/')}/{name}")
+
+    def exists(self) -> bool:
+        with self._translated():
+            return self._files.exists(self._path)
+
+    def is_folder(self) -> bool:
+        with self._translated():
+            return self._files.isDirectory(self._path)
+
+    def children(self) -> list[Place]:
+        try:
+            with self._translated():
+                names = [status.getPath().getName() for status in self._files.listStatus(self._path)]
+        except FileNotFoundError:
+            return []
+        return [self / name for name in sorted(names)]
+
+    def modified(self) -> float:
+        with self._translated():
+            return self._files.getFileStatus(self._path).getModificationTime() / 1000
+
+    def make_folder(self) -> None:
+        with self._translated():
+            self._require(self._files.mkdirs(self._path), "make the folder")
+
+    def read(self) -> bytes:
+        with self._translated():
+            stream, sink = self._files.open(self._path), self._jvm.java.io.ByteArrayOutputStream()
+            self._jvm.org.apache.hadoop.io.IOUtils.copyBytes(stream, sink, 1 << 16, True)
+            return bytes(sink.toByteArray())
+
+    def write(self, content: bytes) -> None:
+        with self._translated():
+            stream = self._files.create(self._path, True)
+            try:
+                stream.write(bytearray(content))
+            finally:
+                stream.close()
+
+    def take(self, file: Path) -> None:
+        with self._translated():
+            self._files.moveFromLocalFile(self._jvm.org.apache.hadoop.fs.Path(f"file://{file}"), self._path)
+
+    def move_to(self, target: Place) -> None:
+        assert isinstance(target, HadoopPlace)
+        with self._translated():
+            if self._files.exists(self._path) and self._files.isFile(target._path):
+                target.remove()
+            self._require(self._files.rename(self._path, target._path), "rename it")
+
+    def remove(self) -> None:
+        with self._translated():
+            if self._files.exists(self._path):
+                self._files.delete(self._path, True)
+
+
+def is_uri(location: object) -> bool:
+    return isinstance(location, str) and ("://" in location or location.startswith(("dbfs:/", "file:/", "hdfs:/")))
+
+
+def place(location: str | os.PathLike[str], spark: "SparkSession | None" = None) -> Place:
+    """A URI is reached through `spark`, or else the session that is running."""
+    location = os.fspath(location)
+    if not is_uri(location) or location.startswith("dbfs:/Volumes/"):
+        return LocalPlace(location.removeprefix("dbfs:"))
+    spark = spark or running_session()
+    if spark is None:
+        raise InputError(f"Only Spark can reach {location}. Use --engine spark, or a path on this machine.")
+    if not is_classic(spark):
+        raise InputError(
+            f"Spark Connect cannot open single files at {location}. Use a mounted folder, such as a Databricks volume."
+        )
+    return HadoopPlace(spark, location)
+
+
+def shared_location(path: str, on_this_machine: bool) -> str | None:
+    """What Spark calls a path on the driver, if the executors are known to see it."""
+    path = str(LocalPlace(path))
+    if "DATABRICKS_RUNTIME_VERSION" in os.environ:
+        if path.startswith("/Volumes/"):
+            return path
+        if path.startswith("/dbfs/"):
+            return "dbfs:" + path.removeprefix("/dbfs")
+    return f"file://{path}" if on_this_machine else None
+
+
+def write_text(location: str | os.PathLike[str] | Place, text: str, encoding: str = "utf-8") -> None:
+    """Write a file at a path or a URI, so that a reader never sees a part of it."""
+    target = place(location) if isinstance(location, str | os.PathLike) else location
+    partial = target.parent / f".{target.name}.{uuid.uuid4().hex}.partial"
+    try:
+        target.parent.make_folder()
+        partial.write(text.encode(encoding))
+        partial.move_to(target)
+    except OSError as failure:
+        with suppress(OSError):
+            partial.remove()
+        raise InputError(f"Cannot write {target}: {failure.strerror}. Choose another place.") from None
