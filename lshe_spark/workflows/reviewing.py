@@ -1,0 +1,106 @@
+"""A round of review: count with the answers so far, write the next sheet, and say what to do then."""
+
+import re
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from lshe_spark import limits
+from lshe_spark.engines.files import is_uri
+from lshe_spark.errors import InputError
+from lshe_spark.method.arrays import Array, column
+from lshe_spark.method.hashing import nodes_of
+from lshe_spark.method.records import as_ids
+from lshe_spark.review_round import Round
+from lshe_spark.settings import Settings
+from lshe_spark.storage.sheet_code import Code
+from lshe_spark.storage.sheet_writer import Question
+from lshe_spark.workflows.answers import Answers, columns_hash, pair_check, rows_named, sort_answers, texts_by_id
+from lshe_spark.workflows.asking import draw_questions
+from lshe_spark.workflows.commands import command
+from lshe_spark.workflows.concluding import Evidence
+from lshe_spark.workflows.inputs import Inputs
+from lshe_spark.workflows.job import opened
+from lshe_spark.workflows.next_step import reviewed_enough
+from lshe_spark.workflows.pipeline import gather_evidence, result_of
+from lshe_spark.workflows.progress import Progress
+from lshe_spark.workflows.sheet_files import page_beside, require_free, write_sheet
+
+
+def _questions(inputs: Inputs, drawn: pa.Table, chances: Array, context: int) -> list[Question]:
+    # In the order of their nodes, since which record the probe started from would hint at the score.
+    ends = np.sort(np.column_stack([column(drawn, "left"), column(drawn, "right")]), axis=1)
+    rows = rows_named(inputs, ends.ravel())
+    ids, texts = as_ids(rows.column(0)), texts_by_id(rows)
+    values = zip(*([value or "" for value in field.to_pylist()] for field in rows.columns[1:]), strict=True)
+    records = dict(zip(nodes_of(ids).tolist(), zip(ids.to_pylist(), values, strict=True), strict=True))
+    questions = []
+    for place, (left, right) in enumerate(ends.tolist()):
+        (left_id, left_values), (right_id, right_values) = records[left], records[right]
+        checks = columns_hash(inputs.columns), pair_check(texts, left_id, right_id)
+        code = Code(place, len(ends), float(np.log(chances[place])) if context else 0, context, *checks, left_id, right_id)
+        questions.append(Question(code, left_values, right_values))
+    return questions
+
+
+def _next_name(sheet: str) -> str:
+    stem, number = re.fullmatch(r"(.*?)(\d*)\.csv", sheet, re.IGNORECASE | re.DOTALL).groups()  # type: ignore[union-attr]
+    return f"{stem}{int(number) + 1:0{len(number)}}.csv" if number else f"{stem}-2.csv"
+
+
+def _advice(records: Any, settings: Settings, evidence: Evidence, out: str, size: int, asked: int, audit: bool) -> str:
+    more = ["--size", str(size), "--out", _next_name(out)]
+    if audit or not asked:
+        step, name, last = "stop, and count" if asked else "no question is left, so stop, and count", "estimate", []
+    elif reviewed_enough(evidence, asked):
+        step, name, last = "audit, since more review would change little", "review", ["--audit", *more]
+    else:
+        step, name, last = "review more", "review", more
+    line = command(name, records, settings, "--labels", out, *last)
+    call = f"lshe_spark.{name}() with this sheet added to the labels" + (", and audit=True" * ("--audit" in last))
+    return f"Next, with the answers saved: {step}.\n  {line or call}"
+
+
+def _check_request(size: int, out: str, settings: Settings) -> None:
+    if isinstance(size, bool) or not isinstance(size, int | np.integer) or not 1 <= size <= limits.QUESTIONS:
+        raise InputError(f"--size must be a whole number from 1 to {limits.QUESTIONS:,}. A few hundred suit a round.")
+    if settings.estimator == "paper":
+        raise InputError("Review sheets serve the corrected estimator. Leave out --estimator paper.")
+    page_beside(out)
+    if not is_uri(out):
+        require_free(out)
+
+
+def _check_table(answers: Answers, inputs: Inputs, audit: bool) -> None:
+    if answers.table.size - answers.table.blank_records < 2:
+        raise InputError("Fewer than two records have text, so there is no pair to ask about. Run lshe estimate.")
+    if audit and inputs.model is None and not len(answers.labels.match):
+        raise InputError("An audit checks a matcher, and no answer has trained one. Review first, without --audit.")
+
+
+def run_round(records: Any, settings: Settings, size: int, out: str, audit: bool) -> Round:
+    _check_request(size, out, settings)
+    progress = Progress(settings.quiet)
+    with opened(records, settings, progress) as (engine, inputs):
+        with progress.stage("Normalising records"):
+            answers = sort_answers(inputs, settings)
+        _check_table(answers, inputs, audit)
+        evidence = gather_evidence(engine, answers, inputs.model, settings, progress)
+        with progress.stage("Writing the sheet"):
+            drawn, chances = draw_questions(evidence, answers, int(size), audit, settings.seed)
+            write_sheet(out, inputs.columns, _questions(inputs, drawn, chances, answers.context if audit else 0))
+            result = result_of(engine, inputs, answers, evidence, settings)
+    warnings = list(answers.warnings)
+    if answers.audit and not audit:
+        warnings.append("Answering this sheet changes the matcher, so the audit will no longer hold. Audit again after it.")
+    return Round(
+        sheet=out,
+        page=page_beside(out),
+        questions=len(drawn),
+        answers=len(answers.labels.match) + sum(row.answer >= 0 for row in answers.audit),
+        matches=int(answers.labels.match.sum()) + sum(row.answer == 1 for row in answers.audit),
+        result=result if result.trusted else None,
+        advice=_advice(records, settings, evidence, out, size, len(drawn), audit),
+        warnings=tuple(warnings),
+    )
