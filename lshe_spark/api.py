@@ -3,7 +3,9 @@
 import os
 from typing import Any
 
+from lshe_spark.errors import InputError, MissingLabelsError
 from lshe_spark.result import Result
+from lshe_spark.review_round import Round
 from lshe_spark.storage.config import resolve_settings
 
 
@@ -20,6 +22,31 @@ def estimate(
     and LsheError when something that the run needs is missing.
     """
     # Imported here because every executor imports this package, and needs none of the driver's libraries.
+    from lshe_spark.workflows.commands import how_to_get_labels
     from lshe_spark.workflows.job import run_job
 
-    return run_job(records, resolve_settings({"labels": labels, **settings}, config))
+    chosen = resolve_settings({"labels": labels, **settings}, config)
+    try:
+        return run_job(records, chosen)
+    except MissingLabelsError as cause:
+        raise InputError(f"{cause} {how_to_get_labels(records, chosen)}") from None
+
+
+def review(
+    records: Any,
+    labels: Any = None,
+    *,
+    size: int,
+    out: str | os.PathLike[str],
+    audit: bool = False,
+    config: str | os.PathLike[str] | None = None,
+    **settings: Any,
+) -> Round:
+    """Write a sheet of at most `size` questions to the CSV file `out`, and beside it a page for answering them.
+
+    `labels` lists the sheets answered so far, if any. With `audit`, the questions are a probability sample
+    that measures the matcher's errors. The other arguments are those of `estimate`.
+    """
+    from lshe_spark.workflows.reviewing import run_round
+
+    return run_round(records, resolve_settings({"labels": labels, **settings}, config), size, os.fspath(out), audit)

@@ -28,7 +28,9 @@ def _weights(evidence: Evidence, audit: bool) -> Array:
 
 def draw_questions(evidence: Evidence, answers: Answers, size: int, audit: bool, seed: int) -> tuple[pa.Table, Array]:
     """At most `size` QUESTIONS, and each one's chance of being drawn. An audit's come in a random order."""
-    assert evidence.assessment is not None and evidence.graph.history is not None and evidence.probe is not None
+    assert evidence.assessment is not None
+    assert evidence.graph.history is not None
+    assert evidence.probe is not None
     state = salt(seed, f"questions/{audit}/{len(answers.asked)}")
     lottery = Lottery(evidence.assessment.units, _weights(evidence, audit), answers.labels, answers.asked, state)
     best = partial(lottery.best, size + 1)

@@ -31,4 +31,6 @@ def command(name: str, records: Any, settings: Settings, *last: str) -> str | No
 def how_to_get_labels(records: Any, settings: Settings) -> str:
     line = command("review", records, settings, "--size", str(FIRST_SIZE), "--out", "review.csv")
     call = f'lshe_spark.review(records, labels, size={FIRST_SIZE}, out="review.csv"), with the same settings'
-    return f"Answer a review sheet and pass it back through --labels, or pass a saved --model. To start:\n  {line or call}"
+    return (
+        f"Answer a review sheet and pass it back through --labels, or pass a saved --model. To start:\n  {line or call}"
+    )

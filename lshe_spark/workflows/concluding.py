@@ -21,6 +21,7 @@ from lshe_spark.version import __version__
 from lshe_spark.workflows import wording
 from lshe_spark.workflows.assessing import Assessment
 from lshe_spark.workflows.linking import Graph
+from lshe_spark.workflows.next_step import next_step
 from lshe_spark.workflows.preparing import Table
 from lshe_spark.workflows.probing import Probe
 from lshe_spark.workflows.sampling import Candidates
@@ -123,6 +124,8 @@ def conclude(evidence: Evidence, engine: Engine, settings: Settings, warnings: S
     estimate = round(possible(answer.estimate), 2)
     low, high = math.floor(min(answer.interval[0], estimate)), math.ceil(max(answer.interval[1], estimate))
     sampled = candidates.sampled[evidence.labels.match & ~evidence.labels.asked]
+    largest = max(answer.standard_errors, key=answer.standard_errors.__getitem__)
+    step = next_step(evidence) if evidence.assessment and (audit or evidence.labels.asked.any()) else None
     return Result(
         records=table.size,
         estimate=estimate,
@@ -134,7 +137,8 @@ def conclude(evidence: Evidence, engine: Engine, settings: Settings, warnings: S
         uncertainty={
             "standard_errors": {source: round(error, 2) for source, error in answer.standard_errors.items()},
             "assumptions": list(answer.assumptions),
-            "advice": wording.ADVICE[max(answer.standard_errors, key=answer.standard_errors.__getitem__)],
+            "advice": wording.NEXT_STEP[step] if step and (step == "stop" or not audit) else wording.ADVICE[largest],
+            "next_step": step,
         },
         lshe=figure,
         candidate_pairs=candidates.count,

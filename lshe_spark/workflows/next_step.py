@@ -30,4 +30,4 @@ def next_step(evidence: "Evidence") -> str:
         return "audit" if reviewed_enough(evidence) else "review"
     count = evidence.assessment.count
     narrow = count.interval[1] - count.interval[0] <= 2 * max(_NARROW * count.estimate, _NARROW_ENTITIES)
-    return "stop" if narrow or max(count.standard_errors.values()) > count.standard_errors["audit"] else "audit"
+    return "stop" if narrow else "audit"

@@ -3,7 +3,8 @@
 from dataclasses import dataclass, replace
 
 from lshe_spark.engines.seam import Engine, Frame
-from lshe_spark.errors import InputError
+from lshe_spark.errors import MissingLabelsError
+from lshe_spark.method.matcher import Labels
 from lshe_spark.method.model import Model
 from lshe_spark.result import Result
 from lshe_spark.settings import Settings
@@ -18,6 +19,7 @@ from lshe_spark.workflows.linking import find_edges, plain_components, split_com
 from lshe_spark.workflows.probing import run_probe
 from lshe_spark.workflows.progress import Progress
 from lshe_spark.workflows.sampling import sample_pairs
+from lshe_spark.workflows.trivial import alone, count_without_pairs, has_no_pair
 
 
 @dataclass(frozen=True)
@@ -59,12 +61,25 @@ def result_of(engine: Engine, inputs: Inputs, answers: Answers, evidence: Eviden
     return replace(result, warnings=(*result.warnings, *unused), input=described, diagnostics=diagnose(evidence))
 
 
+def _require_labels(labels: Labels, given: bool) -> None:
+    """Answers to sheets may be all alike, since a table may truly have no duplicates."""
+    if not len(labels.match):
+        cause = "No pair in the labels is answered" if given else "There are no labels"
+        raise MissingLabelsError(f"{cause}, so nothing says which records match.")
+    if not labels.asked.any() and len(set(labels.match.tolist())) == 1:
+        label, missing = (1, "non-match") if labels.match[0] else (0, "match")
+        raise MissingLabelsError(f"Every label is {label}, so nothing shows what a {missing} looks like.")
+
+
 def count_entities(engine: Engine, inputs: Inputs, settings: Settings, progress: Progress) -> Outcome:
     with progress.stage("Normalising records"):
         answers = sort_answers(inputs, settings)
-    if inputs.model is None and not len(answers.labels.match):
-        cause = "No pair in the labels is answered" if settings.labels else "There are no labels"
-        raise InputError(f"{cause}, so nothing says which records match. Pass --labels or --model.")
+    if has_no_pair(answers.table):
+        result = count_without_pairs(answers.table, engine, settings, answers.warnings)
+        described = {**inputs.described, "fingerprint": answers.fingerprint}
+        return Outcome(replace(result, input=described), alone(answers.table), inputs.model, None)
+    if inputs.model is None:
+        _require_labels(answers.labels, bool(settings.labels or settings.entity_column))
     evidence = gather_evidence(engine, answers, inputs.model, settings, progress)
     return Outcome(
         result_of(engine, inputs, answers, evidence, settings), evidence.graph.records, evidence.model, evidence

@@ -83,7 +83,7 @@ def _search(graph: Graph, queries: pa.Table, scoring: _Scoring) -> tuple[pa.Tabl
 
 
 def _neighbours(graph: Graph, queries: pa.Table, scoring: _Scoring, answers: Labels) -> tuple[Array, Array, pa.Table]:
-    """Probed components, their likeliest senior neighbours, and for each the best link, linkage and neighbour's size."""
+    """Probed components, their likeliest senior neighbours, and each one's best link, linkage and size."""
     scored, found = _search(graph, queries, scoring)
     scored = scored.filter(~answers.settle(column(scored, "left"), column(scored, "right")))
     involved = np.union1d(column(queries, "component"), column(found, "component"))

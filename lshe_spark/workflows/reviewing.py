@@ -26,6 +26,7 @@ from lshe_spark.workflows.next_step import reviewed_enough
 from lshe_spark.workflows.pipeline import gather_evidence, result_of
 from lshe_spark.workflows.progress import Progress
 from lshe_spark.workflows.sheet_files import page_beside, require_free, write_sheet
+from lshe_spark.workflows.trivial import has_no_pair
 
 
 def _questions(inputs: Inputs, drawn: pa.Table, chances: Array, context: int) -> list[Question]:
@@ -39,7 +40,9 @@ def _questions(inputs: Inputs, drawn: pa.Table, chances: Array, context: int) ->
     for place, (left, right) in enumerate(ends.tolist()):
         (left_id, left_values), (right_id, right_values) = records[left], records[right]
         checks = columns_hash(inputs.columns), pair_check(texts, left_id, right_id)
-        code = Code(place, len(ends), float(np.log(chances[place])) if context else 0, context, *checks, left_id, right_id)
+        code = Code(
+            place, len(ends), float(np.log(chances[place])) if context else 0, context, *checks, left_id, right_id
+        )
         questions.append(Question(code, left_values, right_values))
     return questions
 
@@ -73,7 +76,7 @@ def _check_request(size: int, out: str, settings: Settings) -> None:
 
 
 def _check_table(answers: Answers, inputs: Inputs, audit: bool) -> None:
-    if answers.table.size - answers.table.blank_records < 2:
+    if has_no_pair(answers.table):
         raise InputError("Fewer than two records have text, so there is no pair to ask about. Run lshe estimate.")
     if audit and inputs.model is None and not len(answers.labels.match):
         raise InputError("An audit checks a matcher, and no answer has trained one. Review first, without --audit.")
@@ -93,7 +96,9 @@ def run_round(records: Any, settings: Settings, size: int, out: str, audit: bool
             result = result_of(engine, inputs, answers, evidence, settings)
     warnings = list(answers.warnings)
     if answers.audit and not audit:
-        warnings.append("Answering this sheet changes the matcher, so the audit will no longer hold. Audit again after it.")
+        warnings.append(
+            "Answering this sheet changes the matcher, so the audit will no longer hold. Audit again after it."
+        )
     return Round(
         sheet=out,
         page=page_beside(out),

@@ -1,18 +1,18 @@
 """What a result says about itself."""
 
-_SCOPE = "The count is of the entities in the table, not of those that no source recorded."
+SCOPE = "The count is of the entities in the table, not of those that no source recorded."
 _RANDOM_MATCHES = "The labels are right, and the labelled matches are a random sample of the true pairs."
 ASSUMPTIONS = (
     _RANDOM_MATCHES,
     "The labelled non-matches include look-alikes, and were not picked for the matcher's score.",
     "Matches that resemble nothing, and non-matches that resemble matches, are as rare as the labels suggest.",
-    _SCOPE,
+    SCOPE,
 )
 PAPER_ASSUMPTIONS = (
     _RANDOM_MATCHES,
     "Every true pair is sampled independently with the same p, which is known exactly.",
     "Entities of more than three records never break up, and the SVM accepts no false pair.",
-    _SCOPE,
+    SCOPE,
 )
 ADVICE = {
     "matcher": "label more pairs: matches drawn at random, and the closest non-matches of random records.",
@@ -20,6 +20,11 @@ ADVICE = {
     "sampler": "raise --pairs-per-record, and label more matches drawn at random.",
     "audit": "audit more pairs with lshe review --audit, or review more and then audit anew.",
     "probe": "raise --probe-size.",
+}
+NEXT_STEP = {
+    "review": "review more with lshe review, since many pairs are still in doubt. Then audit.",
+    "audit": "audit with lshe review --audit. More review would change little.",
+    "stop": "you can stop here. More answers would change little.",
 }
 PAPER_INTERVAL = (
     "The paper's interval leaves out the error in p and the SVM's errors, so it is too narrow. "
@@ -43,7 +48,7 @@ UNAUDITED = (
 REVIEW_ASSUMPTIONS = (
     "The answers are right.",
     "Errors grow rarer the surer the matcher is, and matches that resemble nothing are rare.",
-    _SCOPE,
+    SCOPE,
 )
 OUT_OF_RANGE = "The paper's formula gave an impossible count, which was cut off. Use the default estimator."
 
