@@ -1,8 +1,9 @@
 PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/.ready
+OLDEST ?= .venv-oldest
 
-.PHONY: setup demo test lint lock clean
+.PHONY: setup demo test test-cluster test-versions lint lock clean
 
 setup: $(READY)
 
@@ -19,6 +20,21 @@ demo: $(READY)
 test: $(READY)
 	$(BIN)/pytest $(ARGS)
 
+test-cluster: $(READY)
+	$(BIN)/pytest -m cluster $(ARGS)
+
+# The floor of every requirement in setup.cfg, Spark 3.5.0 among them. It needs Python 3.10 or 3.11.
+$(OLDEST)/.ready: setup.cfg | $(READY)
+	$(BIN)/uv venv --quiet --clear --python $(PYTHON) $(OLDEST)
+	$(BIN)/uv pip install --quiet --python $(OLDEST) --resolution lowest-direct --requirement setup.cfg --extra spark
+	$(BIN)/uv pip install --quiet --python $(OLDEST) hypothesis openpyxl pytest pyyaml
+	touch $@
+
+# The locked environment has the newest Spark.
+test-versions: $(READY) $(OLDEST)/.ready
+	PYTHONPATH=$(CURDIR) $(OLDEST)/bin/pytest -m "spark and not cluster" $(ARGS)
+	$(BIN)/pytest -m "spark and not cluster" $(ARGS)
+
 lint: $(READY)
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
@@ -29,4 +45,4 @@ lock: $(READY)
 	$(BIN)/uv pip compile setup.cfg --all-extras --universal --python-version 3.11 --no-header --no-annotate --quiet --output-file requirements.lock
 
 clean:
-	rm -rf .venv build dist *.egg-info
+	rm -rf .venv $(OLDEST) build dist *.egg-info

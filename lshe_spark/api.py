@@ -6,7 +6,6 @@ from typing import Any
 from lshe_spark.errors import InputError, MissingLabelsError
 from lshe_spark.result import Result
 from lshe_spark.review_round import Round
-from lshe_spark.storage.config import resolve_settings
 
 
 def estimate(
@@ -22,6 +21,7 @@ def estimate(
     and LsheError when something that the run needs is missing.
     """
     # Imported here because every executor imports this package, and needs none of the driver's libraries.
+    from lshe_spark.storage.config import resolve_settings
     from lshe_spark.workflows.commands import how_to_get_labels
     from lshe_spark.workflows.job import run_job
 
@@ -47,6 +47,14 @@ def review(
     `labels` lists the sheets answered so far, if any. With `audit`, the questions are a probability sample
     that measures the matcher's errors. The other arguments are those of `estimate`.
     """
+    from lshe_spark.storage.config import resolve_settings
     from lshe_spark.workflows.reviewing import run_round
 
     return run_round(records, resolve_settings({"labels": labels, **settings}, config), size, os.fspath(out), audit)
+
+
+def history(location: str | os.PathLike[str], *, master: str | None = None) -> list[dict[str, Any]]:
+    """The entries of `lshe recount`, oldest first. `location` is their folder, or the recount's TOML file."""
+    from lshe_spark.workflows.recounting import series_at
+
+    return [entry.to_dict() for entry in series_at(os.fspath(location), master)]

@@ -1,9 +1,13 @@
 """What a run returns."""
 
-from dataclasses import asdict, dataclass, field
-from typing import Any
+from collections.abc import Callable
+from dataclasses import asdict, dataclass, field, replace
+from typing import TYPE_CHECKING, Any
 
-from lshe_spark.method.lshe import PaperEstimate
+from lshe_spark.errors import LsheError
+
+if TYPE_CHECKING:
+    from lshe_spark.method.lshe import PaperEstimate
 
 SCHEMA_VERSION = 1
 
@@ -20,7 +24,7 @@ class Result:
     warnings: tuple[str, ...]
     estimator: str
     uncertainty: dict[str, Any]
-    lshe: PaperEstimate | None
+    lshe: "PaperEstimate | None"
     candidate_pairs: int
     components: int
     component_sizes: dict[int, int]
@@ -37,17 +41,35 @@ class Result:
     input: dict[str, Any] = field(default_factory=dict, compare=False)
     sources: dict[str, Any] | None = None
     diagnostics: dict[str, Any] = field(default_factory=dict)
+    drift: dict[str, list[str]] = field(default_factory=dict)
     schema_version: int = SCHEMA_VERSION
+    _entities: Callable[[], Any] | None = field(default=None, compare=False, repr=False)
 
     def to_dict(self) -> dict[str, Any]:
         """The object that --json prints."""
+        fields = asdict(replace(self, _entities=None))
+        del fields["_entities"]
         return {
             "schema_version": self.schema_version,
-            **asdict(self),
+            **fields,
             "interval": list(self.interval),
             "warnings": list(self.warnings),
             "component_sizes": {str(size): count for size, count in self.component_sizes.items()},
         }
+
+    def entities(self) -> Any:
+        """Each record's `record_id` and `component`, before the corrections to the count.
+
+        A Spark DataFrame if the count ran in a session that is still running, and otherwise a pandas DataFrame.
+        """
+        if self._entities is None:
+            raise LsheError("On Spark the records' entities are kept only in the out folder. Count again with out=.")
+        return self._entities()
+
+    def _repr_html_(self) -> str:
+        from lshe_spark.storage.card import render_card
+
+        return render_card(self)
 
     def __str__(self) -> str:
         low, high = self.interval

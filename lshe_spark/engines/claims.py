@@ -14,6 +14,8 @@ import time
 import uuid
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
+from functools import cache
+from pathlib import Path
 
 from lshe_spark.engines.files import Place
 from lshe_spark.errors import LsheError
@@ -23,13 +25,14 @@ LAPSE_SECONDS = 600  # long enough for a driver that is paused by garbage collec
 _ALIVE = "_alive"
 
 
+@cache
 def _machine() -> str:
     """Containers may share a host's name without sharing its process IDs."""
     try:
-        processes = os.readlink("/proc/self/ns/pid")
+        processes = os.readlink("/proc/self/ns/pid") + Path("/proc/sys/kernel/random/boot_id").read_text()
     except OSError:
-        processes = ""
-    return hashlib.sha256(f"{socket.gethostname()} {uuid.getnode()} {processes}".encode()).hexdigest()[:12]
+        processes = str(uuid.getnode())
+    return hashlib.sha256(f"{socket.gethostname()} {processes}".encode()).hexdigest()[:12]
 
 
 def _is_gone(process: int) -> bool:
@@ -37,9 +40,10 @@ def _is_gone(process: int) -> bool:
         return False
     try:
         os.kill(process, 0)
+        # Where nothing reaps orphans, as in many containers, a killed process stays listed.
+        return Path(f"/proc/{process}/stat").read_bytes().rpartition(b")")[2].split()[0] == b"Z"
     except OSError as failure:
         return isinstance(failure, ProcessLookupError)
-    return False
 
 
 def _renewed(folder: Place) -> float:

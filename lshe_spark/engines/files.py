@@ -1,6 +1,7 @@
 """Files on this machine, or on any file system that Spark reaches, behind one interface."""
 
 import os
+import re
 import shutil
 import uuid
 from collections.abc import Iterator
@@ -31,7 +32,7 @@ class Place(Protocol):
     def is_folder(self) -> bool: ...
 
     def children(self) -> list["Place"]:
-        """In order of name. None if it is not there."""
+        """In order of name. Empty if it is not there."""
 
     def modified(self) -> float:
         """In seconds, by the file system's clock."""
@@ -50,6 +51,9 @@ class Place(Protocol):
 
     def remove(self) -> None:
         """With all that it holds, if it is there."""
+
+    def remove_if_empty(self) -> None:
+        """Fails if another run has just put something in it."""
 
 
 class LocalPlace:
@@ -109,18 +113,23 @@ class LocalPlace:
         else:
             self._path.unlink(missing_ok=True)
 
+    def remove_if_empty(self) -> None:
+        self._path.rmdir()
+
 
 class HadoopPlace:
     """Through the driver's JVM, so with the cluster's own connectors and credentials."""
 
-    def __init__(self, spark: "SparkSession", location: str) -> None:
+    def __init__(self, spark: "SparkSession", location: str, files: Any = None) -> None:
         self._spark, self._location = spark, location
         self._jvm = cast(Any, spark._jvm)
         with self._translated():
             self._path = self._jvm.org.apache.hadoop.fs.Path(location)
-            files = self._path.getFileSystem(spark._jsparkSession.sessionState().newHadoopConf())
-            # Without its checksum files, which would make a file unreadable once anything else has replaced it.
-            self._files = files.getRawFileSystem() if location.startswith("file:") else files
+            if files is None:
+                files = self._path.getFileSystem(spark._jsparkSession.sessionState().newHadoopConf())
+                # Without its checksum files, which would make a file unreadable once anything else has replaced it.
+                files = files.getRawFileSystem() if location.startswith("file:") else files
+        self._files = files
 
     @contextmanager
     def _translated(self) -> Iterator[None]:
@@ -146,10 +155,10 @@ class HadoopPlace:
 
     @property
     def parent(self) -> Place:
-        return HadoopPlace(self._spark, (self._path.getParent() or self._path).toString())
+        return HadoopPlace(self._spark, (self._path.getParent() or self._path).toString(), self._files)
 
     def __truediv__(self, name: str) -> Place:
-        return HadoopPlace(self._spark, f"{self._location.removesuffix('/')}/{name}")
+        return HadoopPlace(self._spark, f"{self._location.removesuffix('/')}/{name}", self._files)
 
     def exists(self) -> bool:
         with self._translated():
@@ -205,15 +214,29 @@ class HadoopPlace:
             if self._files.exists(self._path):
                 self._files.delete(self._path, True)
 
+    def remove_if_empty(self) -> None:
+        with self._translated():
+            self._files.delete(self._path, False)
+
 
 def is_uri(location: object) -> bool:
     return isinstance(location, str) and ("://" in location or location.startswith(("dbfs:/", "file:/", "hdfs:/")))
 
 
+def literal(path: str) -> str:
+    """Spark reads every path as a glob."""
+    return re.sub(r"([\[\]{}*?\\])", r"\\\1", path)
+
+
+def needs_session(location: str | None) -> bool:
+    """Whether only Spark's file systems reach it. A Databricks volume is mounted."""
+    return location is not None and is_uri(location) and not location.startswith("dbfs:/Volumes/")
+
+
 def place(location: str | os.PathLike[str], spark: "SparkSession | None" = None) -> Place:
     """A URI is reached through `spark`, or else the session that is running."""
     location = os.fspath(location)
-    if not is_uri(location) or location.startswith("dbfs:/Volumes/"):
+    if not needs_session(location):
         return LocalPlace(location.removeprefix("dbfs:"))
     spark = spark or running_session()
     if spark is None:

@@ -99,6 +99,11 @@ def is_classic(spark: "SparkSession") -> bool:
     return ".connect." not in type(spark).__module__
 
 
+def on_this_machine(spark: "SparkSession") -> bool:
+    """Whether the tasks run in the driver, and so see its files."""
+    return is_classic(spark) and str(spark.sparkContext.master).split("[")[0] == "local"
+
+
 @contextmanager
 def setting(spark: "SparkSession", key: str, value: str) -> Iterator[None]:
     """Put the setting back afterwards, unset if it was. These are for speed, and serverless refuses most of them."""

@@ -17,11 +17,11 @@ from pyspark.sql.pandas.types import from_arrow_schema
 
 from lshe_spark.engines import packets, spark_components
 from lshe_spark.engines.claims import claimed_folder
-from lshe_spark.engines.files import LocalPlace, Place, is_uri, place, shared_location
+from lshe_spark.engines.files import LocalPlace, Place, is_uri, literal, place, shared_location
 from lshe_spark.engines.graphframes import GraphFrames, release
 from lshe_spark.engines.packets import PACKETS, Step
 from lshe_spark.engines.seam import ASSIGNED, Frame, rebatch
-from lshe_spark.engines.session import first_line, is_classic, setting
+from lshe_spark.engines.session import first_line, is_classic, on_this_machine, setting
 from lshe_spark.engines.spark_frame import Size, SparkFrame
 from lshe_spark.errors import InputError, LsheError
 
@@ -65,7 +65,7 @@ class SparkEngine:
         self.spark = spark
         self.warnings: list[str] = []
         self._classic = is_classic(spark)
-        self.on_this_machine = self._classic and str(spark.sparkContext.master).split("[")[0] == "local"
+        self.on_this_machine = on_this_machine(spark)
         self._cleanup = cleanup
         if scratch is None and self._classic and not self.on_this_machine:
             scratch = spark.sparkContext.getCheckpointDir()
@@ -125,7 +125,7 @@ class SparkEngine:
         """The rows are computed once, by the next action at the latest."""
         if location := self.new_location():
             rows.write.option("parquet.enable.dictionary", "false").parquet(location)
-            return self.spark.read.schema(rows.schema).parquet(location)
+            return self.spark.read.schema(rows.schema).parquet(literal(location))
         if not self._classic:
             return self._checkpoint_remotely(rows)
         stored = rows.localCheckpoint(eager=False)
@@ -169,7 +169,7 @@ class SparkEngine:
                     pq.write_table(pa.Table.from_batches(waiting), file, use_dictionary=False, write_statistics=False)
                     (folder / f"part-{next(numbers)}.parquet").take(file)
                     waiting = []
-        return self.spark.read.schema(from_arrow_schema(PACKETS)).parquet(self._location(folder)), batch
+        return self.spark.read.schema(from_arrow_schema(PACKETS)).parquet(literal(self._location(folder))), batch
 
     def _send(self, packed: Iterator[pa.RecordBatch]) -> tuple[DataFrame, pa.RecordBatch]:
         rows: list[tuple[Any, ...]] = []

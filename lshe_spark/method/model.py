@@ -7,6 +7,7 @@ import numpy as np
 
 from lshe_spark.method.arrays import Array
 from lshe_spark.method.curve import Curve
+from lshe_spark.method.drift import Profile
 from lshe_spark.method.tuning import Shingling
 
 SCORE_BINS = np.linspace(-3, 3, 25)
@@ -40,6 +41,7 @@ class Model:
     """Rarity is not part of it: the weights are for rarity within the table at hand, which each run counts.
 
     `held_out` has the out-of-fold scores of the pairs that were trained on, by their sorted `fingerprints`.
+    `seen` describes the table that it was trained or last audited on.
     """
 
     columns: tuple[str, ...]
@@ -50,3 +52,4 @@ class Model:
     curve: Curve
     match_similarities: Mapping[Shingling, Array]
     training: Training
+    seen: Profile | None = None

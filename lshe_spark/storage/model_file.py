@@ -1,24 +1,26 @@
 """A model as plain numbers in model.json. Nothing is pickled."""
 
-import json
 from dataclasses import asdict
-from pathlib import Path
 from typing import Any
 
 import numpy as np
+from pydantic import TypeAdapter
 
+from lshe_spark.engines.files import place
 from lshe_spark.errors import InputError
 from lshe_spark.method.curve import Curve
+from lshe_spark.method.drift import Profile
 from lshe_spark.method.features import FIELD_FEATURES, RECORD_FEATURES
 from lshe_spark.method.model import Model, Training
 from lshe_spark.method.tuning import Shingling
+from lshe_spark.storage.documents import DamagedError, read_document
 
 FORMAT = "lshe-model"
 FORMAT_VERSION = 1
 
 
-def save_model(model: Model, folder: Path) -> None:
-    document = {
+def model_document(model: Model) -> dict[str, Any]:
+    return {
         "format": FORMAT,
         "format_version": FORMAT_VERSION,
         "columns": model.columns,
@@ -33,8 +35,8 @@ def save_model(model: Model, folder: Path) -> None:
         # As text, because many JSON tools round 64-bit integers.
         "fingerprints": list(map(str, model.fingerprints)),
         "held_out": model.held_out.tolist(),
+        "seen": asdict(model.seen) if model.seen else None,
     }
-    (folder / "model.json").write_text(json.dumps(document) + "\n", encoding="utf-8")
 
 
 def _model(document: dict[str, Any]) -> Model:
@@ -50,6 +52,7 @@ def _model(document: dict[str, Any]) -> Model:
             for each in document["match_similarities"]
         },
         training=Training(**{**document["training"], "doubts": tuple(document["training"]["doubts"])}),
+        seen=TypeAdapter(Profile).validate_python(document["seen"]) if document.get("seen") else None,
     )
     fits = model.weights.shape == (RECORD_FEATURES + FIELD_FEATURES * len(model.columns),)
     if not (fits and np.isfinite(model.weights).all() and model.held_out.shape == model.fingerprints.shape):
@@ -58,21 +61,15 @@ def _model(document: dict[str, Any]) -> Model:
 
 
 def load_model(location: str) -> Model:
-    path = Path(location).expanduser()
-    path = path / "model.json" if path.is_dir() else path
     cure = "Pass the model.json that --out wrote."
     try:
-        document = json.loads(path.read_text(encoding="utf-8-sig"))
-        if document["format"] != FORMAT:
-            raise ValueError("another format")
-        if document["format_version"] > FORMAT_VERSION:
-            raise InputError(
-                f"{path} has model format {document['format_version']}, from a later release. Upgrade lshe-spark."
-            )
-        return _model(document)
-    except InputError:
-        raise
+        file = place(location)
+        document = read_document(file / "model.json" if file.is_folder() else file, FORMAT, FORMAT_VERSION)
     except OSError as failure:
-        raise InputError(f"{path} cannot be read: {failure.strerror}. {cure}") from None
+        raise InputError(f"{location} cannot be read: {failure.strerror}. {cure}") from None
+    except DamagedError:
+        document = {}
+    try:
+        return _model(document)
     except (ValueError, KeyError, TypeError, AttributeError, OverflowError):
-        raise InputError(f"{path} is not a model, or is damaged. {cure}") from None
+        raise InputError(f"{location} is not a model, or is damaged. {cure}") from None

@@ -1,58 +1,137 @@
-"""The --out folder. An earlier run's files are replaced only once the new ones are whole."""
+"""The --out folder, on any file system. Whenever it has a result.json, its other files are from the same run.
+
+A run writes to a hidden folder. Then it moves the earlier files aside, result.json first, and its own in, result.json
+last. If it is killed between those moves, the next run puts the earlier files back.
+"""
 
 import json
-import shutil
-import tempfile
-from collections.abc import Iterator
-from contextlib import contextmanager
-from pathlib import Path
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import dataclass
+from typing import Any
 
+from lshe_spark.engines.claims import claimed_folder, locked
+from lshe_spark.engines.files import Place, place
 from lshe_spark.engines.seam import Frame
-from lshe_spark.errors import InputError
+from lshe_spark.errors import InputError, LsheError
 from lshe_spark.method.model import Model
-from lshe_spark.result import Result
-from lshe_spark.storage.model_file import save_model
+from lshe_spark.result import SCHEMA_VERSION, Result
+from lshe_spark.storage.documents import DamagedError, read_document, to_bytes
+from lshe_spark.storage.model_file import model_document
 from lshe_spark.storage.report import render_report
-from lshe_spark.storage.sources import is_uri
 
 ENTITIES_VERSION = 1
 _VERSION_FILE = "_lshe_format.json"  # Parquet readers skip names that begin with an underscore
+_RESULT = "result.json"
+_FILES = ("entities", "model.json", "report.html", _RESULT)
+_ASIDE = ".lshe-previous"
+_ALL_ASIDE = "_replacing"  # written once the earlier files are aside, with the names of those about to move in
+
+
+def _move(source: Place, target: Place) -> None:
+    """An object store renames a folder file by file, so a killed run may have left a part on each side."""
+    if source.is_folder() and target.exists():
+        for child in source.children():
+            _move(child, target / child.name)
+        source.remove()
+    elif source.exists():
+        source.move_to(target)
+
+
+def _recover(folder: Place) -> None:
+    aside = folder / _ASIDE
+    if aside.exists() and not (folder / _RESULT).exists():
+        if (aside / _ALL_ASIDE).exists():
+            for name in set(_FILES) & set((aside / _ALL_ASIDE).read().decode().split()):
+                (folder / name).remove()
+            (aside / _ALL_ASIDE).remove()
+        for name in _FILES:
+            _move(aside / name, folder / name)
+    aside.remove()
+
+
+def stored_result(folder: Place) -> dict[str, Any] | None:
+    """None if the folder has no result.json that lshe wrote."""
+    try:
+        return read_document(folder / _RESULT, None, SCHEMA_VERSION)
+    except (FileNotFoundError, DamagedError):
+        return None
 
 
 @contextmanager
-def staging_folder(out: str) -> Iterator[Path]:
-    """Made before the run, so that a folder that cannot be written fails at once."""
-    if is_uri(out):
-        raise InputError(
-            "--out must be a folder on this machine or mounted on it, such as a Databricks volume, not a URI."
-        )
-    folder = Path(out).expanduser()
-    if (folder / "entities").exists() and not (folder / "entities" / _VERSION_FILE).exists():
-        raise InputError(f"{folder / 'entities'} was not written by lshe and would be replaced. Choose another --out.")
-    created = not folder.exists()
+def _writing(folder: Place) -> Iterator[None]:
     try:
-        folder.mkdir(parents=True, exist_ok=True)
-        staging = Path(tempfile.mkdtemp(prefix=".lshe-", dir=folder))
+        yield
     except OSError as failure:
-        raise InputError(f"Cannot write to the folder {out}: {failure.strerror}. Choose another --out.") from None
-    try:
-        yield staging
-        if (folder / "entities").exists():
-            (folder / "entities").rename(staging / "replaced")
-        for name in ("entities", "model.json", "report.html", "result.json"):
-            if (staging / name).exists():
-                (staging / name).replace(folder / name)
-    finally:
-        shutil.rmtree(staging, ignore_errors=True)
-        if created and not any(folder.iterdir()):
-            folder.rmdir()
+        raise LsheError(
+            f"Writing to {folder} failed: {failure.strerror}. Any earlier result is kept. Check space and access."
+        ) from None
 
 
-def write_outputs(folder: Path, result: Result, model: Model | None, records: Frame) -> None:
-    records.select(record_id="id", component="component").write_parquet(str(folder / "entities"))
-    marker = {"format": "lshe-entities", "format_version": ENTITIES_VERSION}
-    (folder / "entities" / _VERSION_FILE).write_text(json.dumps(marker) + "\n", encoding="utf-8")
-    if model:
-        save_model(model, folder)
-    (folder / "report.html").write_text(render_report(result), encoding="utf-8")
-    (folder / "result.json").write_text(json.dumps(result.to_dict(), indent=2) + "\n", encoding="utf-8")
+@dataclass(frozen=True)
+class OutFolder:
+    folder: Place
+    staging: Place
+
+    def stage_entities(self, records: Frame) -> None:
+        marker = {"format": "lshe-entities", "format_version": ENTITIES_VERSION}
+        with _writing(self.folder):
+            records.select(record_id="id", component="component").write_parquet(str(self.staging / "entities"))
+            (self.staging / "entities" / _VERSION_FILE).write(to_bytes(marker))
+
+    def publish(self, result: Result, model: Model | None, series: Sequence[Mapping[str, Any]] = ()) -> None:
+        """Call it after `stage_entities`. With no model, an earlier one stays."""
+        with _writing(self.folder):
+            if model:
+                (self.staging / "model.json").write(to_bytes(model_document(model)))
+            (self.staging / "report.html").write(render_report(result, series).encode())
+            (self.staging / _RESULT).write(to_bytes(result.to_dict(), indent=2))
+            with locked(self.folder):
+                _recover(self.folder)
+                try:
+                    self._swap()
+                finally:
+                    _recover(self.folder)
+
+    def _swap(self) -> None:
+        names, aside = [name for name in _FILES if (self.staging / name).exists()], self.folder / _ASIDE
+        aside.make_folder()
+        for name in reversed(names):
+            _move(self.folder / name, aside / name)
+        (aside / _ALL_ASIDE).write(" ".join(names).encode())
+        for name in names:
+            _move(self.staging / name, self.folder / name)
+
+
+def _remove_if_empty(folder: Place) -> None:
+    with suppress(OSError):
+        folder.remove_if_empty()
+
+
+@contextmanager
+def out_folder(out: str) -> Iterator[OutFolder]:
+    """Opened before the run, so that a folder that cannot be written fails at once."""
+    with ExitStack() as stack:
+        try:
+            folder = place(out)
+            if not folder.exists():
+                stack.callback(_remove_if_empty, folder)
+            staging = stack.enter_context(claimed_folder(folder, ".lshe"))
+            with locked(folder):
+                _recover(folder)
+                foreign = (folder / "entities").exists() and not (folder / "entities" / _VERSION_FILE).exists()
+                stored_result(folder)  # a later release's is refused, not replaced
+        except OSError as failure:
+            raise InputError(f"Cannot write to the folder {out}: {failure.strerror}. Choose another --out.") from None
+        if foreign:
+            raise InputError(
+                f"{folder / 'entities'} was not written by lshe and would be replaced. Choose another --out."
+            )
+        yield OutFolder(folder, staging)
+
+
+def entities_of(result: Result, out: str) -> Place:
+    folder = place(out)
+    if stored_result(folder) != json.loads(to_bytes(result.to_dict())):
+        raise LsheError(f"{out} no longer holds this result. Count again, or give each run its own out.")
+    return folder / "entities"

@@ -14,6 +14,7 @@ import pyarrow.dataset
 import pyarrow.parquet as pq
 
 from lshe_spark import limits
+from lshe_spark.engines.files import is_uri as is_uri
 from lshe_spark.errors import InputError
 from lshe_spark.storage.csv_file import CsvFile
 from lshe_spark.storage.json_lines import looks_like_json, open_json
@@ -31,10 +32,6 @@ def is_spark_frame(value: Any) -> bool:
     return any(
         kind.__module__.startswith("pyspark.sql") and kind.__name__ == "DataFrame" for kind in type(value).__mro__
     )
-
-
-def is_uri(value: Any) -> bool:
-    return isinstance(value, str) and ("://" in value or value.startswith(("dbfs:/", "file:/", "hdfs:/")))
 
 
 def is_table_name(value: Any) -> bool:

@@ -6,7 +6,6 @@ moves the bytes. Each file is read twice: a survey finds its columns and its fau
 
 import itertools
 import json
-import re
 import tempfile
 from collections import Counter
 from collections.abc import Iterator, Sequence
@@ -21,6 +20,7 @@ import pyarrow as pa
 from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import functions as sql
 
+from lshe_spark.engines.files import literal
 from lshe_spark.errors import InputError
 from lshe_spark.method.arrays import run_starts
 from lshe_spark.method.records import as_text
@@ -41,11 +41,6 @@ class Survey(NamedTuple):
     described: dict[str, Any]
     warnings: Sequence[str]
     seen: dict[str, int]
-
-
-def literal(path: str) -> str:
-    """Spark takes every path as a glob."""
-    return re.sub(r"([\[\]{}*?\\])", r"\\\1", path)
 
 
 def _reply(value: Any) -> pa.RecordBatch:

@@ -105,6 +105,7 @@ def open_inputs(
     description = {
         "lists": [{"name": name, **each} for name, each in described.items()],
         "blank_rows": checked.totals["blank_rows"] + sum(each["blank_rows"] for each in described.values()),
+        "columns": list(dict.fromkeys(name for each in lists.values() for name in each.source.names)),
         "date_order": checked.date_orders,
         "labels": labels_described,
     }

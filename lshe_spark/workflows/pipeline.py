@@ -74,6 +74,10 @@ def _require_labels(labels: Labels, given: bool) -> None:
 def count_entities(engine: Engine, inputs: Inputs, settings: Settings, progress: Progress) -> Outcome:
     with progress.stage("Normalising records"):
         answers = sort_answers(inputs, settings)
+    return count_prepared(engine, inputs, answers, settings, progress)
+
+
+def count_prepared(engine: Engine, inputs: Inputs, answers: Answers, settings: Settings, progress: Progress) -> Outcome:
     if has_no_pair(answers.table):
         result = count_without_pairs(answers.table, engine, settings, answers.warnings)
         described = {**inputs.described, "fingerprint": answers.fingerprint}

@@ -10,6 +10,10 @@ from rich.console import Console
 class Progress:
     def __init__(self, quiet: bool) -> None:
         self._console = Console(stderr=True, quiet=quiet, highlight=False, markup=False, force_jupyter=False)
+        self.seconds: dict[str, float] = {}  # by the first word of each stage's name
+
+    def note(self, text: str) -> None:
+        self._console.print(text)
 
     @contextmanager
     def stage(self, name: str) -> Iterator[None]:
@@ -19,4 +23,6 @@ class Progress:
             self._console.print(f"{name} ...")
         with self._console.status(name) if live else nullcontext():
             yield
-        self._console.print(f"{name}: {time.monotonic() - started:.1f} s")
+        taken, word = time.monotonic() - started, name.split()[0].lower()
+        self.seconds[word] = round(self.seconds.get(word, 0.0) + taken, 2)
+        self._console.print(f"{name}: {taken:.1f} s")

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import pyarrow as pa
 
+from lshe_spark.engines.files import literal
 from lshe_spark.engines.seam import Engine, Frame
 from lshe_spark.errors import InputError
 from lshe_spark.method.model import Model
@@ -53,7 +54,6 @@ def open_here(given: Given, options: ReadOptions) -> Opened | None:
 
 def open_on_spark(engine: "SparkEngine", given: Given, opened: Opened | None, options: ReadOptions) -> list[Opened]:
     """A folder or glob at a URI may hold several lists. Large local Parquet is left to a local master's tasks."""
-    from lshe_spark.storage.spark_files import literal
     from lshe_spark.storage.spark_sources import files_in, open_files, open_with_spark
 
     if opened:

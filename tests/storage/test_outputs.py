@@ -80,3 +80,16 @@ def test_the_report_shows_the_count_and_keeps_users_text_as_text(people_result):
     assert "Do not rely" in page
     assert "<script>" not in page
     assert "&lt;script&gt;" in page
+
+
+def test_the_result_gives_each_records_entity(people_result, people_out):
+    assert people_result.entities().to_dict("list") == pq.read_table(people_out / "entities").to_pydict()
+
+
+def test_the_card_shows_the_count_and_its_charts_and_keeps_users_text_as_text(people_result):
+    card = dataclasses.replace(people_result, warnings=("<b>name</b>",), trusted=False)._repr_html_()
+    assert f"{people_result.estimate:,.0f} entities in 800 records" in card
+    assert card.count("data:image/svg+xml") == 2
+    assert "Do not rely" in card
+    assert "&lt;b&gt;name" in card
+    assert "Do not rely" not in people_result._repr_html_()
