@@ -14,7 +14,8 @@ def estimate(
     """Count the distinct entities in `records`.
 
     `records` and `labels` are each a path, a Spark DataFrame, a pandas DataFrame or an Arrow table;
-    `labels` may be a list of them. The other settings are the flags of `lshe estimate`, with underscores:
+    either may be a list of them, and `records` a dict of source lists by name.
+    The other settings are the flags of `lshe estimate`, with underscores:
     `id_column="id"`, `exclude=["notes"]`, `seed=1`. They override the TOML file `config`.
 
     A running Spark session is used and left as it was found. Raises InputError for unusable input

@@ -81,6 +81,10 @@ class Result:
             *([f"Audited:      {self.audit['answers']:,} answers"] if self.audited and self.audit else []),
             f"To narrow it: {self.uncertainty['advice']}",
         ]
+        if self.sources:
+            given = ", ".join(f"{name} {count:,}" for name, count in self.sources["records"].items())
+            shared = sum(each["entities"] for each in self.sources["overlap"] if len(each["sources"]) > 1)
+            lines.append(f"Sources:      {given} records; {shared:,} entities were found in more than one")
         if left_out := self.columns["left_out"]:
             lines.append("Left out:     " + ", ".join(f"{name} ({reason})" for name, reason in left_out.items()))
         return "\n".join([*lines, *(f"Warning: {warning}" for warning in self.warnings)])

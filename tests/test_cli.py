@@ -87,3 +87,10 @@ def test_the_built_wheel_runs_the_demo_outside_the_checkout(tmp_path):
     assert json.loads(done.stdout)["records"] == 300
     assert (tmp_path / "out" / "report.html").exists()
     assert list((tmp_path / "site" / "lshe_spark" / "method" / "__pycache__").glob("*.nbi")), "it ran another copy"
+
+
+def test_help_imports_nothing_heavy():
+    done = run("--help", PYTHONPROFILEIMPORTTIME="1")
+    imported = {line.rpartition("|")[2].strip().partition(".")[0] for line in done.stderr.splitlines()}
+    assert "click" in imported
+    assert imported.isdisjoint({"numpy", "pyarrow", "numba", "scipy", "sklearn", "pandas", "pyspark", "matplotlib"})

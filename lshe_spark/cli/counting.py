@@ -5,19 +5,23 @@ from typing import Any
 import click
 
 from lshe_spark import api
-from lshe_spark.cli.options import config_option, json_option, setting_options, show
+from lshe_spark.cli.options import config_option, json_option, records_argument, setting_options, show
 from lshe_spark.settings import Settings
 
 _DEMO_SETTINGS = ("engine", "master", "components", "jars", "scratch", "estimator", "seed", "out", "quiet")
 
 
 @click.command()
-@click.argument("records")
+@records_argument
 @setting_options(Settings.model_fields)
 @config_option
 @json_option
-def estimate(records: str, labels: tuple[str, ...], as_json: bool, **settings: Any) -> None:
-    """Count the entities in RECORDS: a CSV or Parquet file or folder, a URI, or a Spark table."""
+def estimate(records: tuple[str, ...], labels: tuple[str, ...], as_json: bool, **settings: Any) -> None:
+    """Count the entities in RECORDS.
+
+    Each is a CSV, Parquet, JSON Lines or xlsx file, a folder or glob of them, a URI, or a Spark table. Several source
+    lists are counted as one table.
+    """
     show(api.estimate(records, labels or None, **settings), as_json)
 
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import click
 
-from lshe_spark.cli.options import Command, json_option, setting_options
+from lshe_spark.cli.options import Command, json_option, records_argument, setting_options
 from lshe_spark.evaluation.plan import Plan
 from lshe_spark.settings import Settings
 
@@ -32,7 +32,7 @@ def _numbers(name: str, kind: type[float], most: int, description: str) -> Calla
 
 
 @click.command()
-@click.argument("records")
+@records_argument
 @click.option("--truth-column", required=True, metavar="NAME", help="The column that names each record's true entity.")
 @click.option("--out", default="lshe-evaluation", show_default=True, metavar="DIR", help="For the tables and plots.")
 @click.option("--seeds", type=click.IntRange(min=1), default=Plan.seeds, show_default=True, help="Counted from --seed.")
@@ -42,7 +42,7 @@ def _numbers(name: str, kind: type[float], most: int, description: str) -> Calla
 @_numbers("sweep_bands", int, 512, "Its values of L.")
 @setting_options(name for name in Settings.model_fields if name not in _SET_HERE)
 @json_option
-def evaluate(records: str, out: str, as_json: bool, **options: Any) -> None:
+def evaluate(records: tuple[str, ...], out: str, as_json: bool, **options: Any) -> None:
     """Compare the estimators on RECORDS, whose true entities are known."""
     from lshe_spark.evaluation import job
     from lshe_spark.evaluation.folder import check_folder, write_folder

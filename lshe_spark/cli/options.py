@@ -11,6 +11,7 @@ from lshe_spark.result import Result
 from lshe_spark.settings import Settings
 
 Command = Callable[..., None]
+records_argument = click.argument("records", nargs=-1, required=True)
 json_option = click.option("--json", "as_json", is_flag=True, help="Print the result as JSON, and nothing else.")
 config_option = click.option("--config", metavar="FILE", help="A TOML file of these settings. A flag overrides it.")
 

@@ -1,7 +1,6 @@
 """Whether a column's 01/02/1990 puts the day or the month first, which its other dates usually show."""
 
 import re
-from collections import Counter
 from collections.abc import Mapping
 
 import pyarrow as pa
@@ -9,21 +8,19 @@ import pyarrow.compute as pc
 
 _AGREEMENT = 0.9  # a dirty column has a few dates with day and month swapped
 _YEAR_LAST = re.compile(r"\s*(\d\d?)([/.-])(\d\d?)\2(\d{4})((?:[ T].*)?)", re.DOTALL)
-_MAY_BE_YEAR_LAST = r"^\s*\p{Nd}{1,2}[/.-]\p{Nd}{1,2}[/.-]\p{Nd}{4}"
-_OTHER_DATE = r"^\s*(\d{4}[/.-]\d\d?[/.-]\d|(\d\d?[ -]\pL{3,9}|\pL{3,9} \d\d?,?)[ -]\d{4})"
+MAY_BE_YEAR_LAST = r"^\s*\p{Nd}{1,2}[/.-]\p{Nd}{1,2}[/.-]\p{Nd}{4}"
 
 
-def order_evidence(values: pa.ChunkedArray) -> Counter[str]:
-    """How many dates can only be `dmy`, only `mdy`, are `ambiguous`, or are in some `other` spelling."""
-    found = Counter({"other": pc.sum(pc.match_substring_regex(values, _OTHER_DATE)).as_py() or 0})
-    for each in pc.value_counts(values.filter(pc.match_substring_regex(values, _MAY_BE_YEAR_LAST))).to_pylist():
-        if date := _YEAR_LAST.fullmatch(each["values"]):
-            first, second = int(date[1]), int(date[3])
-            if date[2] == "." or first == second or min(first, second) > 12:
-                found["other"] += each["counts"] * (date[2] == ".")
-            else:
-                found["dmy" if first > 12 else "mdy" if second > 12 else "ambiguous"] += each["counts"]
-    return found
+def order_shown(value: str) -> str | None:
+    """`dmy`, `mdy` or `ambiguous`; `other` for a date with dots, which is day first. None if it shows nothing."""
+    if not (date := _YEAR_LAST.fullmatch(value)):
+        return None
+    first, second = int(date[1]), int(date[3])
+    if date[2] == ".":
+        return "other"
+    if first == second or min(first, second) > 12:
+        return None
+    return "dmy" if first > 12 else "mdy" if second > 12 else "ambiguous"
 
 
 def settled_order(evidence: Mapping[str, int]) -> str | None:
@@ -42,7 +39,7 @@ def with_year_first(orders: Mapping[tuple[str, str], str], rows: pa.Table) -> pa
     """`orders` has the order of each (source, column) whose dates are to be rewritten."""
     for (source, name), order in orders.items():
         values = rows[name].combine_chunks()
-        chosen = pc.and_(pc.match_substring_regex(values, _MAY_BE_YEAR_LAST), pc.equal(rows["source"], source))
+        chosen = pc.and_(pc.match_substring_regex(values, MAY_BE_YEAR_LAST), pc.equal(rows["source"], source))
         chosen = pc.fill_null(chosen, False).combine_chunks()
         dates = pc.dictionary_encode(values.filter(chosen))
         rewritten = pa.array([_year_first(each, order) for each in dates.dictionary.to_pylist()], pa.string())

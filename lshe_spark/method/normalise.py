@@ -13,6 +13,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from lshe_spark.method.dates import DATE_WORDS, YEAR, as_date
+from lshe_spark.method.threads import each_column
 
 FIELD_SEPARATOR = "\x1f"  # a control character, so no normalised value holds it
 
@@ -110,8 +111,8 @@ def normalise_value(value: str) -> str:
 
 _ASCII_SPACE = "".join(filter(str.isspace, map(chr, range(128))))
 _ASCII_BYTES = np.array([ord(_unpunctuate(chr(code)) or "'") for code in range(128)] + [32] * 128, dtype=np.uint8)
-_DATE_PARTS = f"(?:[^a-z]|{'|'.join(sorted(word for word in DATE_WORDS if word.isascii()))})*"
-_NUMBER_OR_DATE = f"^(?:{_NUMBER.pattern}|{_DATE_PARTS}{YEAR}{_DATE_PARTS})$"
+_BETWEEN = f"(?:[^a-z0-9]|{'|'.join(sorted(word for word in DATE_WORDS if word.isascii()))})"
+_NUMBER_OR_DATE = rf"^(?:{_NUMBER.pattern}|(?:\d*{_BETWEEN})*{YEAR}(?:{_BETWEEN}\d*)*)$"
 _ISO_DATE = rf"^{YEAR}-(?:0\d|1[0-2])-\d\d$"
 
 
@@ -150,4 +151,4 @@ def normalise_column(values: pa.Array | pa.ChunkedArray) -> pa.Array:
 
 def record_texts(fields: Sequence[pa.Array | pa.ChunkedArray]) -> pa.Array:
     """One string a record: its normalised fields, joined by FIELD_SEPARATOR."""
-    return pc.binary_join_element_wise(*map(normalise_column, fields), FIELD_SEPARATOR)
+    return pc.binary_join_element_wise(*each_column(normalise_column, fields), FIELD_SEPARATOR)

@@ -7,10 +7,11 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from lshe_spark import limits
-from lshe_spark.method.date_order import order_evidence
 from lshe_spark.method.hashing import nodes_of
 from lshe_spark.method.normalise import GAPS
 from lshe_spark.method.records import RECORDS, as_ids, as_text, has_values, to_records
+from lshe_spark.method.spellings import count_spellings
+from lshe_spark.method.threads import each_column
 
 CENSUS = pa.schema([("source", pa.string()), ("kind", pa.string()), ("column", pa.string()), ("count", pa.int64())])
 LISTED = pa.schema([("node", pa.int64()), ("source", pa.string())])
@@ -45,6 +46,12 @@ def plain_numbers(ids: pa.Array | pa.ChunkedArray) -> pa.Array | pa.ChunkedArray
     return pc.replace_substring_regex(ids, _NUMERIC_ID, r"\1\2")
 
 
+def _too_long(values: pa.ChunkedArray) -> int:
+    """Bytes are quicker to count than characters, and never fewer."""
+    large = values.filter(pc.greater(pc.binary_length(values), limits.FIELD_CHARACTERS))
+    return pc.sum(pc.greater(pc.utf8_length(large), limits.FIELD_CHARACTERS)).as_py() or 0
+
+
 def _counts(rows: pa.Table) -> Iterator[tuple[str, str, int]]:
     names = rows.column_names[1:-3]
     without_id = rows.filter(pc.equal(rows["id"], ""))
@@ -56,9 +63,9 @@ def _counts(rows: pa.Table) -> Iterator[tuple[str, str, int]]:
     yield "respelt_ids", "", pc.sum(pc.match_substring_regex(rows["id"], r"^(.*:)?(0\d+|\d+[.,]0+)$")).as_py()
     yield "entity_ids", "", pc.sum(has_entity(as_ids(rows["entity"]))).as_py()
     for name in ("id", *names):
-        yield "too_long", name, pc.sum(pc.greater(pc.utf8_length(rows[name]), limits.FIELD_CHARACTERS)).as_py() or 0
-    for name in names:
-        yield from ((kind, name, count) for kind, count in order_evidence(rows[name]).items())
+        yield "too_long", name, _too_long(rows[name])
+    for name, found in zip(names, each_column(count_spellings, [rows[name] for name in names]), strict=True):
+        yield from ((kind, name, count) for kind, count in found.items())
 
 
 def census(rows: pa.Table) -> pa.Table:

@@ -8,6 +8,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv
@@ -31,6 +32,15 @@ _SEP_LINE = re.compile(r'"?sep=(.)"?[,;\t]*\s*', re.IGNORECASE)  # as Excel read
 def split_rows(lines: Iterable[str], delimiter: str, quoting: str, strict: bool) -> Any:
     csv.field_size_limit(max(csv.field_size_limit(), _LONGEST_FIELD))
     return csv.reader(lines, delimiter=delimiter, skipinitialspace=delimiter != " ", strict=strict, **_QUOTING[quoting])
+
+
+def _has_blank_line(data: bytes) -> bool:
+    codes = np.frombuffer(data, np.uint8)
+    ends = np.flatnonzero(codes <= ord("\r"))
+    ends = ends[np.isin(codes[ends], list(b"\r\n"))]
+    doubled = ends[:-1][np.diff(ends) == 1]
+    one_ending = (codes[doubled] == ord("\r")) & (codes[doubled + 1] == ord("\n"))
+    return data.startswith((b"\n", b"\r")) or not one_ending.all()
 
 
 def _detect_delimiter(lines: list[str], options: ReadOptions) -> str:
@@ -63,6 +73,7 @@ class Dialect:
     lines_before: int
     names: list[str]
     width: int
+    warnings: tuple[str, ...] = ()
 
     @classmethod
     def detect(cls, text: Iterable[str], options: ReadOptions, where: str) -> "Dialect":
@@ -90,7 +101,8 @@ class Dialect:
         widths = Counter(len(row) for row in rows[found.first_record :] if len(row) >= len(found.names))
         width = widths.most_common(1)[0][0] if widths else len(found.names)
         line = None if found.row is None else ends[found.row] + 1
-        return cls(delimiter, options.quoting, found.written, line, ends[found.first_record], found.names, width)
+        before = ends[found.first_record]
+        return cls(delimiter, options.quoting, found.written, line, before, found.names, width, found.warnings)
 
     @property
     def described(self) -> dict[str, Any]:
@@ -131,8 +143,7 @@ class Dialect:
             return None
         try:
             rows = self._parse(data, True)
-            gaps = data.startswith((b"\n", b"\r")) or any(pair in data for pair in (b"\n\n", b"\n\r", b"\r\r"))
-            blank_lines = len(self._parse(data, False)) - len(rows) if gaps else 0
+            blank_lines = len(self._parse(data, False)) - len(rows) if _has_blank_line(data) else 0
         except pa.ArrowInvalid:
             return None
         columns = [pc.utf8_trim(values, " ") for values in rows.columns]
@@ -144,6 +155,8 @@ class Dialect:
         """Fields whose every line holds a whole row's delimiters: two stray quotes look like that."""
         total = 0
         for values in rows.columns if self.width > 2 else ():
+            if not any(b"\n" in memoryview(chunk.buffers()[2] or b"").tobytes() for chunk in values.chunks):
+                continue
             broken = values.filter(pc.match_substring(values, "\n"))
             expected = pc.multiply(pc.count_substring(broken, "\n"), self.width - 1)
             total += pc.sum(pc.equal(pc.count_substring(broken, self.delimiter), expected)).as_py() or 0

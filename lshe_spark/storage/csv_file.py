@@ -74,6 +74,8 @@ class CsvFile:
             if len(row) < width
             else "Quote any value that holds the delimiter, or set --delimiter."
         )
+        if filled(row) == 1:
+            cure = f"If it is a note and not a record, delete it. {cure}"
         if line <= self.dialect.lines_before + 1 and self.dialect.header_line:
             cure += f" If the header is wrong, pass --skip-lines {self.dialect.lines_before} --header no."
         elif self.dialect.quoting != "none":

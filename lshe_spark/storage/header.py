@@ -1,5 +1,6 @@
 """Find the header among the first rows of a text file or a sheet. Taking a record for it would lose that record."""
 
+import os
 import re
 from collections import Counter
 from collections.abc import Sequence
@@ -24,6 +25,7 @@ class Header(NamedTuple):
     first_record: int
     written: tuple[str, ...]
     names: list[str]
+    warnings: tuple[str, ...] = ()
 
 
 def filled(row: Sequence[str]) -> int:
@@ -112,8 +114,16 @@ def find_header(rows: Rows, lines: Sequence[int], options: ReadOptions, where: s
         width = max(map(len, rows)) if options.pad_rows else len(rows[first])
         return Header(None, first, (), unique_names([""] * width))
     place = first if options.header == "yes" else _by_name(rows, options.expected)
+    warnings = []
     if place is None:
         place = _detect(rows, first, where, lines)
+        if _evidence(rows[place], rows[place + 1 :]) <= 0:
+            warnings.append(
+                f"Line {lines[place]} of {os.path.basename(where)} was taken as the header, though it could be a "
+                "record. Pass --header no if it is a record, or --header yes if it names the columns."
+                + f" Either needs --skip-lines {lines[place] - 1}."
+                * (place > first)
+            )
     # A separator at the end of each line makes a last column with no name and no values.
     written = tuple(cell.strip() for cell in rows[place][: max(map(_extent, rows[place:]))])
-    return Header(place, place + 1, written, unique_names(written))
+    return Header(place, place + 1, written, unique_names(written), tuple(warnings))

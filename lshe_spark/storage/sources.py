@@ -148,9 +148,8 @@ def open_file(path: Path, options: ReadOptions) -> Source:
         return open_json(text, size)
     file = CsvFile.inspect(path, options, text)
     described = {"format": "csv", "encoding": text.encoding, **file.dialect.described}
-    return Source(
-        file.dialect.names, file.batches, size, described, True, None, file.dialect.header, text.warnings, file.noticed
-    )
+    dialect, warnings = file.dialect, (*text.warnings, *file.dialect.warnings)
+    return Source(dialect.names, file.batches, size, described, True, None, dialect.header, warnings, file.noticed)
 
 
 def _pieces(files: list[Path], options: ReadOptions) -> Source:

@@ -202,6 +202,5 @@ def survey_split(spark: SparkSession, path: str, options: ReadOptions) -> SplitF
         if seen.get("records"):
             total["last_number"], total["ends_in_total"] = total["numbers"], 0
         total.update(seen)
-    return SplitFile(
-        lines, dialect, before, [Survey(path, dialect.names, {**described, "splits": len(before)}, (), total)]
-    )
+    survey = Survey(path, dialect.names, {**described, "splits": len(before)}, dialect.warnings, total)
+    return SplitFile(lines, dialect, before, [survey])

@@ -86,4 +86,5 @@ def open_workbook(path: Path, options: ReadOptions) -> Source:
         "header_line": None if found.row is None else skipped + found.row + 1,
         "skipped_lines": skipped + (found.row or 0),
     }
-    return Source(names, batches, sum(values.nbytes for values in columns), described, True, header=found.written)
+    size = sum(values.nbytes for values in columns)
+    return Source(names, batches, size, described, True, header=found.written, warnings=found.warnings)

@@ -10,8 +10,10 @@ from lshe_spark.engines.seam import Frame
 from lshe_spark.errors import InputError
 from lshe_spark.method.date_order import settled_order, with_year_first
 from lshe_spark.method.rows import CENSUS, census, row_schema, value_names
+from lshe_spark.method.spellings import DATE_KINDS
 
 _EXAMPLES = 3
+_MIXED = 0.05  # a dirty column has a few values of any shape
 
 
 @dataclass(frozen=True)
@@ -69,6 +71,28 @@ def _date_orders(counts: Counts, names: dict[str, str], asked: str) -> tuple[dic
     return orders, warnings
 
 
+def _mixed(one: int, other: int) -> bool:
+    return min(one, other) > _MIXED * (one + other)
+
+
+def _respelt(counts: Counts, names: dict[str, str]) -> list[str]:
+    """Warnings about columns in which one value may have two spellings that are not folded together."""
+    warnings = []
+    for column, name in names.items():
+        found = sum((kinds for (_, same), kinds in counts.items() if same == column), Counter[str]())
+        if _mixed(found["day_number"], sum(found[kind] for kind in DATE_KINDS)):
+            warnings.append(
+                f"The column {name!r} holds dates and {found['day_number']:,} five-digit numbers, which never match "
+                "them. If a spreadsheet turned dates into those numbers, format them as dates and save it again."
+            )
+        if _mixed(found["grouped"], found["decimal_comma"]):
+            warnings.append(
+                f"The column {name!r} has decimal commas, and {found['grouped']:,} numbers written like 12.000 or "
+                "12 000, which do not equal 12000. If those are thousands, save it without thousands separators."
+            )
+    return warnings
+
+
 def check_rows(rows: Frame, columns: Sequence[str], date_order: str) -> Checked:
     counts: Counts = defaultdict(Counter)
     totals = Counter[str]()
@@ -85,4 +109,4 @@ def check_rows(rows: Frame, columns: Sequence[str], date_order: str) -> Checked:
             applied.setdefault(source, {})[names[column]] = order
     if orders:
         rows = rows.map(partial(with_year_first, orders), row_schema(len(columns)))
-    return Checked(rows, sources, totals, applied, warnings)
+    return Checked(rows, sources, totals, applied, [*warnings, *_respelt(counts, names)])

@@ -1,6 +1,7 @@
 """Read the labels, and turn each form of them into pairs of the records' own IDs."""
 
 import os
+import re
 from collections import defaultdict
 from collections.abc import Sequence
 from functools import partial
@@ -56,11 +57,24 @@ def _read(labels: Any, engine: "SparkEngine | None") -> pa.Table:
     return pa.table([pc.if_else(kept, values, "") for values in table.columns], names)  # emptied, to keep row numbers
 
 
+def _without_flags(name: str, failure: InputError) -> InputError:
+    """The readers' cures name flags, and those apply to the records alone."""
+    cause, *cures = re.split(r"(?<=\.) (?=[A-Z])", str(failure))
+    if (kept := [cure for cure in cures if " --" not in cure]) == cures:
+        return failure
+    cure = f"Save {name} as one table in UTF-8 CSV, with a header such as {','.join(COLUMNS)}."
+    return InputError(" ".join([cause, *kept, cure]))
+
+
 def read_label_tables(sources: Sequence[Any], engine: "SparkEngine | None") -> list[Named]:
-    return [
-        (os.fspath(each) if isinstance(each, str | os.PathLike) else f"labels table {place}", _read(each, engine))
-        for place, each in enumerate(sources, 1)
-    ]
+    tables = []
+    for place, each in enumerate(sources, 1):
+        name = os.fspath(each) if isinstance(each, str | os.PathLike) else f"labels table {place}"
+        try:
+            tables.append((name, _read(each, engine)))
+        except InputError as failure:
+            raise _without_flags(name, failure) from None
+    return tables
 
 
 def _id_columns(table: pa.Table) -> Sequence[str]:

@@ -16,6 +16,7 @@ from lshe_spark.workflows.diagnosing import diagnose
 from lshe_spark.workflows.inputs import Inputs
 from lshe_spark.workflows.learning import learn, matcher_for
 from lshe_spark.workflows.linking import find_edges, plain_components, split_components
+from lshe_spark.workflows.overlap import source_overlap
 from lshe_spark.workflows.probing import run_probe
 from lshe_spark.workflows.progress import Progress
 from lshe_spark.workflows.sampling import sample_pairs
@@ -58,6 +59,7 @@ def result_of(engine: Engine, inputs: Inputs, answers: Answers, evidence: Eviden
     result = conclude(evidence, engine, settings, answers.warnings)
     unused = (wording.AUDIT_UNMATCHED,) if answers.audit and not result.audited else ()
     described = {**inputs.described, "fingerprint": answers.fingerprint}
+    result = replace(result, sources=source_overlap(inputs, evidence.graph.records))
     return replace(result, warnings=(*result.warnings, *unused), input=described, diagnostics=diagnose(evidence))
 
 

@@ -127,6 +127,11 @@ def test_a_column_is_normalised_as_its_values_are_one_by_one(values):
     assert normalise_column(sliced).to_pylist() == [normalise_value(value or "") for value in values]
 
 
+def test_columns_long_enough_for_threads_stay_in_order():
+    fields = [pa.array([f"É{place}-{row % 7}" for row in range(10_000)]) for place in range(3)]
+    assert record_texts(fields).to_pylist() == ["e0 {0}\x1fe1 {0}\x1fe2 {0}".format(row % 7) for row in range(10_000)]
+
+
 def test_an_ambiguous_date_is_not_guessed():
     assert [normalise_value(date) for date in ("01/02/2024", "02/01/2024")] == ["2024 01 02", "2024 02 01"]
 

@@ -151,7 +151,7 @@ def test_repeated_and_blank_headers_keep_their_columns(tmp_path):
     [
         ("", "is empty"),
         ("a,b\n1,2\n3,secret,5\n", "Line 3 .* 3 fields but the header has 2"),
-        ("a,b\n1,2\nsecret\n", "Line 3 .* 1 fields.*--pad-rows"),
+        ("a,b\n1,2\nsecret\n", "Line 3 .* 1 fields.*a note.*--pad-rows"),
         ("My table\n" + "a;secret\n" * 12, "--skip-lines 1 .* --header no"),
         ("7,secret,1990\n8,bob,1991\n9,cy,1985\n", "looks like a record.* --header no"),
         ("name\nsecret, ann\nlee, bob\nray, cy\n", "--header yes"),

@@ -3,6 +3,7 @@
 import datetime
 import decimal
 import json
+import re
 from contextlib import ExitStack
 from types import SimpleNamespace
 
@@ -11,13 +12,14 @@ import pyarrow.parquet as pq
 import pytest
 
 from lshe_spark import InputError, limits
+from lshe_spark.cli import main
 from lshe_spark.method.hashing import nodes_of
 from lshe_spark.storage.config import resolve_settings
 from lshe_spark.workflows.opening import open_inputs
 from lshe_spark.workflows.overlap import source_overlap
 from lshe_spark.workflows.preparing import prepare
 from lshe_spark.workflows.progress import Progress
-from tests.conftest import SHARED, answer, write_csv
+from tests.conftest import ROOT, SHARED, answer, write_csv
 
 AWKWARD_NAMES = ["id", "src", "dst", "component", "label", "a.b", "first name", "back`tick", "row", "source"]
 
@@ -63,8 +65,8 @@ def test_what_was_detected_is_in_the_result_and_on_standard_error(save, capsys):
 
 
 def test_a_row_of_empty_fields_uses_up_a_row_number_and_a_blank_line_does_not(save):
-    assert opened(save("a,b\nx,y\n\nz,w\n,\n")).warnings == []
-    found = opened(save("a,b\nx,y\n\n,\nz,w\n"))
+    assert opened(save("name,b\nx,y\n\nz,w\n,\n")).warnings == []
+    found = opened(save("name,b\nx,y\n\n,\nz,w\n"))
     assert (list(found.texts), found.described["blank_rows"]) == (["1", "3"], 2)
     assert "uses up a row number" in found.warnings[0]
 
@@ -75,11 +77,48 @@ def test_a_row_of_empty_fields_uses_up_a_row_number_and_a_blank_line_does_not(sa
         ("id,name,kg\n1,ann,3\n2,bob,4\nTotal,,7\n", "looks like a total"),
         ('id,name,kg\n1,"ann,3\n2,bob",4\n', "stray quotes"),
         ("id,born\n1,01/02/1990\n2,1990-02-01\n", "--date-order"),
+        ("id,born\n1,32957\n2,1990-03-25\n", "turned dates into those numbers"),
+        ("id;paid\n1;12.000\n2;1.234,5\n", "thousands separators"),
+        ("id;paid\n1;12\u00a0000\n2;0,5\n", "thousands separators"),
     ],
 )
 def test_a_doubtful_reading_is_a_warning(save, text, warning):
     (found,) = opened(save(text), id_column="id").warnings
     assert warning in found
+
+
+def test_a_first_row_that_could_be_a_record_is_never_taken_as_the_header_silently(save):
+    path = save("ann,lee\nbob,ray\n")
+    (warning,) = opened(path).warnings
+    assert "Line 1 of table.csv was taken as the header" in warning
+    assert opened(path, header="yes").warnings == opened(path, columns="ann").warnings == []
+    assert opened(path, header="no").texts == {"1": ["ann", "lee"], "2": ["bob", "ray"]}
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("1,2,1\n3,4,0\n5,6,0\n", "looks like a record"),
+        ("left_id,right_id,label\n1,2,1\n1,2,1,x\n", "Line 3 .* 4 fields"),
+        ('left_id,right_id,label\n1,2,"1\n', "line 2 .* quote"),
+    ],
+)
+def test_a_fault_in_the_labels_is_never_met_with_a_flag_for_the_records(save, text, cause):
+    with pytest.raises(InputError, match=f"{cause}.* a header such as left_id") as failure:
+        opened(pa.table({"id": [1, 2], "name": ["a", "b"]}), id_column="id", labels=save(text))
+    assert " --" not in str(failure.value)
+
+
+def test_a_mistyped_config_key_is_met_with_the_nearest(save):
+    with pytest.raises(InputError, match=r"no setting 'skip_line'\. Did you mean skip_lines"):
+        resolve_settings({}, save("skip-line = 1", "job.toml"))
+
+
+def test_the_manual_states_each_limit():
+    stated = (ROOT / "docs" / "input.md").read_text().partition("## Limits")[2]
+    values = {name: value for name, value in vars(limits).items() if name.isupper()}
+    shown = [f"{value >> 30} GB" if name.endswith("BYTES") else f"{value:,}" for name, value in values.items()]
+    assert re.findall(r"\| (\d[\d,]*(?: GB)?) \|", stated) == shown
 
 
 @pytest.mark.parametrize(("text", "size", "blank"), [("id,a\n", 0, 0), ("id,a\n1,x", 1, 0), ("id,a\n1,\n2,NA\n", 2, 2)])
@@ -243,10 +282,24 @@ def test_awkward_names_an_empty_column_and_an_awkward_dialect_change_no_count(pe
     assert (result.estimate, result.interval) == (people_result.estimate, people_result.interval)
 
 
-def test_source_lists_give_the_count_of_the_whole(people, people_result, tmp_path):
-    write_csv(people.records[:300], tmp_path / "a.csv")
-    pq.write_table(people.records[300:].select(people.records.column_names[::-1]), tmp_path / "b.parquet")
-    assert answer(people.estimate(tmp_path)) | {"sources": None} == answer(people_result)
+def test_source_lists_on_the_command_line_give_the_count_of_the_whole(
+    people, people_files, people_result, tmp_path, capsys
+):
+    lists, out = [write_csv(people.records[:300], tmp_path / "a.csv"), str(tmp_path / "b.parquet")], tmp_path / "out"
+    pq.write_table(people.records[300:].select(people.records.column_names[::-1]), lists[1])
+    main(["estimate", *lists, "--labels", people_files[1], "--id-column", "record_id", "--out", str(out)])
+    result = json.loads((out / "result.json").read_text())
+    assert answer(result) | {"sources": None} == answer(people_result)
+
+    found = pq.read_table(out / "entities").to_pydict()
+    pairs = list(zip(map(int, found["record_id"]), found["component"], strict=True))
+    a, b = ({component for id_, component in pairs if (id_ <= 300) == first} for first in (True, False))
+    assert result["sources"]["records"] == {"a": 300, "b": 500}
+    assert result["sources"]["entities"] == {"a": len(a), "b": len(b)}
+    overlap = {"+".join(each["sources"]): each["entities"] for each in result["sources"]["overlap"]}
+    assert overlap == {"a": len(a - b), "b": len(b - a), "a+b": len(a & b)}
+    assert f"a 300, b 500 records; {len(a & b)} entities were found in more than one" in capsys.readouterr().out
+    assert "How the sources overlap" in (out / "report.html").read_text()
 
 
 def test_one_column_of_two_character_names_and_blanks(save, tmp_path, people):
