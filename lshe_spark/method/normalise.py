@@ -6,7 +6,7 @@ Stored models rely on these rules: a change here needs a new model format versio
 import re
 import unicodedata
 from collections.abc import Callable, Sequence
-from decimal import Decimal
+from decimal import Context, Decimal
 
 import numpy as np
 import pyarrow as pa
@@ -50,6 +50,7 @@ _POINT_NUMBER = r"(?:\d+|[1-9]\d{0,2}(?:,\d{3})+)(?:\.\d+)?|\d*\.\d+|[1-9]\d{0,2
 _COMMA_NUMBER = r"(?:\d+|[1-9]\d{0,2}(?:[. ]\d{3})+),\d+"
 _EXPONENT_NUMBER = r"\d(?:\.\d+e[-+]?|e[-+])\d\d?"
 _NUMBER = re.compile(f"([-+]?)(?:({_POINT_NUMBER})|({_COMMA_NUMBER})|({_EXPONENT_NUMBER}))")
+_FLOAT_DIGITS = 15  # those that survive a float, and that a spreadsheet shows
 _PACKED_DATE = re.compile(r"^((?:1[89]|20)\d\d)(0[1-9]|1[0-2])([0-2]\d|3[01])$")
 
 
@@ -88,6 +89,8 @@ def _as_number(value: str) -> str | None:
         point = f"{Decimal(exponent):f}"
     whole, _, fraction = point.partition(".") if point else comma.partition(",")
     whole = re.sub(r"\D", "", whole).lstrip("0") or "0"
+    if len(whole) < _FLOAT_DIGITS < len((whole + fraction).strip("0")):
+        whole, _, fraction = f"{Context(_FLOAT_DIGITS).create_decimal(f'{whole}.{fraction}'):f}".partition(".")
     plain = f"{sign.strip('+')}{whole}.{fraction}".rstrip("0").rstrip(".")
     return " ".join(packed.groups()) if (packed := _PACKED_DATE.match(plain)) else plain
 

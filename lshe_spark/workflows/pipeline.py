@@ -83,7 +83,8 @@ def count_prepared(engine: Engine, inputs: Inputs, answers: Answers, settings: S
     if has_no_pair(answers.table):
         result = count_without_pairs(answers.table, engine, settings, answers.warnings)
         described = {**inputs.described, "fingerprint": answers.fingerprint}
-        return Outcome(replace(result, input=described), alone(answers.table), inputs.model, None)
+        result = replace(result, input=described, sources=source_overlap(inputs, alone(answers.table)))
+        return Outcome(result, alone(answers.table), inputs.model, None)
     if inputs.model is None:
         _require_labels(answers.labels, bool(settings.labels or settings.entity_column))
     evidence = gather_evidence(engine, answers, inputs.model, settings, progress)

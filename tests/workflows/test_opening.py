@@ -1,7 +1,9 @@
 """From files as people save them to the records and labels that the pipeline starts from."""
 
+import csv
 import datetime
 import decimal
+import io
 import json
 import re
 from contextlib import ExitStack
@@ -11,15 +13,18 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 
-from lshe_spark import InputError, limits
+from lshe_spark import InputError, estimate, limits
 from lshe_spark.cli import main
 from lshe_spark.method.hashing import nodes_of
 from lshe_spark.storage.config import resolve_settings
+from lshe_spark.storage.sheet_code import Code
+from lshe_spark.storage.sheet_writer import Question, sheet_lines
 from lshe_spark.workflows.opening import open_inputs
 from lshe_spark.workflows.overlap import source_overlap
 from lshe_spark.workflows.preparing import prepare
 from lshe_spark.workflows.progress import Progress
 from tests.conftest import ROOT, SHARED, answer, write_csv
+from tests.storage.test_sources import workbook
 
 AWKWARD_NAMES = ["id", "src", "dst", "component", "label", "a.b", "first name", "back`tick", "row", "source"]
 
@@ -224,6 +229,28 @@ def test_a_respelt_id_that_could_be_two_records_is_never_settled_silently(save):
     for written, message in (("7.0", r"unknown IDs include '7\.0'"), ("1.23457E+16", "spreadsheet has rounded")):
         with pytest.raises(InputError, match=message):
             opened(records, id_column="id", labels=save(f"left_id,right_id,label\n{written},8,1"))
+
+
+@pytest.mark.parametrize("form", ["semicolons", "unicode text", "xlsx"])
+def test_a_sheet_that_a_spreadsheet_saved_keeps_its_answers(save, tmp_path, form):
+    ids = ["007", "12345678901234567", "8"]
+    codes = [Code(place, 2, 0, 0, 0, 0, *ids[place : place + 2]) for place in range(2)]
+    rows = list(csv.reader(sheet_lines(["name"], [Question(code, ["Zoë; a"], ["b\nc"]) for code in codes])))
+    rows[1][:3], rows[2][:3] = ["Yes", 7, "1,23457E+16"], [0, "1,23457E+16", 8]
+    if form == "xlsx":
+        path = workbook(tmp_path / "sheet.xlsx", answers=rows)
+    else:
+        delimiter, encoding = (";", "cp1252") if form == "semicolons" else ("\t", "utf-16")
+        csv.writer(text := io.StringIO(), delimiter=delimiter).writerows(rows)
+        path = save(text.getvalue().encode(encoding))
+    found = opened(pa.table({"id": ids, "name": list("abc")}), id_column="id", labels=path)
+    assert [(row.left_id, row.right_id, row.answer) for row in found.reviews.rows] == [(*ids[:2], 1), (*ids[1:], 0)]
+    assert (found.labels, found.warnings) == (set(), [])
+
+
+def test_a_list_with_no_records_is_still_among_the_sources(save):
+    result = estimate([save("id,name\n1,ann\n", "a.csv"), save("name,id\n", "b.csv")], id_column="id", quiet=True)
+    assert (result.estimate, result.sources["records"]) == (1, {"a": 1, "b": 0})
 
 
 def test_entity_ids_in_a_column_or_a_file_become_pairs_and_are_never_compared(save):
