@@ -10,7 +10,7 @@ import pytest
 from lshe_spark.cli import main
 from lshe_spark.settings import Settings
 from lshe_spark.storage.config import resolve_settings
-from tests.conftest import ROOT
+from tests.conftest import ROOT, answer
 
 
 def run(*arguments, cwd=None, **environment):
@@ -24,7 +24,8 @@ def test_json_is_alone_on_standard_output_and_needs_no_java(people, people_files
     records, labels = people_files
     done = run("estimate", records, "--labels", labels, "--id-column", "record_id", "--json", PATH="", JAVA_HOME="")
     assert done.returncode == 0
-    assert json.loads(done.stdout) == people_result.to_dict()
+    assert answer(json.loads(done.stdout)) == answer(people_result)
+    assert json.loads(done.stdout)["input"]["fingerprint"] == people_result.input["fingerprint"]
     assert "Training the SVM" in done.stderr
     assert not any(name and name.lower() in done.stderr.lower() for name in people.records["street"].to_pylist())
 
