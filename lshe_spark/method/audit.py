@@ -11,7 +11,7 @@ from scipy.special import expit, log_expit, logit
 
 from lshe_spark.method.arrays import Array
 from lshe_spark.method.calibration import Chances
-from lshe_spark.method.curve import Curve
+from lshe_spark.method.orphans import Orphans, reach
 from lshe_spark.method.posterior import find_mode, metropolis
 from lshe_spark.method.units import Units
 
@@ -24,20 +24,24 @@ _HIDDEN_SPREAD = 1.0
 
 @dataclass(frozen=True)
 class Opinion:
-    """By kind of unit: the log odds that its neighbour is true, and the odds that another part is if that is false."""
+    """By kind of unit, the log odds that its neighbour is true; and what says whether another part is, if not.
+
+    Fair labels give the odds of such a hidden part for each kind. Without them it is inferred from Orphans.
+    """
 
     log_odds: Array
-    hidden_odds: Array
+    hidden: Array | Orphans
 
     @classmethod
     def of(cls, chances: Chances) -> "Opinion":
         neighbour, hidden = (part.mean(axis=0) for part in chances)
         return cls(logit(np.clip(neighbour, 1e-9, 1 - 1e-9)), hidden / np.maximum(1 - neighbour - hidden, 1e-9))
 
-    @classmethod
-    def from_curve(cls, units: Units, curve: Curve) -> "Opinion":
-        log_odds = curve.slope * (units.linkage - curve.midpoint)
-        return cls(log_odds, np.zeros(len(log_odds)))
+    def hidden_if_false(self, units: Units, chance: Array, rng: np.random.Generator) -> Array:
+        if isinstance(self.hidden, Orphans):
+            return self.hidden.hidden_rate(units, chance, rng)[:, None] * reach(units)
+        odds = self.hidden * np.exp(_HIDDEN_SPREAD * rng.standard_normal((len(chance), 1)))
+        return odds / (1 + odds)
 
 
 def _bent(units: Units, log_odds: Array, points: Array) -> Array:
@@ -68,7 +72,6 @@ def recalibrate(
     answered = np.r_[same[same > 0], different[different > 0]]
     known = np.r_[np.ones((same > 0).sum()), np.zeros((different > 0).sum())]
     neighbour = np.hstack([chance, np.tile(known, (len(points), 1))])
-    hidden_odds = opinion.hidden_odds[kinds] * np.exp(_HIDDEN_SPREAD * rng.standard_normal((len(points), 1)))
     seen, count = (np.r_[np.maximum(each - same - different, 0), answered] for each in (units.seen, units.count))
     split = replace(units.take(kinds), seen=seen, count=count)
-    return split, Chances(neighbour, (1 - neighbour) * hidden_odds / (1 + hidden_odds))
+    return split, Chances(neighbour, (1 - neighbour) * opinion.hidden_if_false(units, chance, rng)[:, kinds])

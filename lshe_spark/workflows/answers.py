@@ -10,7 +10,6 @@ from functools import partial
 import numpy as np
 import pyarrow as pa
 
-from lshe_spark.engines.seam import Frame
 from lshe_spark.method.arrays import Array, find
 from lshe_spark.method.doubts import FEWEST_MATCHES
 from lshe_spark.method.hashing import nodes_of, pair_keys
@@ -58,8 +57,7 @@ def _named(nodes: Array, schema: pa.Schema, rows: pa.Table) -> pa.Table:
 def rows_named(inputs: Inputs, nodes: Array) -> pa.Table:
     """The ID and the columns of these records, as the user wrote them."""
     schema = pa.schema([(f"c{place}", pa.string()) for place in range(len(inputs.columns) + 1)])
-    rows: Frame = inputs.rows
-    return rows.map(partial(_named, np.unique(nodes), schema), schema).collect()
+    return inputs.rows.map(partial(_named, np.unique(nodes), schema), schema).collect()
 
 
 def columns_hash(columns: Sequence[str]) -> int:

@@ -7,22 +7,28 @@ from typing import Any
 
 import numpy as np
 import pyarrow as pa
+from scipy.special import expit
 
+from lshe_spark.method import orphans
 from lshe_spark.method.arrays import Array, column, find
 from lshe_spark.method.audit import Opinion, recalibrate
-from lshe_spark.method.calibration import Chances, draw_chances
+from lshe_spark.method.calibration import draw_chances
 from lshe_spark.method.corrected import Corrected, correct
+from lshe_spark.method.curve import Curve
 from lshe_spark.method.hashing import keys_of, pair_keys, salt
-from lshe_spark.method.matcher import Labels
+from lshe_spark.method.matcher import Labels, Matcher
 from lshe_spark.method.model import Model
 from lshe_spark.method.questions import QUESTIONS, merge_questions, probe_questions
 from lshe_spark.method.selection import pairs_drawn
 from lshe_spark.method.units import MERGED, Units, tally_units
 from lshe_spark.storage.labels import UNANSWERED
 from lshe_spark.storage.review_sheet import Row
-from lshe_spark.workflows.answers import ends_of
+from lshe_spark.workflows.answers import Answers, ends_of
 from lshe_spark.workflows.linking import Graph
+from lshe_spark.workflows.preparing import Table
 from lshe_spark.workflows.probing import Probe
+
+SURVEY_RECORDS = 200_000  # three numbers for each reach the driver
 
 
 @dataclass(frozen=True)
@@ -83,18 +89,31 @@ def _with_audit(records: int, before: Assessment, asked: pa.Table, rows: Sequenc
     return replace(before, count=count, audit=summary)
 
 
-def assess(
-    records: int, labels: Labels, model: Model, graph: Graph, probe: Probe, audit: Sequence[Row], seed: int
-) -> Assessment:
+def _by_answers(
+    table: Table, labels: Labels, matcher: Matcher, graph: Graph, probe: Probe, units: Units, curve: Curve, seed: int
+) -> Opinion:
+    rate = min(1.0, SURVEY_RECORDS / table.size)
+    drawn = partial(orphans.survey, table.rarity, rate, salt(seed, "survey"))
+    surveyed = graph.records.select("text", "component", "size").map(drawn, orphans.SURVEY).collect()
+    log_odds = curve.slope * (units.linkage - curve.midpoint)
+    hard = np.isin(matcher.trained_keys, labels.keys[labels.match]) & (matcher.held_out < orphans.HARD)
+    return Opinion(
+        log_odds, orphans.find_orphans(surveyed, rate, probe.findings, units, expit(log_odds), int(hard.sum()))
+    )
+
+
+def assess(answers: Answers, model: Model, matcher: Matcher, graph: Graph, probe: Probe, seed: int) -> Assessment:
     assert graph.merges is not None
+    records, labels = answers.table.size, answers.labels
     units = tally_units(graph.merges, probe.findings, probe.stratum_sizes)
     if model.training.by_review:
-        opinion, none = Opinion.from_curve(units, model.curve), np.empty(0, dtype=np.int64)
+        opinion = _by_answers(answers.table, labels, matcher, graph, probe, units, model.curve, seed)
+        none = np.empty(0, dtype=np.int64)
         count = _counted(records, units, opinion, none, none, seed)
     else:
         rng = np.random.default_rng(int(salt(seed, "posterior")))
-        chances: Chances = draw_chances(units, model.curve, graph.sizes, int(labels.fair.match.sum()), rng)
+        chances = draw_chances(units, model.curve, graph.sizes, int(labels.fair.match.sum()), rng)
         opinion, count = Opinion.of(chances), correct(records, units, chances, rng)
-    assessment, rows = Assessment(units, opinion, count, None), _distinct(audit)
+    assessment, rows = Assessment(units, opinion, count, None), _distinct(answers.audit)
     asked = _audited_units(graph, probe, rows) if rows else None
     return assessment if asked is None else _with_audit(records, assessment, asked, rows, seed)

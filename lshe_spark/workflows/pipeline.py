@@ -51,7 +51,7 @@ def gather_evidence(
     with progress.stage("Probing for missed matches"):
         probe = run_probe(engine, table, labels, matcher, graph, settings)
     with progress.stage("Estimating"):
-        assessment = assess(table.size, labels, model, graph, probe, answers.audit, settings.seed)
+        assessment = assess(answers, model, matcher, graph, probe, settings.seed)
     return Evidence(table, labels, candidates, model, graph, probe, assessment)
 
 

@@ -13,6 +13,7 @@ from lshe_spark.method.forest import MEMBERS
 from lshe_spark.method.hashing import keys_of, pair_keys, salt
 from lshe_spark.method.linkage import Links, Scores, linkage
 from lshe_spark.method.matcher import SCORED, Labels, Matcher
+from lshe_spark.method.orphans import information
 from lshe_spark.method.sampler import PAIRS
 from lshe_spark.method.selection import rows_with
 from lshe_spark.method.views import View, coincidence, spelling
@@ -129,6 +130,7 @@ def run_probe(
         **{end: np.r_[column(links, end), 0][best] for end in PAIRS.names},
         "refused": refused,
         "stratum": strata,
+        "information": information(heads["text"].combine_chunks(), table.rarity),
     }
     certain_sizes, singles = sizes[strata == probe.CERTAIN], graph.sizes.get(1, 0)
     others = [singles - (certain_sizes == 1).sum(), sum(graph.sizes.values()) - singles - (certain_sizes > 1).sum()]
