@@ -1,10 +1,12 @@
 import csv
 import importlib.util
+import os
 import sys
 from dataclasses import dataclass
 from pathlib import Path
 
 import pyarrow as pa
+import pyarrow.parquet as pq
 import pytest
 
 import lshe_spark
@@ -13,6 +15,7 @@ from lshe_spark.synthetic.people import generate_people
 
 ROOT = Path(__file__).resolve().parent.parent
 SHARED = ROOT.parent / "shared"
+os.environ.setdefault("SPARK_LOCAL_IP", "127.0.0.1")
 
 
 @dataclass(frozen=True)
@@ -40,6 +43,16 @@ def answer(result):
     """Everything in a result but the names of the engines."""
     found = result if isinstance(result, dict) else result.to_dict()
     return {key: value for key, value in found.items() if not key.endswith("engine") and key != "input"}
+
+
+def entities(folder):
+    return pq.read_table(folder / "entities").sort_by("record_id").to_pydict()
+
+
+def mounted(folder):
+    """A URI for the folder that only Hadoop can open, and the setting that mounts it."""
+    table = f"t{abs(hash(folder))}"  # Hadoop keeps each table for the life of the JVM
+    return f"viewfs://{table}/data", (f"fs.viewfs.mounttable.{table}.link./data", folder.as_uri())
 
 
 @pytest.fixture(scope="session")
@@ -73,6 +86,7 @@ def spark():
         .config("spark.ui.enabled", "false")
         .config("spark.ui.showConsoleProgress", "false")
         .config("spark.driver.memory", "2g")
+        .config("spark.driver.extraJavaOptions", "-XX:TieredStopAtLevel=1 -XX:ReservedCodeCacheSize=256m")
         .config("spark.sql.shuffle.partitions", "3")
         .config("spark.sql.session.timeZone", "Asia/Tokyo")
         .config("spark.log.level", "ERROR")

@@ -39,6 +39,13 @@ def _fetch_with_ivy(jvm: Any, artifact: jars.Artifact, folder: Path) -> None:
     jars.copy_resolved(resolved.head(), artifact, folder)
 
 
+def find_jars(spark: SparkSession, folder: str | None) -> list[Path]:
+    jvm: Any = spark._jvm
+    scala = jvm.scala.util.Properties.versionNumberString()
+    wanted = jars.artifacts(spark.version, scala, metadata.version("graphframes-py"))
+    return jars.locate(wanted, folder, partial(_fetch_with_ivy, jvm))
+
+
 def _class_loader(spark: SparkSession, folder: str | None) -> Any:
     """A loader that can see GraphFrames.
 
@@ -49,9 +56,7 @@ def _class_loader(spark: SparkSession, folder: str | None) -> Any:
     parent = jvm.Thread.currentThread().getContextClassLoader()
     if parent.getResource(_ENTRY_CLASS.replace(".", "/") + ".class") is not None:
         return parent
-    scala = jvm.scala.util.Properties.versionNumberString()
-    wanted = jars.artifacts(spark.version, scala, metadata.version("graphframes-py"))
-    paths = jars.locate(wanted, folder, partial(_fetch_with_ivy, jvm))
+    paths = find_jars(spark, folder)
     gateway: Any = spark.sparkContext._gateway
     urls = gateway.new_array(jvm.java.net.URL, len(paths))
     for index, path in enumerate(paths):
@@ -68,6 +73,8 @@ def _settings(edges: int) -> dict[str, str]:
         "spark.sql.shuffle.partitions": str(1 + edges // _EDGES_PER_PARTITION),
         "spark.sql.adaptive.enabled": large,
         "spark.sql.codegen.wholeStage": large,
+        "spark.sql.constraintPropagation.enabled": "false",
+        "spark.sql.ui.explainMode": "simple",
         "spark.sql.autoBroadcastJoinThreshold": "-1",  # a broadcast would pass through the driver
     }
 

@@ -16,12 +16,9 @@ from lshe_spark.errors import InputError, LsheError
 if TYPE_CHECKING:
     from pyspark.sql import SparkSession
 
-_LOCAL_MASTER = {
-    "spark.driver.host": "127.0.0.1",
-    "spark.driver.bindAddress": "127.0.0.1",
-    # The JVM only plans and moves packets. Its optimising compiler would take a core from the Python workers.
-    "spark.driver.extraJavaOptions": "-XX:TieredStopAtLevel=1 -XX:ReservedCodeCacheSize=256m -XX:+UseParallelGC",
-}
+_LOCAL_MASTER = {"spark.driver.host": "127.0.0.1", "spark.driver.bindAddress": "127.0.0.1"}
+# The JVM only plans and moves packets. Its optimising compiler would take a core from the Python workers.
+_LOCAL_JAVA = "-XX:TieredStopAtLevel=1 -XX:ReservedCodeCacheSize=256m -XX:+UseParallelGC"
 
 
 class ExecutorLost(LsheError):
@@ -53,6 +50,18 @@ def _driver_memory() -> str:
         return "2g"
 
 
+def _own_settings(master: str | None) -> dict[str, str]:
+    """An installation of Spark has defaults of its own, which stand."""
+    settings = {"spark.ui.showConsoleProgress": "false"}
+    if "SPARK_CONF_DIR" in os.environ or "SPARK_HOME" in os.environ:
+        return {**settings, "spark.log.level": "OFF"}
+    java = f"-Dlog4j2.configurationFile={Path(__file__).absolute().with_name('log4j2.properties').as_uri()}"
+    if master is None or master.split("[")[0] == "local":
+        settings, java = {**settings, **_LOCAL_MASTER}, f"{java} {_LOCAL_JAVA}"
+    driver = {"spark.driver.memory": _driver_memory(), "spark.driver.extraJavaOptions": java}
+    return {**settings, **driver, "spark.ui.enabled": "false"}
+
+
 def _start(master: str | None) -> "SparkSession":
     import pyspark
     from pyspark.sql import SparkSession
@@ -64,11 +73,7 @@ def _start(master: str | None) -> "SparkSession":
         return SparkSession.builder.getOrCreate()
     if not under_spark_submit():
         _require_java(pyspark.__version__)
-        builder = builder.config("spark.ui.showConsoleProgress", "false").config("spark.log.level", "OFF")
-        if "SPARK_CONF_DIR" not in os.environ and "SPARK_HOME" not in os.environ:
-            builder = builder.config("spark.driver.memory", _driver_memory()).config("spark.ui.enabled", "false")
-            if master is None or master.split("[")[0] == "local":
-                builder = builder.config(map=dict(_LOCAL_MASTER))
+        builder = builder.config(map=dict(_own_settings(master)))
     try:
         return (builder.master(master) if master else builder).getOrCreate()
     except Exception as failure:
@@ -159,13 +164,11 @@ def explained() -> Iterator[None]:
         if not type(failure).__module__.startswith(("pyspark", "py4j")):
             raise
         text = f"{failure} {getattr(failure, 'java_exception', '')}"
-        if missing := re.search(r"No module named '(\w+)", text):
-            raise LsheError(f"The executors cannot import {missing[1]}: install lshe-spark on every one.") from failure
-        if re.search("MALFORMED_(CSV_)?RECORD|Malformed (CSV )?record|CSV header does not conform", text):
-            raise InputError(
-                "A CSV row does not fit the header. Check --delimiter and --encoding, and that every file has the same "
-                "header; a local copy of the file gets the line's number."
-            ) from None
+        if missing := re.search(r"No module named '(\w+)|(\w+) >= [\d.]+ must be installed", text):
+            raise LsheError(
+                f"The executors cannot import {missing[1] or missing[2]}: install lshe-spark and pandas on every one, or ship them "
+                "with --archives."
+            ) from failure
         if re.search(r"CHECKPOINT_RDD_BLOCK_ID_NOT_FOUND|Checkpoint block \S+ not found", text):
             raise ExecutorLost(
                 "An executor was lost with stages that only it held. Name a folder that the cluster can write with "

@@ -26,7 +26,8 @@ def engine(request, monkeypatch):
 
     # Tasks so small that these few rows are shuffled, and GraphFrames has components left to join.
     monkeypatch.setattr("lshe_spark.engines.spark.ROWS_PER_TASK", 1)
-    monkeypatch.setattr("lshe_spark.engines.spark_components.CONTRACTED_EDGES", 400)
+    monkeypatch.setattr("lshe_spark.engines.spark_components.CONTRACTED_EDGES", 150)
+    monkeypatch.setattr("lshe_spark.engines.spark_components.PIECES_FROM", 0)
 
     with spark_session(request.getfixturevalue("spark"), None) as spark, ExitStack() as cleanup:
         yield SparkEngine(spark, cleanup, None, request.param, None)

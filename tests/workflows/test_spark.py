@@ -2,17 +2,18 @@
 
 import json
 import os
+import shutil
 import subprocess
 import sys
 from pathlib import Path
 
 import pyarrow as pa
-import pyarrow.parquet as pq
 import pytest
 
 import lshe_spark
 from lshe_spark import InputError, LsheError
-from tests.conftest import ROOT, SHARED, answer, write_csv
+from lshe_spark.cli import main
+from tests.conftest import ROOT, SHARED, answer, entities, mounted, write_csv
 
 pytestmark = pytest.mark.spark
 
@@ -28,10 +29,6 @@ def state(spark):
         "jars": context._jsc.sc().listJars().size(),
         "loader": spark._jvm.Thread.currentThread().getContextClassLoader().hashCode(),
     }
-
-
-def entities(folder):
-    return pq.read_table(folder / "entities").sort_by("record_id").to_pydict()
 
 
 def test_spark_agrees_exactly_and_leaves_the_session_as_it_was(
@@ -66,6 +63,30 @@ def test_a_csv_uri_with_row_numbers_and_no_jars(spark, people, tmp_path):
     assert answer(result) == answer(people.estimate(path, **settings))
 
 
+def test_a_recount_on_a_file_system_that_only_spark_reaches(
+    spark, people, people_files, people_result, people_out, tmp_path
+):
+    store = shutil.copytree(people_out, tmp_path / "store" / "out").parent
+    shutil.copy(people_files[0], store)
+    uri, (key, value) = mounted(store)
+    places = {"records": "records.csv", "model": "out", "out": "out", "history": "history", "scratch": "scratch"}
+    lines = [*(f'{name} = "{uri}/{path}"' for name, path in places.items()), 'id_column = "record_id"']
+    (config := tmp_path / "recount.toml").write_text("\n".join([*lines, 'components = "single-task"']))
+    spark.conf.set(key, value)
+    try:
+        main(["recount", str(config)])
+        [entry] = lshe_spark.history(f"{uri}/history")
+        with pytest.raises(InputError, match="Cannot write to the folder"):
+            people.estimate(out=f"{uri}/records.csv")
+    finally:
+        spark.conf.unset(key)
+    local = people.estimate(labels=None, model=people_out, out=tmp_path / "local")
+    assert (entry["engine"], entry["estimate"]) == ("spark", local.estimate)
+    assert answer(json.loads((store / "out" / "result.json").read_text())) == answer(local)
+    assert entities(store / "out") == entities(tmp_path / "local")
+    assert [*(store / "scratch").iterdir(), *store.rglob(".lshe*")] == []
+
+
 def test_errors_on_spark_name_the_cause(spark, people, tmp_path):
     with pytest.raises(LsheError, match=r"GraphFrames jars are not in .* --jars\.$"):
         people.estimate(components="graphframes", jars=tmp_path)
@@ -74,7 +95,7 @@ def test_errors_on_spark_name_the_cause(spark, people, tmp_path):
     with pytest.raises(InputError, match="Spark cannot read"):
         people.estimate(f"file://{tmp_path}/missing.csv")
     (tmp_path / "ragged.csv").write_text("record_id,name\n1,ann\n2,secret,3\n")
-    with pytest.raises(InputError, match="does not fit the header"):
+    with pytest.raises(InputError, match="Line 3 of .* has 3 fields"):
         people.estimate(f"file://{tmp_path}/ragged.csv")
 
 
@@ -94,13 +115,24 @@ def test_spark_submit_to_separate_executors(people_files, people_result, people_
     import pyspark
 
     home, (records, labels) = Path(pyspark.__file__).parent, people_files
-    command = [home / "bin" / "spark-submit", "--master", "local-cluster[2,1,1024]", ROOT / "jobs" / "estimate.py"]
-    command += [records, "--labels", labels, "--id-column", "record_id", "--json", "--out", tmp_path / "out"]
+    command = [home / "bin" / "spark-submit", "--master", "local-cluster[2,1,1024]"]
+    command += [
+        ROOT / "jobs" / "estimate.py",
+        records,
+        "--labels",
+        labels,
+        "--id-column",
+        "record_id",
+        "--json",
+        "--out",
+        tmp_path / "out",
+    ]
     environment = {
         **os.environ,
         "PYSPARK_PYTHON": sys.executable,
         "SPARK_HOME": str(home),
-        "SPARK_SCALA_VERSION": "2.13",
+        "SPARK_SCALA_VERSION": "2.12" if pyspark.__version__ < "4" else "2.13",
+        "JAVA_TOOL_OPTIONS": "-XX:TieredStopAtLevel=1 -XX:ReservedCodeCacheSize=256m",
     }
     done = subprocess.run(command, capture_output=True, text=True, cwd=tmp_path, env=environment, check=False)
     assert done.returncode == 0, done.stdout[-2000:]

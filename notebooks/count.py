@@ -1,0 +1,54 @@
+# Databricks notebook source
+# MAGIC %md
+# MAGIC # Count the entities in a table
+# MAGIC Fill in the widgets and run all cells. The labels are pairs of records (`left_id`, `right_id`, `label`). If you have
+# MAGIC none, make them with the **review** notebook, and leave the widget empty.
+
+# COMMAND ----------
+
+dbutils.widgets.text("wheel", "/Volumes/main/crm/lshe/lshe_spark-0.1.0-py3-none-any.whl", "The lshe-spark wheel")
+dbutils.widgets.text("records", "main.crm.people", "Records: a table or a path")
+dbutils.widgets.text("id_column", "id", "ID column")
+dbutils.widgets.text("exclude", "", "Columns to leave out, with commas")
+dbutils.widgets.text("folder", "/Volumes/main/crm/lshe", "A volume folder for results")
+dbutils.widgets.text("labels", "", "Labels: tables or files, with commas")
+wheel = dbutils.widgets.get("wheel")
+
+# COMMAND ----------
+
+# MAGIC %pip install --quiet $wheel graphframes-py
+
+# COMMAND ----------
+
+dbutils.library.restartPython()
+
+# COMMAND ----------
+
+from pathlib import Path
+
+import lshe_spark
+
+folder = Path(dbutils.widgets.get("folder"))
+labels = [name.strip() for name in dbutils.widgets.get("labels").split(",") if name.strip()]
+
+result = lshe_spark.estimate(
+    dbutils.widgets.get("records"),
+    [*labels, *sorted(folder.glob("sheets/*.csv"))],
+    id_column=dbutils.widgets.get("id_column") or None,
+    exclude=dbutils.widgets.get("exclude"),
+    scratch=folder / "scratch",
+    out=folder / "count",
+)
+result
+
+# COMMAND ----------
+
+# MAGIC %md
+# MAGIC ## Each record's entity
+# MAGIC Records with the same `component` were merged. The count above also allows for the merges that were missed or are
+# MAGIC wrong, so it differs from the number of components. The folder `count` holds the report, and the model for recounts.
+
+# COMMAND ----------
+
+entities = result.entities()
+display(entities)

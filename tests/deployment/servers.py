@@ -1,0 +1,108 @@
+"""Spark's servers as processes on the loopback interface."""
+
+import json
+import os
+import signal
+import socket
+import subprocess
+import sys
+import time
+import urllib.request
+from contextlib import ExitStack, contextmanager, suppress
+from pathlib import Path
+
+from tests.conftest import ROOT
+
+NODE = ROOT / "docker" / "node.sh"
+LOOPBACK = "127.0.0.1"
+_QUICK_START = "-XX:TieredStopAtLevel=1 -XX:ReservedCodeCacheSize=256m -XX:+UseSerialGC"
+
+
+def free_port():
+    with socket.socket() as probe:
+        probe.bind((LOOPBACK, 0))
+        return probe.getsockname()[1]
+
+
+def until(condition, seconds=240):
+    deadline = time.monotonic() + seconds
+    while time.monotonic() < deadline:
+        with suppress(OSError):
+            if found := condition():
+                return found
+        time.sleep(0.2)
+    raise TimeoutError(condition)
+
+
+def bare_environment(**more):
+    """Nothing in it leads to this package, or to a session of the tests."""
+    import pyspark
+
+    kept = {name: value for name, value in os.environ.items() if "SPARK" not in name and name != "PYTHONPATH"}
+    home = pyspark.__path__[0]
+    return {**kept, "SPARK_HOME": home, "SPARK_LOCAL_IP": LOOPBACK, "JAVA_TOOL_OPTIONS": _QUICK_START, **more}
+
+
+def kill(process):
+    """With all that it started, and no chance to tidy up."""
+    with suppress(ProcessLookupError):
+        os.killpg(process.pid, signal.SIGKILL)
+    process.wait()
+
+
+@contextmanager
+def started(command, folder, **environment):
+    folder.mkdir(exist_ok=True)
+    with (folder / "log").open("w") as log:
+        process = subprocess.Popen(
+            list(map(str, command)),
+            stdout=log,
+            stderr=log,
+            cwd=folder,
+            env=bare_environment(**{name: str(value) for name, value in environment.items()}),
+            start_new_session=True,
+        )
+    process.log = (folder / "log").read_text
+    try:
+        yield process
+    finally:
+        kill(process)
+
+
+class Cluster(ExitStack):
+    """A master and two workers of one core each."""
+
+    def __init__(self, folder):
+        super().__init__()
+        self.folder, self.address, self._page, self.workers = folder, f"{LOOPBACK}:{free_port()}", free_port(), []
+
+    def start(self):
+        self.enter_context(started([NODE, "master", self.address, "--webui-port", self._page], self.folder / "master"))
+        until(self.state)
+
+    def state(self):
+        direct = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+        with direct.open(f"http://{LOOPBACK}:{self._page}/json/", timeout=10) as page:
+            return json.load(page)
+
+    def add_worker(self):
+        folder = self.folder / f"worker-{(port := free_port())}"
+        sizes = {"SPARK_WORKER_CORES": 1, "SPARK_WORKER_MEMORY": "1g"}
+        folders = {"SPARK_WORKER_DIR": folder / "work", "SPARK_LOCAL_DIRS": folder / "local"}
+        command = [NODE, "worker", self.address, "--webui-port", port]
+        self.workers.append(self.enter_context(started(command, folder, **sizes, **folders)))
+
+    def fill(self):
+        """Replace the workers that were killed."""
+        self.workers = [worker for worker in self.workers if worker.poll() is None]
+        while len(self.workers) < 2:
+            self.add_worker()
+        until(lambda: all("Successfully registered" in worker.log() for worker in self.workers))
+        until(lambda: self.state()["aliveworkers"] == 2 and not self.state()["activeapps"])
+
+    def submit(self, folder, *arguments, **environment):
+        """Unless `environment` says otherwise, the executors use the tests' own Python."""
+        own = {"PYSPARK_PYTHON": sys.executable, "PYSPARK_DRIVER_PYTHON": sys.executable, "PYTHONPATH": ROOT}
+        settings = ["--conf", f"spark.driver.host={LOOPBACK}", "--conf", "spark.ui.enabled=false"]
+        command = [NODE, "submit", self.address, *settings, *arguments]
+        return started(command, Path(folder), **{**own, "SPARK_LOCAL_DIRS": Path(folder, "local"), **environment})

@@ -1,0 +1,78 @@
+"""Against a real Spark Connect server, which has no GraphFrames plugin."""
+
+import os
+import socket
+import sys
+from unittest import mock
+
+import pytest
+
+from lshe_spark import InputError, LsheError
+from tests.conftest import ROOT, answer, entities
+from tests.deployment.notebooks import run_notebook
+from tests.deployment.servers import LOOPBACK, bare_environment, free_port, started, until
+
+pytestmark = pytest.mark.cluster
+
+
+@pytest.fixture(scope="module")
+def server(tmp_path_factory):
+    port = free_port()
+    command = [f"{bare_environment()['SPARK_HOME']}/bin/spark-submit", "--master", "local[2]"]
+    for setting in (
+        f"connect.grpc.binding.address={LOOPBACK}",
+        f"connect.grpc.binding.port={port}",
+        "ui.enabled=false",
+    ):
+        command += ["--conf", f"spark.{setting}"]
+    command += ["--class", "org.apache.spark.sql.connect.service.SparkConnectServer", "spark-internal"]
+    with started(command, tmp_path_factory.mktemp("server"), PYSPARK_PYTHON=sys.executable, PYTHONPATH=ROOT):
+        until(lambda: socket.create_connection((LOOPBACK, port)).close() is None)
+        with mock.patch.dict(os.environ):  # pyspark notes there that it is remote
+            yield f"sc://{LOOPBACK}:{port}"
+
+
+@pytest.fixture
+def serverless(server, monkeypatch):
+    """A session that refuses what Databricks' serverless compute refuses. Spark Connect itself has no context or RDDs."""
+    from pyspark.sql import SparkSession
+
+    def refuse(*_, **__):
+        raise RuntimeError("[NOT_SUPPORTED_WITH_SERVERLESS]")
+
+    session = SparkSession.builder.remote(server).getOrCreate()
+    for name in ("cache", "persist", "unpersist", "checkpoint", "localCheckpoint"):
+        monkeypatch.setattr(type(session.range(1)), name, refuse)
+    for name in ("get", "set", "unset"):
+        monkeypatch.setattr(type(session.conf), name, refuse)
+    yield session
+    session.stop()
+
+
+def without_notice(result):
+    found = answer(result)
+    assert (result.engine, result.components_engine) == ("spark", "single-task")
+    found["warnings"].remove(next(each for each in result.warnings if "add its plugin" in each))
+    return found
+
+
+def test_a_connect_url_as_the_master(server, people, people_files, people_result, people_out, tmp_path):
+    result = people.estimate(people_files[0], master=server, out=tmp_path)
+    assert without_notice(result) == answer(people_result)
+    assert entities(tmp_path) == entities(people_out)
+    assert len(result.entities()) == 800
+    with pytest.raises(LsheError, match="add its plugin"):
+        people.estimate(master=server, components="graphframes")
+
+
+def test_the_count_notebook_under_the_restrictions_of_serverless(serverless, people, people_result, tmp_path):
+    serverless.sql("create database crm")
+    for name, table in (("people", people.records), ("labels", people.labels)):
+        serverless.createDataFrame(table).write.saveAsTable(f"crm.{name}")
+    with pytest.raises(InputError, match=r"cannot checkpoint .* --scratch"):
+        people.estimate("crm.people")
+    widgets = {"records": "crm.people", "labels": "crm.labels", "id_column": "record_id", "folder": tmp_path}
+    result, assigned = run_notebook("count", serverless, **widgets)
+    assert without_notice(result) == answer(people_result)
+    assert assigned.select("component").distinct().count() == result.components
+    assert os.listdir(tmp_path / "scratch") == []
