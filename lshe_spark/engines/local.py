@@ -9,37 +9,51 @@ import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from lshe_spark.engines.seam import ASSIGNED, BatchFunction, Frame, rebatch, single_task_components
-from lshe_spark.method.arrays import column, find
+from lshe_spark.method.arrays import column, find, hash_order
+from lshe_spark.method.threads import cores, in_threads
 
 _ROWS_AT_ONCE = 50_000
+_FEWEST_IN_BATCH, _MOST_IN_BATCH = 5_000, 200_000  # rows: enough to pay for a thread, and few enough to hold several
+
+
+def _applied(
+    function: BatchFunction, schema: pa.Schema, tables: Iterable[pa.Table], key: str | None, rows: int
+) -> Iterator[pa.Table]:
+    """In batches of one size, as many as keep every core busy to the end."""
+    batches = cores() * -(-rows // (cores() * _MOST_IN_BATCH))
+    most_rows = max(-(-rows // max(batches, 1)), _FEWEST_IN_BATCH)
+    return in_threads(lambda batch: function(batch).cast(schema), rebatch(tables, key, most_rows))
 
 
 class LocalFrame:
-    def __init__(self, batches: Callable[[], Iterable[pa.Table]], schema: pa.Schema) -> None:
+    """`rows` is the length of the last kept table that it came from, by which its batches are sized."""
+
+    def __init__(self, batches: Callable[[], Iterable[pa.Table]], schema: pa.Schema, rows: int) -> None:
         self._batches = batches
         self._schema = schema
+        self._rows = rows
 
     @classmethod
     def of(cls, table: pa.Table) -> "LocalFrame":
-        return cls(lambda: [table], table.schema)
+        return cls(lambda: [table], table.schema, len(table))
 
     def map(self, function: BatchFunction, schema: pa.Schema) -> Frame:
-        return LocalFrame(lambda: (function(batch).cast(schema) for batch in rebatch(self._batches())), schema)
+        return LocalFrame(lambda: _applied(function, schema, self._batches(), None, self._rows), schema, self._rows)
 
     def map_groups(self, key: str, function: BatchFunction, schema: pa.Schema) -> Frame:
         def batches() -> Iterator[pa.Table]:
             table = _wide(self.collect())
-            order = np.argsort(column(table, key))
+            order = hash_order(column(table, key))
             pieces = (table.take(order[at : at + _ROWS_AT_ONCE]) for at in range(0, len(order), _ROWS_AT_ONCE))
-            return (function(batch).cast(schema) for batch in rebatch(pieces, key))
+            return _applied(function, schema, pieces, key, len(table))
 
-        return LocalFrame(batches, schema)
+        return LocalFrame(batches, schema, self._rows)
 
     def select(self, *names: str, **renamed: str) -> Frame:
         def pick(table: pa.Table) -> pa.Table:
             return table.select([*names, *renamed.values()]).rename_columns([*names, *renamed])
 
-        return LocalFrame(lambda: map(pick, self._batches()), pick(self._schema.empty_table()).schema)
+        return LocalFrame(lambda: map(pick, self._batches()), pick(self._schema.empty_table()).schema, self._rows)
 
     def lookup(self, other: Frame, key: str) -> Frame:
         assert isinstance(other, LocalFrame)
@@ -47,25 +61,31 @@ class LocalFrame:
         schema = pa.schema([*self._schema, *added])
 
         def batches() -> Iterator[pa.Table]:
-            known = _wide(other.collect()).sort_by(key)
-            keys = column(known, key)
+            known = other.collect()
+            order, values = hash_order(column(known, key)), _wide(known.drop_columns([key]))
+            keys, order = column(known, key)[order], np.r_[order, 0]
             for table in self._batches():
-                for first in range(0, len(table), _ROWS_AT_ONCE):
-                    piece = table.slice(first, _ROWS_AT_ONCE)
+                for first in range(0, len(table), _MOST_IN_BATCH):
+                    piece = table.slice(first, _MOST_IN_BATCH)
                     rows = find(keys, column(piece, key))
-                    found = known.take(pa.array(rows, mask=rows < 0))
-                    yield pa.table([*piece.columns, *(found[field.name] for field in added)], schema.names).cast(schema)
+                    for at in range(0, len(piece), _ROWS_AT_ONCE):
+                        some = rows[at : at + _ROWS_AT_ONCE]
+                        found = values.take(pa.array(order[some], mask=some < 0))
+                        yield pa.table([*piece.slice(at, len(some)).columns, *found.columns], schema.names).cast(schema)
 
-        return LocalFrame(batches, schema)
+        return LocalFrame(batches, schema, self._rows)
 
     def union(self, other: Frame) -> Frame:
         assert isinstance(other, LocalFrame)
-        return LocalFrame(lambda: (*self._batches(), *other._batches()), self._schema)
+        return LocalFrame(lambda: (*self._batches(), *other._batches()), self._schema, self._rows + other._rows)
 
     def distinct(self) -> Frame:
-        names = self._schema.names
-        # Sorted, so that a batch of pairs meets the same records again and again.
-        return LocalFrame(lambda: [self.tally(*names).select(names).sort_by(names[0])], self._schema)
+        def batches() -> list[pa.Table]:
+            unique = self.collect().group_by(self._schema.names).aggregate([]).select(self._schema.names)
+            # Sorted, so that a batch of pairs meets the same records again and again.
+            return [unique.take(hash_order(column(unique, unique.column_names[0])))]
+
+        return LocalFrame(batches, self._schema, self._rows)
 
     def keep(self) -> Frame:
         return LocalFrame.of(self.collect())
@@ -102,7 +122,7 @@ class LocalEngine:
         self.warnings: list[str] = []
 
     def frame(self, batches: Iterable[pa.Table], schema: pa.Schema) -> Frame:
-        return LocalFrame(lambda: batches, schema).keep()
+        return LocalFrame(lambda: batches, schema, 0).keep()
 
     def components(self, edges: Frame) -> Frame:
         return LocalFrame.of(single_task_components(edges.collect()).cast(ASSIGNED))

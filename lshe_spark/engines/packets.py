@@ -19,7 +19,7 @@ import numpy as np
 import pyarrow as pa
 
 from lshe_spark.engines.seam import BatchFunction, rebatch
-from lshe_spark.method.arrays import Array, column, find
+from lshe_spark.method.arrays import Array, column, find, hash_order
 
 # A packet has `rows`. The last row from a task has none, and gives the `count` and `bytes` of those before it.
 PACKETS = pa.schema(
@@ -169,14 +169,14 @@ def _taken(table: pa.Table, rows: Array) -> Tables:
 def grouped(key: str, tables: Tables) -> Tables:
     """The same rows, with those that share a key adjacent."""
     for table in _in_memory(key, tables):
-        yield from _taken(table, np.argsort(column(table, key)))
+        yield from _taken(table, hash_order(column(table, key)))
 
 
 def distinct(names: Sequence[str], tables: Tables) -> Tables:
     for table in _in_memory(names[0], tables):
         unique = table.group_by(list(names), use_threads=False).aggregate([]).select(names)
         # Sorted, so that a batch of pairs meets the same records again and again.
-        yield from _taken(unique, np.argsort(column(unique, names[0])))
+        yield from _taken(unique, hash_order(column(unique, names[0])))
 
 
 def apply(function: BatchFunction, schema: pa.Schema, key: str | None, tables: Tables) -> Tables:
@@ -203,7 +203,7 @@ def join(key: str, sought: pa.Schema, known: pa.Schema, batches: Iterator[pa.Rec
             rest.append(batch.slice(cut))
             break
     table = _wide(pa.concat_tables(held))
-    order = np.argsort(column(table, key))
+    order = hash_order(column(table, key))
     keys, order, added = column(table, key)[order], np.r_[order, 0], table.drop_columns([key])
     schema = pa.schema([*sought, *(field for field in known if field.name != key)])
     for pairs in _gathered(unpack(sought, chain(rest, batches)), 16 * _PACKET_BYTES):

@@ -6,7 +6,7 @@ from typing import Protocol
 import numpy as np
 import pyarrow as pa
 
-from lshe_spark.method.arrays import column, run_starts
+from lshe_spark.method.arrays import column, distinct_hashes, run_starts
 from lshe_spark.method.linkage import label_components
 
 # Must be picklable, and its output must not depend on how the rows are batched. It never sees an empty batch.
@@ -60,15 +60,15 @@ class Engine(Protocol):
         """ASSIGNED rows for the nodes of kept `left`, `right` edges. Components are named arbitrarily."""
 
 
-def rebatch(tables: Iterable[pa.Table], key: str | None = None) -> Iterator[pa.Table]:
+def rebatch(tables: Iterable[pa.Table], key: str | None = None, most_rows: int | None = None) -> Iterator[pa.Table]:
     """Even out batches. With a `key`, by which the rows are sorted, never cut a group in two."""
     waiting: list[pa.Table] = []
-    rows = size = 0
+    rows, size, most_rows = 0, 0, min(most_rows or BATCH_ROWS, BATCH_ROWS)
     for table in tables:
-        step = max(1, min(BATCH_ROWS, len(table) * BATCH_BYTES // max(table.nbytes, 1)) // 8)
+        step = -(-max(1, min(most_rows, len(table) * BATCH_BYTES // max(table.nbytes, 1))) // 8)
         for first in range(0, len(table), step):
             piece = table.slice(first, step)
-            if rows >= BATCH_ROWS or size >= BATCH_BYTES:
+            if rows >= most_rows or size >= BATCH_BYTES:
                 cut = 0 if key is None else _first_boundary(waiting[-1], piece, key)
                 if cut < len(piece):
                     yield pa.concat_tables([*waiting, piece.slice(0, cut)]).combine_chunks()
@@ -85,5 +85,5 @@ def _first_boundary(before: pa.Table, piece: pa.Table, key: str) -> int:
 
 
 def single_task_components(edges: pa.Table) -> pa.Table:
-    nodes, ends = np.unique(np.concatenate([column(edges, "left"), column(edges, "right")]), return_inverse=True)
+    nodes, _, ends = distinct_hashes(np.concatenate([column(edges, "left"), column(edges, "right")]))
     return pa.table([nodes, nodes[label_components(len(nodes), *np.split(ends, 2))]], schema=ASSIGNED)

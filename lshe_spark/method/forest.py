@@ -5,7 +5,6 @@ the merge that ended its cluster, or no linkage if it still heads a component.
 """
 
 from collections.abc import Sequence
-from functools import partial
 
 import numpy as np
 import pyarrow as pa
@@ -13,7 +12,7 @@ import pyarrow.compute as pc
 
 from lshe_spark.method.arrays import Array, column, find, kernel, rank_within
 from lshe_spark.method.features import Comparer
-from lshe_spark.method.linkage import Links, Scores, agglomerate, best_links, joined, label_components, linkage
+from lshe_spark.method.linkage import Links, Scorer, Scores, agglomerate, best_links, joined, label_components, linkage
 from lshe_spark.method.matcher import Labels, Matcher, distinct_records
 from lshe_spark.method.sampler import PAIRS
 
@@ -86,6 +85,12 @@ def members_of(nodes: Array, cluster: Array) -> list[Array]:
     return [nodes, nodes[cluster], np.bincount(cluster)[cluster], rank_within(cluster, nodes)]
 
 
+def _scorer(matcher: Matcher, nodes: Array, texts: pa.Array, needed: Array) -> Scorer:
+    needed[:1] = True  # a comparer cannot be empty
+    comparer, place = Comparer(texts.filter(needed), matcher.rarity), np.cumsum(needed) - 1
+    return lambda left, right: matcher.scores(comparer, nodes[needed], place[left], place[right])
+
+
 def split_components(matcher: Matcher, labels: Labels, edges: pa.Table) -> pa.Table:
     """FOREST rows for whole connected components, given their edges with texts and scores.
 
@@ -95,8 +100,11 @@ def split_components(matcher: Matcher, labels: Labels, edges: pa.Table) -> pa.Ta
     """
     nodes, texts, left, right = distinct_records(edges)
     links = Links(left, right, column(edges, "score")).take(column(edges, "score") > 0)
-    scores = Scores(partial(matcher.scores, Comparer(texts, matcher.rarity), nodes), links)
     group = label_components(len(nodes), left, right)
+    # A component of two has one pair, and if that is a link its score is known.
+    needed = np.bincount(group)[group] > 2
+    needed[np.r_[left, right][np.tile(column(edges, "score") <= 0, 2)]] = True
+    scores = Scores(_scorer(matcher, nodes, texts, needed), links)
     matches, barred = _labelled_links(labels.fair, nodes, group, True), _labelled_links(labels, nodes, group, False)
     answers = _labelled_links(labels.take(labels.asked), nodes, group, True)
     start = joined(np.arange(len(nodes)), answers)

@@ -5,9 +5,8 @@ from functools import cached_property
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 
-from lshe_spark.method.arrays import Array, column, find, kernel
+from lshe_spark.method.arrays import Array, column, distinct_hashes, find, kernel
 from lshe_spark.method.features import Comparer
 from lshe_spark.method.hashing import nodes_of, pair_keys
 from lshe_spark.method.linkage import label_components, packed
@@ -72,13 +71,7 @@ def decide(features: Array, weights: Array, intercept: float) -> Array:
 
 def distinct_records(pairs: pa.Table) -> tuple[Array, pa.Array, Array, Array]:
     """The sorted nodes of pairs that carry their texts, those texts, and each pair's two positions."""
-    ends = np.concatenate([column(pairs, "left"), column(pairs, "right")])
-    encoded = pc.dictionary_encode(ends)
-    seen, place = encoded.dictionary.to_numpy(), encoded.indices.to_numpy()
-    order = np.argsort(seen)
-    position = np.argsort(order)[place]
-    nodes, first = seen[order], np.empty(len(seen), dtype=np.int64)
-    first[position] = np.arange(len(ends))
+    nodes, first, position = distinct_hashes(np.concatenate([column(pairs, "left"), column(pairs, "right")]))
     texts = pa.chunked_array(pairs["left_text"].chunks + pairs["right_text"].chunks).cast(pa.large_string())
     return nodes, texts.take(first).combine_chunks(), position[: len(pairs)], position[len(pairs) :]
 

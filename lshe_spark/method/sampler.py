@@ -41,22 +41,27 @@ class Sampler:
     def band_keys(self, records: pa.Table) -> pa.Table:
         """One row for each record and band. `order` is the next band's key, which sorts like records together."""
         signatures = self.signatures(records["text"], self.bands + 1)
-        filled = signatures[:, 0] != minhash.EMPTY
-        keys = _fold(signatures, self.hashes_per_band).view(np.int64)[filled]
-        nodes = np.repeat(column(records, "node")[filled], self.bands)
-        return pa.table([keys[:, :-1].ravel(), keys[:, 1:].ravel().astype(np.int32), nodes], schema=KEYS)
+        return pa.table(list(_fold(signatures, column(records, "node").copy(), self.hashes_per_band)), schema=KEYS)
 
 
 @kernel
-def _fold(signatures: Array, hashes_per_band: int) -> Array:
-    keys = np.empty((len(signatures), signatures.shape[1] // hashes_per_band), dtype=np.uint64)
-    for row in range(keys.shape[0]):
-        for band in range(keys.shape[1]):
+def _fold(signatures: Array, nodes: Array, hashes_per_band: int) -> tuple[Array, Array, Array]:
+    bands, used = signatures.shape[1] // hashes_per_band - 1, 0
+    keys, owners = np.empty(len(nodes) * bands, dtype=np.int64), np.empty(len(nodes) * bands, dtype=np.int64)
+    orders = np.empty(len(keys), dtype=np.int32)
+    for row in range(len(nodes)):
+        if signatures[row, 0] == minhash.EMPTY:
+            continue
+        for band in range(bands + 1):
             key = mix(np.uint64(band + 1))
             for place in range(band * hashes_per_band, (band + 1) * hashes_per_band):
                 key = mix(key + GOLDEN + np.uint64(signatures[row, place]))
-            keys[row, band] = key
-    return keys
+            if band:
+                orders[used + band - 1] = np.int32(key)
+            if band < bands:
+                keys[used + band], owners[used + band] = np.int64(key), nodes[row]
+        used += bands
+    return keys[:used], orders[:used], owners[:used]
 
 
 @kernel

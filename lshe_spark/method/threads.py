@@ -1,19 +1,38 @@
-"""Work on several columns at once. Arrow's functions release the interpreter's lock."""
+"""Use every core. Arrow, the kernels and the SVM's solver release the interpreter's lock."""
 
-from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any, TypeVar
 
 import pyarrow as pa
 
+Given = TypeVar("Given")
 Found = TypeVar("Found")
+_MOST_THREADS = 8  # each holds a batch in memory
 _FEWEST_ROWS = 10_000  # below this a column takes a few milliseconds
 
 
+def cores() -> int:
+    """Arrow's count follows OMP_NUM_THREADS, which Spark sets to a task's share of them."""
+    return min(pa.cpu_count(), _MOST_THREADS)
+
+
+def in_threads(function: Callable[[Given], Found], items: Iterable[Given]) -> Iterator[Found]:
+    """Like `map`, with one more item in hand than there are cores."""
+    if cores() < 2:
+        yield from map(function, items)
+        return
+    running: deque[Future[Found]] = deque()
+    with ThreadPoolExecutor(cores()) as pool:
+        for item in items:
+            running.append(pool.submit(function, item))
+            if len(running) > cores():
+                yield running.popleft().result()
+        while running:
+            yield running.popleft().result()
+
+
 def each_column(function: Callable[[Any], Found], columns: Sequence[pa.Array | pa.ChunkedArray]) -> list[Found]:
-    """Arrow's count of cores follows OMP_NUM_THREADS, which Spark sets to a task's share of them."""
-    threads = min(pa.cpu_count(), len(columns))
-    if threads < 2 or len(columns[0]) < _FEWEST_ROWS:
-        return list(map(function, columns))
-    with ThreadPoolExecutor(threads) as pool:
-        return list(pool.map(function, columns))
+    many = len(columns) > 1 and len(columns[0]) >= _FEWEST_ROWS
+    return list(in_threads(function, columns) if many else map(function, columns))

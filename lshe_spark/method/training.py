@@ -9,6 +9,7 @@ from sklearn.svm import LinearSVC
 
 from lshe_spark.method.arrays import Array, rank_within
 from lshe_spark.method.features import COSINE, FIELD_FEATURES, RECORD_FEATURES
+from lshe_spark.method.threads import in_threads
 
 FOLDS = 5
 COSTS = (0.03, 0.1, 0.3, 1.0, 3.0)  # the SVM's C
@@ -128,11 +129,12 @@ def train(examples: Examples, candidates: Array) -> Fit:
             loss += (np.maximum(0, 1 - np.where(examples.match[held], scores, -scores)) ** 2).sum()
         return loss
 
-    cost = min(COSTS, key=held_out_loss)
+    cost = COSTS[np.argmin(list(in_threads(held_out_loss, COSTS)))]
+    trained_on = [examples, *(rest for rest, _ in splits)]
+    (weights, mined), *folds = in_threads(lambda some: _fit(some, candidates, doubtful, cost), trained_on)
     held_out = np.empty(len(fold))
-    for rest, held in splits:
-        held_out[held] = examples.features[held] @ _fit(rest, candidates, doubtful, cost)[0]
-    weights, mined = _fit(examples, candidates, doubtful, cost)
+    for (_, held), (fold_weights, _) in zip(splits, folds, strict=True):
+        held_out[held] = examples.features[held] @ fold_weights
     return Fit(basis @ weights[:-1], float(weights[-1] * _INTERCEPT_SCALE), cost, held_out, mined)
 
 

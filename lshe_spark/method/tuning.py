@@ -28,6 +28,8 @@ _COMPARED_SHINGLES = 1_500_000  # caps that comparison for long records
 _BINS = 200
 _QUANTILES = np.linspace(0.005, 0.995, 100)
 _RECALL_WORTH_HAVING = 0.005  # a dearer sampler must gain this much; the probe finds the rest more cheaply
+# On generated people, 3 points of recall cost nearly three times the pairs, and the probe makes up for them.
+_RECALL_FOR_BUDGET, _SMALL, _LARGE = 0.16, 60_000, 300_000
 _PAIRS_PER_BAND = 0.2  # shuffling a band key costs about a fifth of scoring a pair
 
 
@@ -112,14 +114,22 @@ def forecast(
     return choices
 
 
-def choose(choices: Sequence[Choice], pairs_per_record: float) -> Choice:
-    """The cheapest of the best within the budget, or the one with fewest pairs if none is within it."""
+def _cost(choice: Choice) -> float:
+    return choice.expected_pairs_per_record + _PAIRS_PER_BAND * choice.bands
+
+
+def choose(choices: Sequence[Choice], pairs_per_record: float, records: int) -> Choice:
+    """The cheapest of the best within the budget, or the one with fewest pairs if none is within it.
+
+    In a large table, where time matters, each pair spent must also earn its share of _RECALL_FOR_BUDGET.
+    """
     affordable = [each for each in choices if each.expected_pairs_per_record <= pairs_per_record]
     if not affordable:
         return min(choices, key=lambda each: (each.expected_pairs_per_record, -each.expected_recall))
-    enough = max(each.expected_recall for each in affordable) - _RECALL_WORTH_HAVING
-    good = [each for each in affordable if each.expected_recall >= enough]
-    return min(good, key=lambda each: each.expected_pairs_per_record + _PAIRS_PER_BAND * each.bands)
+    price = _RECALL_FOR_BUDGET / pairs_per_record * np.clip((records - _SMALL) / (_LARGE - _SMALL), 0, 1)
+    worth = {each: each.expected_recall - price * _cost(each) for each in affordable}
+    enough = max(worth.values()) - _RECALL_WORTH_HAVING
+    return min((each for each in affordable if worth[each] >= enough), key=_cost)
 
 
 def nearest_similarities(known: Mapping[Shingling, Array], wanted: Shingling) -> Array:

@@ -15,6 +15,7 @@ from lshe_spark.method.matcher import Labels
 from lshe_spark.method.sampler import KEYS, PAIRS, Sampler, bucket_pairs
 from lshe_spark.method.selection import pairs_drawn
 from lshe_spark.method.standins import ENOUGH_EXAMPLES, STAND_INS, damaged_copies
+from lshe_spark.method.threads import in_threads
 from lshe_spark.method.tuning import Choice, Shingling
 from lshe_spark.settings import Settings
 from lshe_spark.workflows.preparing import Table
@@ -60,16 +61,20 @@ def _tune(
     hashes = [settings.hashes_per_band] if settings.hashes_per_band else tuning.HASHES_PER_BAND
     bands = [settings.bands] if settings.bands else tuning.BANDS
     examples = _example_matches(table, labels, settings.seed)
-    choices, similarities = [], {}
-    for shingling in (Shingling(length, weighting) for length in lengths for weighting in weightings):
+
+    def weigh_up(shingling: Shingling) -> tuple[list[Choice], Array]:
         rarity = tuning.rarity_for(shingling, table.sample)
         if stored:
-            similarities[shingling] = tuning.nearest_similarities(stored, shingling)
+            matches = tuning.nearest_similarities(stored, shingling)
         else:
-            similarities[shingling] = tuning.match_similarities(shingling, rarity, *examples)
+            matches = tuning.match_similarities(shingling, rarity, *examples)
         neighbours = tuning.neighbour_counts(shingling, rarity, table.sample, table.size)
-        choices += tuning.forecast(shingling, similarities[shingling], neighbours, hashes, bands)
-    return tuning.choose(choices, settings.pairs_per_record), similarities
+        return tuning.forecast(shingling, matches, neighbours, hashes, bands), matches
+
+    shinglings = [Shingling(length, weighting) for length in lengths for weighting in weightings]
+    forecasts, similarities = zip(*in_threads(weigh_up, shinglings), strict=True)
+    choice = tuning.choose([each for some in forecasts for each in some], settings.pairs_per_record, table.size)
+    return choice, dict(zip(shinglings, similarities, strict=True))
 
 
 def candidate_pairs(records: Frame, sampler: Sampler) -> Frame:

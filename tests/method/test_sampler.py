@@ -71,7 +71,9 @@ def test_a_choice_made_on_a_hundredth_of_the_table_keeps_to_the_budget(weighting
 
     def choice(records):
         neighbours = tuning.neighbour_counts(shingling, rarity, sample, records)
-        return tuning.choose(tuning.forecast(shingling, matches, neighbours, tuning.HASHES_PER_BAND, tuning.BANDS), 10)
+        return tuning.choose(
+            tuning.forecast(shingling, matches, neighbours, tuning.HASHES_PER_BAND, tuning.BANDS), 10, records
+        )
 
     small, large = choice(600), choice(60_000)
     assert large.hashes_per_band > small.hashes_per_band
