@@ -21,7 +21,6 @@ SHINGLE_LENGTH = 3
 EDIT_PREFIX = 128  # edit distance is quadratic, and shingles compare the rest of a long value
 RECORD_FEATURES = 16
 FIELD_FEATURES = 10
-ROUGH_FEATURES = 8
 COSINE = 0  # the feature that is the TF-IDF cosine of the whole records
 
 _PLAIN_NUMBER = r"^-?\d{1,15}(\.\d{1,15})?$"
@@ -198,14 +197,6 @@ def _compact(*weighted: Weighted) -> list[Weighted]:
     entries = renumbered(np.concatenate([sets.tokens for sets in weighted]))[1]
     parts = np.split(entries, np.cumsum([len(sets.tokens) for sets in weighted])[:-1])
     return [sets._replace(tokens=part) for sets, part in zip(weighted, parts, strict=True)]
-
-
-def rough_features(texts: pa.Array, rarity: Rarity, left: Array, right: Array) -> Array:
-    """The first ROUGH_FEATURES alone, which need no fields and no edit distance."""
-    out = np.zeros((len(left), ROUGH_FEATURES), dtype=np.float32)
-    for first, sets, half in zip((0, 4), (shingle(texts, SHINGLE_LENGTH), words(texts)), _HALVES, strict=False):
-        _compare_records(_compact(weigh(sets, rarity))[0], left, right, half, out[:, first : first + 4])
-    return out
 
 
 class Comparer:

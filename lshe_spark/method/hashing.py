@@ -49,17 +49,19 @@ def _decode(data: Array, bounds: Array) -> tuple[Array, Array]:
     return symbols[:used], offsets
 
 
-def code_points(texts: pa.Array | pa.ChunkedArray) -> tuple[Array, Array]:
-    """All the characters of `texts` end to end, and the offset at which each text starts."""
+def utf8_bytes(texts: pa.Array | pa.ChunkedArray) -> tuple[Array, Array]:
+    """The bytes of one or more texts, and the offset at which each starts."""
     texts = texts.cast(pa.large_string())
     texts = texts.combine_chunks() if isinstance(texts, pa.ChunkedArray) else texts
-    if not len(texts):
-        return np.empty(0, np.uint32), np.zeros(1, np.int64)
     _, bounds, data = texts.buffers()
-    bounds = np.frombuffer(bounds, np.int64, len(texts) + 1, 8 * texts.offset).copy()
     symbols = np.frombuffer(data or b"", np.uint8)
     symbols.flags.writeable = False  # one compiled version serves every buffer
-    return _decode(symbols, bounds)
+    return symbols, np.frombuffer(bounds, np.int64, len(texts) + 1, 8 * texts.offset).copy()
+
+
+def code_points(texts: pa.Array | pa.ChunkedArray) -> tuple[Array, Array]:
+    """All the characters of `texts` end to end, and the offset at which each text starts."""
+    return _decode(*utf8_bytes(texts)) if len(texts) else (np.empty(0, np.uint32), np.zeros(1, np.int64))
 
 
 @kernel
@@ -95,3 +97,24 @@ def keys_of(pairs: pa.Table) -> Array:
 def draws(nodes: Array, state: np.uint64) -> Array:
     """A uniform draw from [0, 1) for each node."""
     return (_combine(nodes, nodes, state) >> np.uint64(11)) / 2.0**53
+
+
+@kernel
+def places_in(known: Array, tokens: Array) -> Array:
+    """Each token's place among the distinct `known`, or their number if it is not one."""
+    bits = 2
+    while 1 << bits < 4 * len(known):
+        bits += 1
+    shift, mask, absent = np.uint64(64 - bits), np.uint64((1 << bits) - 1), np.uint32(len(known))
+    table, places = np.full(1 << bits, absent, dtype=np.uint32), np.empty(len(tokens), dtype=np.uint32)
+    for place, token in enumerate(known):
+        cell = (np.uint64(token) * GOLDEN) >> shift
+        while table[cell] != absent:
+            cell = (cell + np.uint64(1)) & mask
+        table[cell] = place
+    for index, token in enumerate(tokens):
+        cell = (np.uint64(token) * GOLDEN) >> shift
+        while table[cell] != absent and known[table[cell]] != token:
+            cell = (cell + np.uint64(1)) & mask
+        places[index] = table[cell]
+    return places

@@ -4,10 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 
-from lshe_spark.method.arrays import Array, column, kernel, rank_within
-from lshe_spark.method.hashing import pair_keys
+from lshe_spark.method.arrays import Array, column, distinct_hashes, hash_order, kernel, rank_within
+from lshe_spark.method.hashing import GOLDEN, pair_keys, places_in
 from lshe_spark.method.rarity import Rarity
 from lshe_spark.method.views import View
 
@@ -78,11 +77,12 @@ class Index:
     @classmethod
     def of(cls, view: View, queries: pa.Table, rarity: Rarity) -> "Index":
         vectors = view(queries["text"].combine_chunks(), rarity)
-        tokens, token, holders = np.unique(vectors.tokens, return_inverse=True, return_counts=True)
+        hashed, first, token = distinct_hashes((vectors.tokens.astype(np.uint64) * GOLDEN).view(np.int64))
+        tokens, holders = vectors.tokens[first], np.bincount(token, minlength=len(hashed))
         rarest = np.argsort(holders, kind="stable")
         kept = np.zeros(len(tokens), dtype=bool)
         kept[rarest] = np.cumsum(holders[rarest] ** 2) <= _WORK_PER_RECORD * len(queries)
-        entries = np.flatnonzero(kept[token])[np.argsort(token[kept[token]], kind="stable")]
+        entries = np.flatnonzero(kept[token])[hash_order(hashed[token[kept[token]]])]
         query = np.repeat(np.arange(len(queries), dtype=np.uint32), np.diff(vectors.offsets))
         # One more token, which no query holds, stands for all that are not indexed.
         postings = np.cumsum(np.r_[0, holders[kept], 0]).astype(np.uint64), query[entries], vectors.weights[entries]
@@ -103,7 +103,7 @@ class Index:
             (self.components, self.sizes),
             (
                 vectors.offsets,
-                pc.index_in(vectors.tokens, pa.array(self.tokens)).fill_null(len(self.tokens)).to_numpy(),
+                places_in(self.tokens, vectors.tokens),
                 vectors.weights,
             ),
             (component, column(records, "size")),

@@ -36,20 +36,35 @@ def _slot(value: np.uint64) -> np.int32:
     return np.int32(value >> np.uint64(64 - SLOT_BITS))
 
 
+@kernel
+def _holder(offsets: Array) -> Array:
+    """A hash table with ample room for the longest record's tokens."""
+    longest = 0
+    for row in range(len(offsets) - 1):
+        longest = max(longest, offsets[row + 1] - offsets[row])
+    size = 4096
+    while size < 4 * longest + 4:
+        size *= 2
+    return np.zeros(size, dtype=np.uint64)
+
+
 @inlined
 def _add(tokens: Array, used: int, holder: Array, row: int, value: np.uint64) -> int:
-    """Append the token unless this row has it already: `holder` has the last row that held each slot, plus one."""
-    slot = np.uint64(value >> np.uint64(64 - SLOT_BITS))
+    """Append the token unless this row has it already. `holder` has tokens with their rows, so none need be cleared."""
+    slot, first = value >> np.uint64(64 - SLOT_BITS), np.uint64(row + 1) << np.uint64(SLOT_BITS)
+    place = slot & np.uint64(len(holder) - 1)
+    while holder[place] >= first and holder[place] != first | slot:
+        place = (place + np.uint64(1)) & np.uint64(len(holder) - 1)
     tokens[np.uint64(used)] = slot
-    new = holder[slot] != row + 1
-    holder[slot] = row + 1
+    new = holder[place] < first
+    holder[place] = first | slot
     return used + new
 
 
 @kernel
 def _shingles(symbols: Array, offsets: Array, length: int) -> tuple[Array, Array]:
     tokens = np.empty(2 * len(symbols) + len(offsets), dtype=np.uint32)
-    bounds, holder = np.zeros(len(offsets), dtype=np.int64), np.zeros(SLOTS, dtype=np.int32)
+    bounds, holder = np.zeros(len(offsets), dtype=np.int64), _holder(offsets)
     leading = np.uint64(1)  # the factor of a shingle's first character in its polynomial hash
     blank = np.uint64(0)
     for _ in range(length):
@@ -85,7 +100,7 @@ def _kind(symbol: int) -> int:
 @kernel
 def _words(symbols: Array, offsets: Array, digits_only: bool) -> tuple[Array, Array]:
     tokens = np.empty(len(symbols) + 1, dtype=np.uint32)
-    bounds, holder = np.zeros(len(offsets), dtype=np.int64), np.zeros(SLOTS, dtype=np.int32)
+    bounds, holder = np.zeros(len(offsets), dtype=np.int64), _holder(offsets)
     used = 0
     for row in range(len(offsets) - 1):
         start = offsets[row]

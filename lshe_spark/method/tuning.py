@@ -10,10 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from lshe_spark.method.arrays import Array, kernel
 from lshe_spark.method.features import Weighted, shared_weights, weigh
+from lshe_spark.method.hashing import places_in
 from lshe_spark.method.rarity import Rarity
 from lshe_spark.method.sampler import WINDOW
 from lshe_spark.method.shingles import shingle
@@ -70,7 +70,7 @@ def _histograms(sets: Weighted, entries: Array, offsets: Array, holders: Array, 
     for record in range(len(sets.totals)):
         shared[:] = 0
         for entry in range(sets.offsets[record], sets.offsets[record + 1]):
-            if entries[entry] >= 0:
+            if entries[entry] < len(offsets) - 1:
                 for query in holders[offsets[entries[entry]] : offsets[entries[entry] + 1]]:
                     shared[query] += sets.weights[entry]
         for query in range(queries):
@@ -89,7 +89,7 @@ def neighbour_counts(shingling: Shingling, rarity: Rarity | None, sample: pa.Arr
     order = np.argsort(first.tokens, kind="stable")
     tokens, offsets = np.unique(first.tokens[order], return_index=True)
     holders = np.repeat(np.arange(queries), np.diff(first.offsets))[order]
-    entries = pc.index_in(sets.tokens, pa.array(tokens)).fill_null(-1).to_numpy()
+    entries = places_in(tokens, sets.tokens)
     counts = _histograms(sets, entries, np.r_[offsets, len(order)], holders, queries)
     return counts * (records - 1) / max(len(sample) - 1, 1)
 

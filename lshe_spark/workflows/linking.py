@@ -18,7 +18,7 @@ from lshe_spark.workflows.sampling import Candidates
 
 MOST_EDGES_IN_A_TASK = 3_000_000  # splitting a connected component takes about 1 GB at this size
 SCREENED_FROM = 300_000  # candidates; with fewer, fitting the screen costs more than it saves
-_SCREEN_PAIRS = 40_000
+_SCREEN_PAIRS = 25_000
 _STRICTER_SCORES = (0.5, 1.0, 1.5)
 _LINKED = pa.schema([("node", pa.int64()), ("id", pa.string()), ("text", pa.string()), *list(forest.MEMBERS)[1:]])
 
@@ -34,6 +34,7 @@ class Edges:
     accepted: Frame
     count: int
     labelled: pa.Table
+    screen: Screen | None
     floor: float = 0.0
 
 
@@ -51,15 +52,21 @@ class Graph:
     history: Frame | None = None
 
 
+def _screen(candidates: Candidates, matcher: Matcher) -> Screen | None:
+    if candidates.count <= SCREENED_FROM or not len(sample := candidates.sample[:_SCREEN_PAIRS]):
+        return None
+    return Screen.fit(sample, column(matcher.score_pairs(sample), "score"))
+
+
 def find_edges(table: Table, labels: Labels, candidates: Candidates, matcher: Matcher, sampled_only: bool) -> Edges:
-    screen = Screen.fit(matcher, candidates.sample[:_SCREEN_PAIRS]) if candidates.count > SCREENED_FROM else None
+    screen = _screen(candidates, matcher)
     accepted = table.with_texts(candidates.pairs).map(partial(accept, matcher, screen, labels), SCORED).keep()
     matches, sampled = table.labelled_pairs(labels.take(labels.match)), candidates.sampled[labels.match]
     scored = matcher.score_pairs(matches) if len(matches) else SCORED.empty_table()
     if screen and len(matches):
-        sampled = sampled & screen.passes(matcher, matches)
+        sampled = sampled & screen.passes(matches)
     unaided = scored.set_column(2, "score", pa.array(np.where(sampled, column(scored, "score"), 0.0)))
-    return Edges(accepted, accepted.count(), unaided.filter(sampled) if sampled_only else unaided)
+    return Edges(accepted, accepted.count(), unaided.filter(sampled) if sampled_only else unaided, screen)
 
 
 def _connect(engine: Engine, edges: Edges) -> tuple[Frame, Frame]:

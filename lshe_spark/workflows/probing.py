@@ -15,6 +15,7 @@ from lshe_spark.method.linkage import Links, Scores, linkage
 from lshe_spark.method.matcher import SCORED, Labels, Matcher
 from lshe_spark.method.orphans import information
 from lshe_spark.method.sampler import PAIRS
+from lshe_spark.method.screen import Screen, score_near_misses
 from lshe_spark.method.selection import rows_with
 from lshe_spark.method.views import View, coincidence, spelling
 from lshe_spark.settings import Settings
@@ -39,9 +40,10 @@ class _Scoring:
     engine: Engine
     table: Table
     matcher: Matcher
+    screen: Screen | None
 
     def frame(self, pairs: Frame) -> pa.Table:
-        return self.table.with_texts(pairs).map(self.matcher.score_pairs, SCORED).collect()
+        return self.table.with_texts(pairs).map(partial(score_near_misses, self.matcher, self.screen), SCORED).collect()
 
     def positions(self, nodes: Array, left: Array, right: Array) -> Array:
         scored = self.frame(self.engine.frame([pa.table([nodes[left], nodes[right]], schema=PAIRS)], PAIRS))
@@ -116,7 +118,9 @@ def run_probe(
     probes = max(100.0, settings.probe_size * min(1.0, _QUERY_CHARACTERS / table.mean_length))
     design = probe.Design.of(graph.sizes, probes, certain, salt(settings.seed, "probe"))
     queries = graph.records.select(*_QUERIES.names).map(design.queries, _QUERIES).collect().sort_by("node")
-    own, other, links = _neighbours(graph, queries, _Scoring(engine, table, matcher), labels.take(labels.asked))
+    own, other, links = _neighbours(
+        graph, queries, _Scoring(engine, table, matcher, graph.edges.screen), labels.take(labels.asked)
+    )
     values = probe.after_denials(column(links, "linkage"), pair_keys(own, other), denied)
 
     heads = queries.filter(column(queries, "rank") == 0)
