@@ -3,12 +3,12 @@
 import random
 import string
 from collections.abc import Callable
-from pathlib import Path
 
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from lshe_spark.storage.csv_file import CsvFile
+from lshe_spark.storage.source import ReadOptions
+from lshe_spark.storage.sources import open_source
 from lshe_spark.synthetic.people import generate_people
 
 Row = dict[str, str]
@@ -129,4 +129,4 @@ def load_table(name: str, records: int, seed: int) -> pa.Table:
     """A generated table by name, or a CSV file."""
     if name in TABLES:
         return TABLES[name](records, seed)
-    return pa.concat_tables(CsvFile.inspect(Path(name)).batches())
+    return pa.concat_tables(open_source(name, ReadOptions()).batches())

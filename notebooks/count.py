@@ -1,8 +1,8 @@
 # Databricks notebook source
 # MAGIC %md
 # MAGIC # Count the entities in a table
-# MAGIC Fill in the widgets and run all cells. The labels are pairs of records (`left_id`, `right_id`, `label`). If you have
-# MAGIC none, make them with the **review** notebook, and leave the widget empty.
+# MAGIC Fill in the widgets and run all cells. The labels are pairs of records (`left_id`, `right_id`, `label`).
+# MAGIC If you have none, make them with the **review** notebook, and leave the widget empty.
 
 # COMMAND ----------
 
@@ -45,8 +45,9 @@ result
 
 # MAGIC %md
 # MAGIC ## Each record's entity
-# MAGIC Records with the same `component` were merged. The count above also allows for the merges that were missed or are
-# MAGIC wrong, so it differs from the number of components. The folder `count` holds the report, and the model for recounts.
+# MAGIC Records with the same `component` were merged. The count above also allows for the merges that were missed
+# MAGIC or are wrong, so it differs from the number of components.
+# MAGIC The folder `count` holds the report, and the model for recounts.
 
 # COMMAND ----------
 

@@ -1,7 +1,8 @@
 # Databricks notebook source
 # MAGIC %md
 # MAGIC # The history of recounts
-# MAGIC The series that `lshe recount` has kept. The recounts share records and a model, so their errors are not independent.
+# MAGIC The series that `lshe recount` has kept.
+# MAGIC The recounts share records and a model, so their errors are not independent.
 
 # COMMAND ----------
 

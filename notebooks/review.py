@@ -3,7 +3,7 @@
 # MAGIC # Label pairs, a round at a time
 # MAGIC 1. Run all cells. The sheet for this round, and a page for answering it, appear in the folder `sheets`.
 # MAGIC 2. Download the page, answer it in a browser, and upload the sheet that it saves in place of the blank one.
-# MAGIC 3. Raise **Round** by one and run again, until the advice is to audit. Answer one audit, and then open **count**.
+# MAGIC 3. Raise **Round** by one and run again, until the advice is to audit. Answer one audit, then open **count**.
 # MAGIC
 # MAGIC Keep the other widgets the same in both notebooks, or the audit will not hold.
 

@@ -166,8 +166,8 @@ def explained() -> Iterator[None]:
         text = f"{failure} {getattr(failure, 'java_exception', '')}"
         if missing := re.search(r"No module named '(\w+)|(\w+) >= [\d.]+ must be installed", text):
             raise LsheError(
-                f"The executors cannot import {missing[1] or missing[2]}: install lshe-spark and pandas on every one, or ship them "
-                "with --archives."
+                f"The executors cannot import {missing[1] or missing[2]}: install lshe-spark and pandas on every one, "
+                "or ship them with --archives."
             ) from failure
         if re.search(r"CHECKPOINT_RDD_BLOCK_ID_NOT_FOUND|Checkpoint block \S+ not found", text):
             raise ExecutorLost(

@@ -32,7 +32,8 @@ _SHAPING = ("seed", "pairs_per_record", "shingle_length", "hashes_per_band", "ba
 class Answers:
     """`labels` are for training. `audit` holds the rows reached in sheets that were drawn for just this `context`.
 
-    `asked` has the sorted keys of every pair on a sheet, answered or not.
+    `asked` has the sorted keys of every pair on a sheet, answered or not. `unused` repeats the warnings of
+    sheets that gave nothing or less than they hold.
     """
 
     table: Table
@@ -42,6 +43,7 @@ class Answers:
     fingerprint: str
     context: int
     warnings: Sequence[str]
+    unused: Sequence[str]
 
 
 def ends_of(rows: Sequence[Row]) -> tuple[Array, Array]:
@@ -85,7 +87,10 @@ def _current(inputs: Inputs) -> tuple[list[Row], list[str]]:
         return there and (row.code.columns != columns or row.code.check == pair_check(texts, row.left_id, row.right_id))
 
     lost = Counter(row.sheet for row in rows if row.answer != UNANSWERED and not stands(row))
-    return list(filter(stands, rows)), [wording.records_changed(*each) for each in lost.items()]
+    begun = {row.sheet for row in rows if row.answer != UNANSWERED or row.context}
+    blank = dict.fromkeys(row.sheet for row in rows if row.sheet not in begun)
+    warnings = [*(wording.records_changed(*each) for each in lost.items()), *map(wording.blank_sheet, blank)]
+    return list(filter(stands, rows)), warnings
 
 
 def _with_answers(inputs: Inputs, rows: Sequence[Row]) -> LabelSheet:
@@ -128,7 +133,7 @@ def _context(inputs: Inputs, table: Table, fingerprint: str, labels: Labels, set
 
 def sort_answers(inputs: Inputs, settings: Settings) -> Answers:
     """An audit holds only for the graph that it was drawn from. Otherwise its answers train like any others."""
-    rows, warnings = _current(inputs)
+    rows, unused = _current(inputs)
     asked = np.unique(pair_keys(*ends_of(inputs.reviews.rows)))
 
     def trained_on(kept: Sequence[Row]) -> Answers:
@@ -137,7 +142,8 @@ def sort_answers(inputs: Inputs, settings: Settings) -> Answers:
         fingerprint = table_fingerprint(table.records)
         context = _context(inputs, table, fingerprint, sheet.labels, settings)
         others = [each for each in inputs.warnings if each not in inputs.sheet.warnings]
-        return Answers(table, sheet.labels, (), asked, fingerprint, context, [*others, *sheet.warnings, *warnings])
+        warnings = [*others, *sheet.warnings, *unused]
+        return Answers(table, sheet.labels, (), asked, fingerprint, context, warnings, unused)
 
     contexts = list(dict.fromkeys(row.context for row in reversed(rows) if row.context and row.answer != UNANSWERED))
     remarks = [wording.AUDIT_STALE if contexts else wording.AUDIT_BLANK] if any(row.context for row in rows) else []

@@ -4,7 +4,6 @@ from dataclasses import dataclass, replace
 
 from lshe_spark.engines.seam import Engine, Frame
 from lshe_spark.errors import MissingLabelsError
-from lshe_spark.method.matcher import Labels
 from lshe_spark.method.model import Model
 from lshe_spark.result import Result
 from lshe_spark.settings import Settings
@@ -63,11 +62,11 @@ def result_of(engine: Engine, inputs: Inputs, answers: Answers, evidence: Eviden
     return replace(result, warnings=(*result.warnings, *unused), input=described, diagnostics=diagnose(evidence))
 
 
-def _require_labels(labels: Labels, given: bool) -> None:
+def _require_labels(answers: Answers, given: bool) -> None:
     """Answers to sheets may be all alike, since a table may truly have no duplicates."""
-    if not len(labels.match):
+    if not len((labels := answers.labels).match):
         cause = "No pair in the labels is answered" if given else "There are no labels"
-        raise MissingLabelsError(f"{cause}, so nothing says which records match.")
+        raise MissingLabelsError(" ".join([f"{cause}, so nothing says which records match.", *answers.unused]))
     if not labels.asked.any() and len(set(labels.match.tolist())) == 1:
         label, missing = (1, "non-match") if labels.match[0] else (0, "match")
         raise MissingLabelsError(f"Every label is {label}, so nothing shows what a {missing} looks like.")
@@ -86,7 +85,7 @@ def count_prepared(engine: Engine, inputs: Inputs, answers: Answers, settings: S
         result = replace(result, input=described, sources=source_overlap(inputs, alone(answers.table)))
         return Outcome(result, alone(answers.table), inputs.model, None)
     if inputs.model is None:
-        _require_labels(answers.labels, bool(settings.labels or settings.entity_column))
+        _require_labels(answers, bool(settings.labels or settings.entity_column))
     evidence = gather_evidence(engine, answers, inputs.model, settings, progress)
     return Outcome(
         result_of(engine, inputs, answers, evidence, settings), evidence.graph.records, evidence.model, evidence

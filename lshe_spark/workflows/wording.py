@@ -94,6 +94,10 @@ def records_changed(sheet: str, answers: int) -> str:
     )
 
 
+def blank_sheet(sheet: str) -> str:
+    return f"{sheet} has no answers. If you answered it on its page, put the sheet that the page saved in its place."
+
+
 def audit_rows_missing(rows: int) -> str:
     return f"{rows:,} rows have been deleted from the audit sheet, so it is no longer a sample. {_NOT_AUDITED}"
 

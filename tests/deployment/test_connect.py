@@ -34,7 +34,7 @@ def server(tmp_path_factory):
 
 @pytest.fixture
 def serverless(server, monkeypatch):
-    """A session that refuses what Databricks' serverless compute refuses. Spark Connect itself has no context or RDDs."""
+    """A session that refuses what Databricks' serverless compute refuses. Spark Connect has no context or RDDs."""
     from pyspark.sql import SparkSession
 
     def refuse(*_, **__):

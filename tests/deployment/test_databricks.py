@@ -1,4 +1,3 @@
-import csv
 import json
 import sys
 from collections import Counter
@@ -13,6 +12,7 @@ from lshe_spark.storage.recount_config import read_recount_config
 from lshe_spark.synthetic.people import generate_people
 from tests.conftest import ROOT, answer
 from tests.deployment.notebooks import run_notebook
+from tests.reviewer import Reviewer
 
 BUNDLE = yaml.safe_load((ROOT / "conf" / "databricks.yml").read_text())
 JOB = BUNDLE["resources"]["jobs"]["recount"]
@@ -34,20 +34,15 @@ def test_the_count_notebook_counts_a_table(spark, people, people_files, people_r
 
 
 def test_the_review_notebook_leads_to_an_audited_count(people_files, tmp_path, capsys):
-    entity = dict(zip(*generate_people(800, 1).select(["record_id", "entity_id"]).to_pydict().values(), strict=True))
+    reviewer = Reviewer(generate_people(800, 1), tmp_path)
     widgets = {"records": people_files[0], "id_column": "record_id", "folder": tmp_path}
     for number, kind in enumerate(("review", "review", "audit"), 1):
         run_notebook("review", None, round=number, size=150, kind=kind, **widgets)
         assert f"So far: {150 * (number - 1)} answers" in capsys.readouterr().out
-        sheet = tmp_path / "sheets" / f"round-00{number}.csv"
-        rows = list(csv.DictReader(sheet.read_text("utf-8-sig").splitlines()))
-        with sheet.open("w", newline="", encoding="utf-8") as file:
-            writer = csv.DictWriter(file, list(rows[0]))
-            writer.writeheader()
-            writer.writerows({**row, "label": int(entity[row["left_id"]] == entity[row["right_id"]])} for row in rows)
+        reviewer.answer(tmp_path / "sheets" / f"round-00{number}.csv")
     result, entities = run_notebook("count", None, **widgets)
     assert (result.audited, len(entities)) == (True, 800)
-    assert result.estimate == pytest.approx(len(set(entity.values())), rel=0.03)
+    assert result.estimate == pytest.approx(reviewer.truth, rel=0.03)
     assert json.loads((tmp_path / "count" / "model.json").read_text())["seen"]["audit"] == result.audit
 
 

@@ -1,5 +1,4 @@
 import re
-import shutil
 import subprocess
 import sys
 from dataclasses import replace
@@ -157,20 +156,14 @@ def test_matplotlib_is_not_imported_until_a_report_is_written():
     assert subprocess.run([sys.executable, "-c", check], check=False).returncode == 0
 
 
-def test_in_a_browser_the_page_loads_nothing_shows_its_charts_and_fits_a_phone(page, tmp_path):
-    if not (chromium := shutil.which("chromium")):
-        pytest.skip("chromium is not on PATH")
-    from playwright.sync_api import sync_playwright
-
+def test_in_a_browser_the_page_loads_nothing_shows_its_charts_and_fits_a_phone(page, tab, tmp_path):
     path, requested = tmp_path / "report.html", []
     path.write_text(page, encoding="utf-8")
-    with sync_playwright() as playwright:
-        tab = playwright.chromium.launch(executable_path=chromium).new_page()
-        tab.on("request", lambda request: requested.append(request.url))
-        tab.goto(path.as_uri())
-        assert [url for url in requested if not url.startswith("data:")] == [path.as_uri()]
-        assert tab.evaluate("[...document.images].map(image => image.naturalWidth > 0)") == [True] * 3
-        assert HOSTILE in tab.inner_text("#sources")
-        for width in (375, 1280):
-            tab.set_viewport_size({"width": width, "height": 800})
-            assert tab.evaluate("document.documentElement.scrollWidth") <= width
+    tab.on("request", lambda request: requested.append(request.url))
+    tab.goto(path.as_uri())
+    assert [url for url in requested if not url.startswith("data:")] == [path.as_uri()]
+    assert tab.evaluate("[...document.images].map(image => image.naturalWidth > 0)") == [True] * 3
+    assert HOSTILE in tab.inner_text("#sources")
+    for width in (375, 1280):
+        tab.set_viewport_size({"width": width, "height": 800})
+        assert tab.evaluate("document.documentElement.scrollWidth") <= width

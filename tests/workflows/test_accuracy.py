@@ -7,6 +7,7 @@ from benchmarks.accuracy import with_easy_matches, with_easy_non_matches
 from benchmarks.tables import TABLES
 from lshe_spark.synthetic.people import generate_people
 from tests.conftest import Case
+from tests.reviewer import Reviewer
 
 
 def holds(result, case):
@@ -38,13 +39,14 @@ def test_tables_of_other_kinds(name):
     assert result.estimate == pytest.approx(case.truth, rel=0.05, abs=4)
 
 
-def test_a_table_with_no_duplicates_and_so_no_labelled_matches():
-    case = Case.of(TABLES["no_duplicates"](1000, 7))
-    result = case.estimate()
-    assert result.interval[1] == case.truth == 1000
-    assert result.estimate > 990
-    assert result.lshe is None
-    assert "Too few labels" in result.warnings[0]
+def test_a_table_with_no_duplicates_is_counted_from_sheets(tmp_path):
+    reviewer = Reviewer(TABLES["no_duplicates"](1000, 7), tmp_path)
+    for audit in (False, True):
+        reviewer.round(150, audit)
+    result = reviewer.estimate()
+    assert result.interval[1] == reviewer.truth == 1000
+    assert result.estimate > 995
+    assert (result.lshe, result.audited) == (None, True)
 
 
 @pytest.mark.parametrize("name", ["people", "one_column", "sparse_columns"])

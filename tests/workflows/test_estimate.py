@@ -126,10 +126,9 @@ def test_blank_records_are_counted_and_widen_the_interval(people, people_result)
 @pytest.mark.parametrize(
     ("names", "labels"),
     [
-        (["ann lee", "ann lee"], [(1, 2, 1)]),
-        (["ann lee", "bob ray"], [(1, 2, 0)]),
+        (["ann lee", "ann lee", "bob ray"], [(1, 2, 1), (2, 3, 0)]),
         (["ann lee", "anne lee", "bob ray", "bob rey", "cy fox", ""], [(1, 2, 1), (1, 3, 0)]),
-        (["same"] * 300, [(1, 2, 1)]),
+        (["other"] + ["same"] * 300, [(2, 3, 1), (1, 2, 0)]),
     ],
 )
 def test_a_tiny_or_degenerate_table_gets_a_bounded_answer_that_is_not_trusted(names, labels):
@@ -148,7 +147,9 @@ def test_a_tiny_or_degenerate_table_gets_a_bounded_answer_that_is_not_trusted(na
         ({"id_column": "town"}, "have no ID"),
         ({"exclude": "nope"}, "--exclude names 'nope'"),
         ({"columns": ["record_id"]}, "No column is left"),
-        ({"labels": None}, "no labels"),
+        ({"labels": None}, r"no labels.* To start:\n  lshe_spark.review\("),
+        ({"labels": pairs(("1", "2", 1), ("3", "4", 1))}, "Every label is 1, .* non-match .* review sheet"),
+        ({"labels": pairs(("1", "2", 0), ("3", "4", 0))}, "Every label is 0, .* a match .* review sheet"),
         ({"labels": pairs(("1", "2", ""))}, "No pair in the labels is answered"),
         ({"labels": pairs(("1", "2", 1), ("1", "nobody", 0))}, "1 of the 2 .* row 2 of labels table 1"),
         ({"labels": "missing.csv"}, "no file at missing.csv"),
@@ -162,8 +163,35 @@ def test_bad_input_names_the_cause(people, settings, message):
         people.estimate(**settings)
 
 
-def test_empty_tables_and_repeated_ids_are_refused(people):
-    with pytest.raises(InputError, match="no records"):
-        people.estimate(people.records[:0])
+def test_repeated_ids_are_refused(people):
     with pytest.raises(InputError, match="3 of the records repeat"):
         people.estimate(pa.concat_tables([people.records, people.records[:3]]))
+
+
+@pytest.mark.parametrize("rows", [0, 1])
+def test_a_header_alone_and_one_row(people, tmp_path, rows):
+    result = people.estimate(write_csv(people.records[:rows], tmp_path / "r.csv"), labels=None, out=tmp_path / "out")
+    assert (result.estimate, result.interval, result.trusted) == (rows, (rows, rows), True)
+    assert len(components(tmp_path / "out")) == rows
+
+
+def test_five_unrelated_rows_and_a_saved_model(people, people_result, people_out):
+    strangers = generate_people(500, seed=9, mean_size=1).drop_columns(["entity_id"])[:5]
+    result = people.estimate(strangers, labels=None, model=people_out)
+    assert (round(result.estimate), result.components, result.interval[1]) == (5, 5, 5)
+
+
+def test_identical_rows_cost_linear_work(people, people_result, people_out):
+    same = people.records.take(np.zeros(200_000, dtype=int)).set_column(0, "record_id", pa.array(np.arange(200_000)))
+    result = people.estimate(same, labels=None, model=people_out)
+    assert (result.components, round(result.estimate)) == (1, 1)
+    assert result.candidate_pairs <= 30 * 200_000
+
+
+def test_shared_boilerplate_costs_linear_work_and_joins_nothing():
+    table = generate_people(50_000, seed=3)
+    case, notice = Case.of(table), " is held in confidence and may not be passed to any third party without consent"
+    lines = [f"{name} {street}{notice}" for name, street in zip(table["surname"], table["street"], strict=True)]
+    result = case.estimate(case.records.append_column("note", pa.array(lines)), probe_size=1000)
+    assert result.candidate_pairs <= 30 * 50_000
+    assert result.estimate == pytest.approx(case.truth, rel=0.03)

@@ -95,7 +95,7 @@ def test_errors_on_spark_name_the_cause(spark, people, tmp_path):
     with pytest.raises(InputError, match="Spark cannot read"):
         people.estimate(f"file://{tmp_path}/missing.csv")
     (tmp_path / "ragged.csv").write_text("record_id,name\n1,ann\n2,secret,3\n")
-    with pytest.raises(InputError, match="Line 3 of .* has 3 fields"):
+    with pytest.raises(InputError, match=r"Line 3 of .* has 3 fields"):
         people.estimate(f"file://{tmp_path}/ragged.csv")
 
 
