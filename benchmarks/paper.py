@@ -8,10 +8,9 @@ each with `record_id` and `entity_id`; the other two tables are simulated.
 
 import argparse
 import math
-import re
 import sys
 import time
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from statistics import fmean
@@ -21,6 +20,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 import lshe_spark
+from benchmarks.pages import DOCS, FIRST_SEED, SHARED, markdown, show
 from benchmarks.tables import load_table
 from lshe_spark.evaluation.job import evaluate
 from lshe_spark.evaluation.plan import Plan
@@ -38,8 +38,6 @@ from lshe_spark.workflows.preparing import Table, prepare
 from lshe_spark.workflows.progress import Progress
 from lshe_spark.workflows.sampling import candidate_pairs, sample_pairs
 
-DOCS = Path(__file__).resolve().parent.parent / "docs"
-FIRST_SEED = 101  # the method's constants were set on lower seeds
 # The paper's Table 2: the sample as a percentage of all pairs, p, K and L.
 TABLE_2 = {
     "restaurant": [(1.0, 0.42, 1, 4), (2.5, 0.54, 1, 8), (5.0, 0.65, 1, 12), (10.0, 0.82, 1, 20)],
@@ -54,11 +52,6 @@ SYRIA_ORDERS = (["name", "date_of_death"], ["backwards", "date_of_death"], ["dat
 SYRIA_SAMPLERS = [(2, 15, 10), (3, 15, 10), (4, 15, 10), (5, 15, 10), (3, 15, 40), (3, 35, 10)]
 
 Tables = Iterator[tuple[str, str]]
-
-
-def markdown(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> str:
-    lines = [header, ["---", *["--:"] * (len(header) - 1)], *rows]
-    return "\n".join("| " + " | ".join(map(str, line)) + " |" for line in lines)
 
 
 @contextmanager
@@ -207,19 +200,10 @@ PARTS = {
 }
 
 
-def publish(name: str, table: str) -> None:
-    page = DOCS / "paper.md"
-    start, text = f"<!-- {name} -->\n", page.read_text(encoding="utf-8")
-    text, places = re.subn(rf"{start}(\|.*\n)*", lambda _: f"{start}{table}\n", text)
-    if places != 1:
-        raise SystemExit(f"{page} must hold the line {start.strip()} once.")
-    page.write_text(text, encoding="utf-8")
-
-
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("parts", nargs="*", default=list(PARTS), help=", ".join(PARTS))
-    parser.add_argument("--data", type=Path, default=DOCS.parent.parent / "shared" / "data")
+    parser.add_argument("--data", type=Path, default=SHARED / "data")
     parser.add_argument("--scale", type=float, default=1.0, help="the simulations' size, as a share of the paper's")
     parser.add_argument("--engine", default="spark", help="for the two Syria counts")
     parser.add_argument("--write", action="store_true")
@@ -233,9 +217,7 @@ def main() -> None:
             parser.error(f"{options.data} has no {part}.csv. Pass --data, or name the other parts.")
     for part in options.parts:
         for name, table in PARTS[part](part, options):
-            print(f"\n{name}\n\n{table}", flush=True)
-            if options.write:
-                publish(name, table)
+            show(name, table, options.write)
 
 
 if __name__ == "__main__":

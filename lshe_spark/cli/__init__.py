@@ -1,5 +1,7 @@
 """The `lshe` command. Each module here lists its subcommands in COMMANDS, and imports little until one runs."""
 
+import atexit
+import gc
 import os
 import pkgutil
 import sys
@@ -31,6 +33,9 @@ def _fail(message: str, status: int) -> typing.NoReturn:
 
 def main(arguments: Sequence[str] | None = None) -> None:
     """Returns on success, because Databricks fails a task that raises even SystemExit(0)."""
+    # The libraries make half a million lasting objects, which the collector would visit again and again.
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
     try:
         lshe.main(arguments, prog_name="lshe", standalone_mode=False)
     except click.ClickException as failure:

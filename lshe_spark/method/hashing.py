@@ -100,21 +100,32 @@ def draws(nodes: Array, state: np.uint64) -> Array:
 
 
 @kernel
-def places_in(known: Array, tokens: Array) -> Array:
-    """Each token's place among the distinct `known`, or their number if it is not one."""
-    bits = 2
-    while 1 << bits < 4 * len(known):
-        bits += 1
-    shift, mask, absent = np.uint64(64 - bits), np.uint64((1 << bits) - 1), np.uint32(len(known))
-    table, places = np.full(1 << bits, absent, dtype=np.uint32), np.empty(len(tokens), dtype=np.uint32)
+def _first_cell(token: int, cells: int) -> np.uint64:
+    return ((np.uint64(token) * GOLDEN) >> np.uint64(32)) & np.uint64(cells - 1)
+
+
+@kernel
+def token_table(known: Array) -> Array:
+    """A hash table of the places of distinct tokens, for `places_in`."""
+    cells = 4
+    while cells < 4 * len(known):
+        cells *= 2
+    table = np.full(cells, len(known), dtype=np.uint32)
     for place, token in enumerate(known):
-        cell = (np.uint64(token) * GOLDEN) >> shift
-        while table[cell] != absent:
-            cell = (cell + np.uint64(1)) & mask
+        cell = _first_cell(token, cells)
+        while table[cell] != len(known):
+            cell = (cell + np.uint64(1)) & np.uint64(cells - 1)
         table[cell] = place
+    return table
+
+
+@kernel
+def places_in(known: Array, table: Array, tokens: Array) -> Array:
+    """Each token's place among the `known`, or their number if it is not one."""
+    places = np.empty(len(tokens), dtype=np.uint32)
     for index, token in enumerate(tokens):
-        cell = (np.uint64(token) * GOLDEN) >> shift
-        while table[cell] != absent and known[table[cell]] != token:
-            cell = (cell + np.uint64(1)) & mask
+        cell = _first_cell(token, len(table))
+        while table[cell] != len(known) and known[table[cell]] != token:
+            cell = (cell + np.uint64(1)) & np.uint64(len(table) - 1)
         places[index] = table[cell]
     return places

@@ -8,10 +8,10 @@ The two tests' limits lie just outside what representative labels gave on the de
 from dataclasses import dataclass
 
 import numpy as np
-from sklearn.ensemble import ExtraTreesClassifier
 
 from lshe_spark.method.arrays import Array, rank_within
 from lshe_spark.method.features import COSINE
+from lshe_spark.method.threads import cores
 from lshe_spark.method.training import HARD_ENOUGH, Examples, Fit, hard_non_matches, train
 
 _MOST_PAIRS = 6_000
@@ -45,10 +45,12 @@ def _most(count: Array) -> Array:
 
 def _novelty(near_misses: Array, rejected: Array, others: Array, seed: int) -> list[Array]:
     """How unlike the `rejected` labelled pairs each of the three sets is. The first two are judged out of bag."""
-    forest = ExtraTreesClassifier(
-        120, min_samples_leaf=4, max_features=0.3, bootstrap=True, oob_score=True, random_state=seed % 2**32
-    )
+    from sklearn.ensemble import ExtraTreesClassifier
+
+    forest = ExtraTreesClassifier(120, min_samples_leaf=4, max_features=0.3, bootstrap=True, oob_score=True)
+    forest.set_params(random_state=seed % 2**32, n_jobs=cores())
     forest.fit(np.vstack([near_misses, rejected]), np.arange(len(near_misses) + len(rejected)) < len(near_misses))
+    forest.set_params(n_jobs=1)  # threads would add up the trees in any order
     return [*np.split(forest.oob_decision_function_[:, 1], [len(near_misses)]), forest.predict_proba(others)[:, 1]]
 
 

@@ -6,37 +6,37 @@ import numpy as np
 import pyarrow as pa
 
 from lshe_spark.method.arrays import Array, column, distinct_hashes, hash_order, kernel, rank_within
-from lshe_spark.method.hashing import GOLDEN, pair_keys, places_in
+from lshe_spark.method.hashing import GOLDEN, pair_keys, places_in, token_table
 from lshe_spark.method.rarity import Rarity
 from lshe_spark.method.views import View
 
 HITS = pa.schema([("left", pa.int64()), ("right", pa.int64()), ("component", pa.int64()), ("cosine", pa.float64())])
 NEIGHBOURS = 8  # components kept for each query in each view
-# Index entries that a typical record may touch. The commonest tokens are dropped to meet it,
-# which makes the scan linear in the table.
-_WORK_PER_RECORD = 3_000
+# Index entries that a typical record may touch. The commonest tokens are dropped to meet it, which makes the scan
+# linear in the table. On 324,074 people the least found 99% of the matches that the most did.
+_LEAST_WORK, _MOST_WORK, _WORK_IN_ALL = 250, 3_000, 1.5e8
+_RECORDS_AT_ONCE = 8_000  # whose vectors stay in the processor's cache
 
 
 @kernel
 def _scan(
     postings: tuple[Array, Array, Array], queries: tuple[Array, Array], vectors: tuple[Array, Array, Array],
-    records: tuple[Array, Array],
-) -> tuple[Array, Array]:  # fmt: skip
-    """Records come in the order of their nodes, so of two equal cosines the lesser node stays."""
+    records: tuple[Array, Array], first: int, found: Array, best: Array,
+) -> None:  # fmt: skip
+    """The vectors are of the records from `first` on. Of two equal cosines, the earlier record stays."""
     posting_offsets, posting_query, posting_weight = postings
     offsets, tokens, weights = vectors
     (query_component, query_size), (component, size) = queries, records
-    best = np.zeros((len(query_size), NEIGHBOURS))
-    found = np.full((len(query_size), NEIGHBOURS), -1)
-    to_beat, cosine = np.zeros(len(query_size), dtype=np.float32), np.zeros(len(query_size), dtype=np.float32)
+    to_beat, cosine = best[:, NEIGHBOURS - 1].copy(), np.zeros(len(query_size), dtype=np.float32)
     hopeful, values = np.empty(len(query_size), dtype=np.int64), np.empty(len(query_size), dtype=np.float32)
-    for record in range(len(size)):
-        for entry in range(offsets[record], offsets[record + 1]):
+    for row in range(len(offsets) - 1):
+        record = first + row
+        for entry in range(offsets[row], offsets[row + 1]):
             weight = weights[entry]
             for posting in range(posting_offsets[tokens[entry]], posting_offsets[tokens[entry] + 1]):
                 cosine[posting_query[posting]] += weight * posting_weight[posting]
         count = 0
-        for entry in range(offsets[record], offsets[record + 1]):
+        for entry in range(offsets[row], offsets[row + 1]):
             for posting in range(posting_offsets[tokens[entry]], posting_offsets[tokens[entry] + 1]):
                 query = posting_query[posting]
                 if cosine[query] > to_beat[query]:
@@ -59,7 +59,6 @@ def _scan(
                     place -= 1
                 best[query, place], found[query, place] = value, record
                 to_beat[query] = best[query, NEIGHBOURS - 1]
-    return found, best
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,13 +74,14 @@ class Index:
     sizes: Array
 
     @classmethod
-    def of(cls, view: View, queries: pa.Table, rarity: Rarity) -> "Index":
+    def of(cls, view: View, queries: pa.Table, rarity: Rarity, records: int) -> "Index":
         vectors = view(queries["text"].combine_chunks(), rarity)
         hashed, first, token = distinct_hashes((vectors.tokens.astype(np.uint64) * GOLDEN).view(np.int64))
         tokens, holders = vectors.tokens[first], np.bincount(token, minlength=len(hashed))
         rarest = np.argsort(holders, kind="stable")
         kept = np.zeros(len(tokens), dtype=bool)
-        kept[rarest] = np.cumsum(holders[rarest] ** 2) <= _WORK_PER_RECORD * len(queries)
+        work = np.clip(_WORK_IN_ALL / records, _LEAST_WORK, _MOST_WORK)
+        kept[rarest] = np.cumsum(holders[rarest] ** 2) <= work * len(queries)
         entries = np.flatnonzero(kept[token])[hash_order(hashed[token[kept[token]]])]
         query = np.repeat(np.arange(len(queries), dtype=np.uint32), np.diff(vectors.offsets))
         # One more token, which no query holds, stands for all that are not indexed.
@@ -96,18 +96,13 @@ class Index:
         A component is senior if it is larger, or as large with a lesser name.
         """
         records = records.sort_by("node")
-        vectors = self.view(records["text"].combine_chunks(), self.rarity)
-        component = column(records, "component")
-        found, cosine = _scan(
-            self.postings,
-            (self.components, self.sizes),
-            (
-                vectors.offsets,
-                places_in(self.tokens, vectors.tokens),
-                vectors.weights,
-            ),
-            (component, column(records, "size")),
-        )
+        texts, component, size = records["text"].combine_chunks(), column(records, "component"), column(records, "size")
+        found, places = np.full((len(self.nodes), NEIGHBOURS), -1), token_table(self.tokens)
+        cosine, queries = np.zeros(found.shape, dtype=np.float32), (self.components, self.sizes)
+        for first in range(0, len(texts), _RECORDS_AT_ONCE):
+            tokens, offsets, weights = self.view(texts[first : first + _RECORDS_AT_ONCE], self.rarity)
+            vectors = offsets, places_in(self.tokens, places, tokens), weights
+            _scan(self.postings, queries, vectors, (component, size), first, found, cosine)
         query, rank = np.nonzero(found >= 0)
         record = found[query, rank]
         hits = [self.nodes[query], column(records, "node")[record], component[record], cosine[query, rank]]
@@ -125,8 +120,7 @@ def neighbours_within(view: View, texts: pa.Array, queries: int, rarity: Rarity)
     """The first `queries` texts paired, by position, with their closest others."""
     position = np.arange(len(texts))
     records = pa.table({"node": position, "text": texts, "component": position, "size": position * 0 + 1})
-    hits = Index.of(view, records[:queries].set_column(3, "size", pa.array(position[:queries] * 0)), rarity).search(
-        records
-    )
+    juniors = records[:queries].set_column(3, "size", pa.array(position[:queries] * 0))
+    hits = Index.of(view, juniors, rarity, len(texts)).search(records)
     left, right = column(hits, "left"), column(hits, "right")
     return left[left != right], right[left != right]

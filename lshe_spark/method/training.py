@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.optimize import minimize
 from scipy.special import expit, log_expit
-from sklearn.svm import LinearSVC
 
 from lshe_spark.method.arrays import Array, rank_within
 from lshe_spark.method.features import COSINE, FIELD_FEATURES, RECORD_FEATURES
@@ -65,6 +64,8 @@ def _basis(features: int) -> Array:
 
 
 def _svm(inputs: Array, match: Array, cost: float, weights: Array | None = None) -> Array:
+    from sklearn.svm import LinearSVC  # a second that executors and recounts need not spend
+
     model = LinearSVC(C=cost, dual=False, fit_intercept=False, max_iter=10_000)
     return model.fit(inputs, match, sample_weight=weights).coef_[0]
 

@@ -13,7 +13,7 @@ import pyarrow as pa
 
 from lshe_spark.method.arrays import Array, kernel
 from lshe_spark.method.features import Weighted, shared_weights, weigh
-from lshe_spark.method.hashing import places_in
+from lshe_spark.method.hashing import places_in, token_table
 from lshe_spark.method.rarity import Rarity
 from lshe_spark.method.sampler import WINDOW
 from lshe_spark.method.shingles import shingle
@@ -24,7 +24,7 @@ HASHES_PER_BAND = (1, 2, 3, 4, 5, 6, 7, 8, 10, 12, 16)
 BANDS = (1, 2, 3, 4, 6, 8, 12, 16, 20, 24, 28, 32, 40, 48, 56, 64)
 
 _QUERIES = 400  # records compared with the whole sample to learn how alike strangers are
-_COMPARED_SHINGLES = 1_500_000  # caps that comparison for long records
+_COMPARED_SHINGLES = 1_000_000  # caps that comparison for long records
 _BINS = 200
 _QUANTILES = np.linspace(0.005, 0.995, 100)
 _RECALL_WORTH_HAVING = 0.005  # a dearer sampler must gain this much; the probe finds the rest more cheaply
@@ -89,7 +89,7 @@ def neighbour_counts(shingling: Shingling, rarity: Rarity | None, sample: pa.Arr
     order = np.argsort(first.tokens, kind="stable")
     tokens, offsets = np.unique(first.tokens[order], return_index=True)
     holders = np.repeat(np.arange(queries), np.diff(first.offsets))[order]
-    entries = places_in(tokens, sets.tokens)
+    entries = places_in(tokens, token_table(tokens), sets.tokens)
     counts = _histograms(sets, entries, np.r_[offsets, len(order)], holders, queries)
     return counts * (records - 1) / max(len(sample) - 1, 1)
 
@@ -107,7 +107,7 @@ def forecast(
         # In a crowded bucket a record is paired with only some of the others.
         paired = np.minimum(1 - 1e-9, 2 * WINDOW / np.maximum(neighbours @ similarity**hashes, 1e-9))
         neighbour_missed = np.log1p(-paired[query] * similarity[cell] ** hashes)
-        match_missed = np.log1p(-paired[::8, None] * hedged**hashes)
+        match_missed = np.log1p(-np.sort(paired)[len(paired) // 32 :: -(-len(paired) // 16), None] * hedged**hashes)
         for count in bands:
             recall, pairs = 1 - np.exp(count * match_missed).mean(), -share @ np.expm1(count * neighbour_missed)
             choices.append(Choice(*shingling, hashes, count, round(float(recall), 4), round(float(pairs), 3)))

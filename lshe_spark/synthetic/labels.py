@@ -12,7 +12,7 @@ from lshe_spark.method.shingles import shingle
 MATCHES, CLOSE_NON_MATCHES, RANDOM_NON_MATCHES = 500, 1000, 500
 
 
-def _true_pairs(entity: Array, rng: np.random.Generator) -> Array:
+def true_pairs(entity: Array, rng: np.random.Generator) -> Array:
     """Up to half of the true pairs, drawn uniformly."""
     order = np.argsort(entity, kind="stable")
     later = np.searchsorted(entity[order], entity[order], side="right") - np.arange(len(order)) - 1
@@ -40,7 +40,7 @@ def labels_from_truth(table: pa.Table, seed: int) -> pa.Table:
     strangers = np.vstack(
         [_closest_strangers(texts, entity, rng), rng.integers(len(table), size=(RANDOM_NON_MATCHES, 2))]
     )
-    left, right = np.vstack([_true_pairs(entity, rng), strangers[entity[strangers[:, 0]] != entity[strangers[:, 1]]]]).T
+    left, right = np.vstack([true_pairs(entity, rng), strangers[entity[strangers[:, 0]] != entity[strangers[:, 1]]]]).T
     ids = table["record_id"]
     return pa.table(
         {"left_id": ids.take(left), "right_id": ids.take(right), "label": (entity[left] == entity[right]).astype(int)}

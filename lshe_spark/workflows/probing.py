@@ -75,7 +75,7 @@ def _search(graph: Graph, queries: pa.Table, scoring: _Scoring) -> tuple[pa.Tabl
     records = graph.records.select("node", "text", "component", "size")
 
     def scan(view: View) -> Frame:
-        index = search.Index.of(view, queries, scoring.matcher.rarity)
+        index = search.Index.of(view, queries, scoring.matcher.rarity, scoring.table.size)
         return records.map(index.search, search.HITS).map_groups("left", search.closest, search.HITS).keep()
 
     alike, coinciding = scan(spelling), scan(coincidence)

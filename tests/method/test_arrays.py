@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from lshe_spark.method.arrays import distinct_hashes, find, hash_order
-from lshe_spark.method.hashing import places_in
+from lshe_spark.method.hashing import places_in, token_table
 
 LONGS = np.iinfo(np.int64)
 
@@ -31,4 +31,6 @@ def test_sorting_and_finding_longs(kind, size):
 def test_places_of_tokens(size):
     known, tokens = np.random.default_rng(1).permutation(2000)[:size], np.arange(2000)
     places = {token: place for place, token in enumerate(known.tolist())}
-    assert places_in(known, tokens).tolist() == [places.get(token, size) for token in tokens.tolist()]
+    assert places_in(known, token_table(known), tokens).tolist() == [
+        places.get(token, size) for token in tokens.tolist()
+    ]

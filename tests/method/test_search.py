@@ -11,7 +11,8 @@ from lshe_spark.synthetic.people import FIELDS, generate_people
 
 
 @pytest.mark.parametrize("view", [spelling, coincidence])
-def test_batched_scans_find_what_brute_force_finds(view):
+def test_batched_scans_find_what_brute_force_finds(view, monkeypatch):
+    monkeypatch.setattr(search, "_RECORDS_AT_ONCE", 40)
     people = generate_people(400, seed=4)
     texts = record_texts([people[name] for name in FIELDS])
     group = np.random.default_rng(1).integers(250, size=400)
@@ -21,7 +22,7 @@ def test_batched_scans_find_what_brute_force_finds(view):
     )
     records = pa.table({"node": np.arange(400), "text": texts, "component": component, "size": size})
     rarity = count_rarity(texts)
-    index = search.Index.of(view, records[:60], rarity)
+    index = search.Index.of(view, records[:60], rarity, 400)
     hits = search.closest(pa.concat_tables(index.search(records[first : first + 90]) for first in range(0, 400, 90)))
 
     tokens, offsets, weights = view(texts, rarity)

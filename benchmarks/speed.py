@@ -1,0 +1,139 @@
+"""Time lshe and Splink side by side, from CSV to count, each as a whole process.
+
+    python -m benchmarks.speed RECORDS [TOOL ...] [--repeats N] [--write]
+
+Ours is the default `lshe estimate` with given labels. The repeats take turns, and the median run is shown.
+"""
+
+import argparse
+import json
+import os
+import re
+import subprocess
+import sys
+import tempfile
+import time
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import psutil
+
+from benchmarks.large_tables import Files, files
+from benchmarks.pages import DOCS, FIRST_SEED, markdown, show
+
+TOOLS = {
+    "local": "lshe, local",
+    "duckdb": "Splink on DuckDB",
+    "spark": "lshe on Spark",
+    "splink-spark": "Splink on Spark",
+}
+_GB = 1e9
+
+
+@dataclass(frozen=True)
+class Run:
+    """`memory` is the peak of all the processes together, and `driver` of the first."""
+
+    seconds: float
+    memory: int
+    driver: int
+    result: dict[str, Any]
+    stages: dict[str, float]
+    shuffled: int
+    collected: int
+
+
+def _command(tool: str, table: Files) -> list[str]:
+    if tool in ("duckdb", "splink-spark"):
+        return ["-m", "benchmarks.splink_count", str(table.records), tool.removeprefix("splink-")]
+    inputs = [str(table.records), "--labels", str(table.labels), "--id-column", "record_id", "--json"]
+    return [
+        "-m",
+        "lshe_spark",
+        "estimate",
+        *inputs,
+        "--engine",
+        tool,
+        *["--components=graphframes"] * (tool == "spark"),
+    ]
+
+
+def _moved(events: Path) -> tuple[int, int]:
+    """From Spark's event log: the bytes that tasks wrote to shuffles, and those that they sent to the driver."""
+    lines = (line for log in events.rglob("events_*") for line in log.read_text().splitlines())
+    tasks = [json.loads(line).get("Task Metrics") for line in lines if '"SparkListenerTaskEnd"' in line[:40]]
+    shuffled = sum(task["Shuffle Write Metrics"]["Shuffle Bytes Written"] for task in tasks if task)
+    return shuffled, sum(task["Result Size"] for task in tasks if task)
+
+
+def measure(tool: str, table: Files) -> Run:
+    with (
+        tempfile.TemporaryDirectory() as name,
+        open(Path(name, "out"), "w+") as out,
+        open(Path(name, "log"), "w+") as log,
+    ):
+        logging = " ".join(f"-Dspark.eventLog.{each}" for each in ("enabled=true", "compress=false", f"dir={name}"))
+        environment = {**os.environ, **({"JAVA_TOOL_OPTIONS": logging} if tool == "spark" else {})}
+        started, memory, driver = time.monotonic(), 0, 0
+        process = psutil.Popen([sys.executable, *_command(tool, table)], stdout=out, stderr=log, env=environment)
+        while process.poll() is None:
+            with suppress(psutil.Error):
+                sizes = [each.memory_info().rss for each in (process, *process.children(recursive=True))]
+                memory, driver = max(memory, sum(sizes)), max(driver, sizes[0])
+            time.sleep(0.05 if tool in ("local", "duckdb") else 0.25)
+        seconds, progress, printed = time.monotonic() - started, Path(log.name).read_text(), Path(out.name).read_text()
+        if process.returncode:
+            raise SystemExit(f"{TOOLS[tool]} failed:\n{progress[-3000:]}")
+        stages = {stage: float(taken) for stage, taken in re.findall(r"^(\w+).*: ([\d.]+) s$", progress, re.MULTILINE)}
+        result = json.loads(printed[printed.index("{") :])
+        return Run(seconds, memory, driver, result, stages, *_moved(Path(name)))
+
+
+def _row(tool: str, run: Run, truth: int) -> list[str]:
+    ends = run.result.get("interval")
+    interval = " to ".join(f"{end / truth - 1:+.2%}" for end in ends) if ends else "none"
+    error = f"{run.result['estimate'] / truth - 1:+.2%}"
+    return [TOOLS[tool], f"{run.seconds:.1f}", f"{run.memory / _GB:.2f}", error, interval]
+
+
+def _stages(runs: dict[str, Run], records: int) -> str:
+    ours = {tool: run for tool, run in runs.items() if run.stages}
+    names = dict.fromkeys(stage for run in reversed(ours.values()) for stage in run.stages)
+    rows = [[f"{stage}, s", *(run.stages.get(stage, "") for run in ours.values())] for stage in names]
+    facts = {
+        "Imports and clean-up, s": lambda run: f"{run.seconds - sum(run.stages.values()):.1f}",
+        "Candidate pairs a record": lambda run: f"{run.result['candidate_pairs'] / records:.1f}",
+        "Shuffled bytes a record": lambda run: f"{run.shuffled / records:,.0f}" if run.shuffled else "",
+        "Sent to the driver, MB": lambda run: f"{run.collected / 1e6:,.0f}" if run.shuffled else "",
+        "Driver's Python, peak GB": lambda run: f"{run.driver / _GB:.2f}" if run.shuffled else "",
+    }
+    rows += [[fact, *map(cell, ours.values())] for fact, cell in facts.items()]
+    return markdown([f"{records:,} records", *map(TOOLS.get, ours, ours)], rows)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("records", type=int)
+    parser.add_argument("tools", nargs="*", default=list(TOOLS), help=", ".join(TOOLS))
+    parser.add_argument("--repeats", type=int, default=1)
+    parser.add_argument("--seed", type=int, default=FIRST_SEED)
+    parser.add_argument("--folder", type=Path, default=DOCS.parent / "build" / "tables")
+    parser.add_argument("--write", action="store_true")
+    options = parser.parse_args()
+    table = files(options.folder, options.records, options.seed)
+    subprocess.run([sys.executable, "-m", "lshe_spark", "demo", "--quiet"], check=True, capture_output=True)  # compiles
+    turns = [{tool: measure(tool, table) for tool in options.tools} for _ in range(options.repeats)]
+    runs = {
+        tool: sorted((turn[tool] for turn in turns), key=lambda run: run.seconds)[len(turns) // 2] for tool in turns[0]
+    }
+    header = [f"{options.records:,} records", "Seconds", "Peak GB", "Error", "95% interval"]
+    show(
+        f"speed {options.records}", markdown(header, (_row(*each, table.truth) for each in runs.items())), options.write
+    )
+    show(f"stages {options.records}", _stages(runs, options.records), options.write)
+
+
+if __name__ == "__main__":
+    main()
