@@ -17,6 +17,9 @@ _MINED_WEIGHT = 0.1  # of a labelled pair's: more lets wrongly mined pairs outvo
 _MINED_CERTAINTY = 0.9
 _SURELY_NOT, _SURE_WEIGHT = 0.02, 0.4
 _MINER_PENALTY = 0.15
+# The miner's likelihood barely changes when every chance shrinks in proportion, and then true matches are mined as
+# non-matches. This much more weight on the labelled matches holds theirs near 1; 0.1 was too little on large entities.
+_ANCHOR = 0.5
 HARD_ENOUGH = 20  # labelled non-matches that must resemble candidates for the labels to show the SVM its task
 
 
@@ -76,14 +79,14 @@ def _match_chances(examples: Examples, candidates: Array, start: Array) -> Array
     Labelled matches are a sample of the true pairs, so a kind of candidate that is common
     but never among them is a kind of non-match.
     """
-    sign = np.where(examples.match, 1.0, -1.0)
+    sign, counts = np.where(examples.match, 1.0, -1.0), 1 + _ANCHOR * (examples.match & examples.fair)
     drawn, candidates = int((examples.match & examples.fair).sum()), candidates.astype(np.float32)
 
     def loss(weights: Array) -> tuple[float, Array]:
         margin, chance = sign * (examples.features @ weights), expit(candidates @ weights.astype(np.float32))
         total = chance.sum(dtype=np.float64) + 1
-        value = -log_expit(margin).sum() + drawn * np.log(total) + _MINER_PENALTY * weights @ weights / 2
-        slope = -(sign * expit(-margin)) @ examples.features + drawn / total * ((chance * (1 - chance)) @ candidates)
+        value = -counts @ log_expit(margin) + drawn * np.log(total) + _MINER_PENALTY * weights @ weights / 2
+        slope = -(counts * sign * expit(-margin)) @ examples.features + drawn / total * ((chance * (1 - chance)) @ candidates)
         return value, slope + _MINER_PENALTY * weights
 
     best = minimize(loss, 2 * start, jac=True, method="L-BFGS-B", options={"maxiter": 100, "ftol": 1e-5}).x
