@@ -22,7 +22,7 @@ _CLASS_SPREAD = 0.5  # of each class's log odds about what its own linkages sugg
 _LEAST_SHARE = 0.0005  # of any class is taken to have no senior part, or the odds could run away
 _NEAR = 0.55  # linkages within this of the boundary are the doubtful ones
 _KNEE = 0.4  # this far below the midpoint the curve flattens: damaged matches have a long tail
-_TAIL_RATIO, _TAIL_SPREAD = 0.35, 0.5  # true units below the doubtful band, for each one within it
+_TAIL_RATIO, _TAIL_SPREAD = 0.25, 0.5  # true units below the doubtful band, for each one within it
 _LABEL_ERROR = 0.002
 
 

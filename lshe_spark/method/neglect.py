@@ -2,7 +2,7 @@
 
 Every candidate is a match or a non-match, and each kind is labelled at a rate that can be estimated. A
 crowd of close pairs that neither rate accounts for is something that the matcher has never been shown.
-The two tests' limits lie just outside what representative labels gave on the development runs.
+Representative labels passed one of the two limits in about 1 development run in 20: a false alarm is the lesser harm.
 """
 
 from dataclasses import dataclass
@@ -17,7 +17,7 @@ from lshe_spark.method.training import HARD_ENOUGH, Examples, Fit, hard_non_matc
 _MOST_PAIRS = 6_000
 _CLOSEST_SHARE = 0.75  # of the hard labelled non-matches are taken to be some record's near miss
 _LEAST_SHARE_OF_DUE = 0.35
-_MOST_EXCESS_IN_GAP = 1.4
+_MOST_EXCESS_IN_GAP = 1.25
 
 
 @dataclass(frozen=True)

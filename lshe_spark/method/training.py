@@ -86,7 +86,9 @@ def _match_chances(examples: Examples, candidates: Array, start: Array) -> Array
         margin, chance = sign * (examples.features @ weights), expit(candidates @ weights.astype(np.float32))
         total = chance.sum(dtype=np.float64) + 1
         value = -counts @ log_expit(margin) + drawn * np.log(total) + _MINER_PENALTY * weights @ weights / 2
-        slope = -(counts * sign * expit(-margin)) @ examples.features + drawn / total * ((chance * (1 - chance)) @ candidates)
+        slope = -(counts * sign * expit(-margin)) @ examples.features + drawn / total * (
+            (chance * (1 - chance)) @ candidates
+        )
         return value, slope + _MINER_PENALTY * weights
 
     best = minimize(loss, 2 * start, jac=True, method="L-BFGS-B", options={"maxiter": 100, "ftol": 1e-5}).x
