@@ -42,6 +42,11 @@ class Parameters(NamedTuple):
     refusal_by_size: Array
 
 
+# The mean and standard deviation of those that describe the matcher, and so hold for other tables of the kind.
+Learnt = dict[str, tuple[float, float]]
+LEARNT = Parameters._fields[:6]
+
+
 class Chances(NamedTuple):
     """By draw and kind of unit: that the best neighbour is the same entity, and that another, unseen, part is."""
 
@@ -148,19 +153,29 @@ class _Posterior:
 
 
 def draw_chances(
-    units: Units, curve: Curve, sizes: Mapping[int, int], matches: int, rng: np.random.Generator
-) -> Chances:
-    """Posterior draws by Metropolis. `sizes` counts the components and `matches` the labelled matches."""
+    units: Units, curve: Curve, sizes: Mapping[int, int], matches: int, rng: np.random.Generator, learnt: Learnt | None
+) -> tuple[Chances, Learnt]:
+    """Posterior draws by Metropolis. `sizes` counts the components and `matches` the labelled matches.
+
+    What was `learnt` from another table's labels replaces the prior.
+    """
     size, count = np.array(sorted(sizes.items()), dtype=np.float64).T
     linked = size * count * (size > 1)
     usual_size = np.exp(np.log(np.maximum(size - 1, 1)) @ linked / max(linked.sum(), 1))
     unanswered = replace(units, count=units.count * ~units.answered)
     prior = _prior(unanswered, curve, matches / max(linked @ (size - 1) / 2, 1))
+    prior = prior._replace(**{name: np.array(learnt[name]) for name in LEARNT}) if learnt else prior
     posterior = _Posterior(unanswered, prior, usual_size, np.zeros(_CLASSES + _CLASSES**2))
     mode = np.zeros(posterior.dimensions)
     for _ in range(3):
         posterior.fit_class_odds(mode)
         mode = find_mode(posterior.density, mode)
-    neighbour, hidden = posterior.evaluate(metropolis(posterior.density, mode, rng))[1]
+    points = metropolis(posterior.density, mode, rng)
+    neighbour, hidden = posterior.evaluate(points)[1]
+    drawn = {
+        name: mean + spread * column
+        for (name, (mean, spread)), column in zip(prior._asdict().items(), points.T, strict=False)
+    }
+    learnt = {name: (round(float(drawn[name].mean()), 4), round(float(drawn[name].std()), 4)) for name in LEARNT}
     # A labelled match is a fact, whatever the model makes of it.
-    return Chances(np.where(units.matched, 1.0, neighbour), np.where(units.matched, 0.0, hidden))
+    return Chances(np.where(units.matched, 1.0, neighbour), np.where(units.matched, 0.0, hidden)), learnt

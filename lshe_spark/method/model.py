@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from lshe_spark.method.arrays import Array
+from lshe_spark.method.calibration import Learnt
 from lshe_spark.method.curve import Curve
 from lshe_spark.method.drift import Profile
 from lshe_spark.method.tuning import Shingling
@@ -41,6 +42,7 @@ class Model:
     """Rarity is not part of it: the weights are for rarity within the table at hand, which each run counts.
 
     `held_out` has the out-of-fold scores of the pairs that were trained on, by their sorted `fingerprints`.
+    `calibration` is what fair labels showed of the scores' meaning, for counts that have none.
     `seen` describes the table that it was trained or last audited on.
     """
 
@@ -52,4 +54,5 @@ class Model:
     curve: Curve
     match_similarities: Mapping[Shingling, Array]
     training: Training
+    calibration: Learnt | None = None
     seen: Profile | None = None

@@ -23,7 +23,8 @@ _USUAL_RATIO, _USUAL_SPREAD = 0.06, 0.9
 _MOST_RATIO, _MOST_SPREAD = 0.7, 0.5
 _THIN = (0.005, 0.01, 0.02, 0.04, 0.08, 0.16, 0.32)  # the quantiles of information that are tried as the limit
 _ORDINARY = (0.32, 0.75)  # the fullest records are left out, since typos make words rare
-_FULL_DAMAGE = 0.15  # partners this much higher in rank show that thinness is the record's, not the entity's
+# How much higher a thin record's partners rank: a little by selection alone, and much if the record is damaged.
+_NO_DAMAGE, _FULL_DAMAGE = 0.02, 0.14
 _EXCESS_SPREAD, _DAMAGE_SPREAD = 0.12, 0.5
 
 
@@ -78,7 +79,8 @@ def _damage(component: Array, amounts: Array, thin: Array) -> float:
     others = np.bincount(group)[group] - 1
     linked = thin & (others > 0)
     partners = (np.bincount(group, rank)[group] - rank)[linked] / others[linked]
-    return float(max((partners - rank[linked]).sum() / (linked.sum() + 1) / _FULL_DAMAGE, 0) ** 2)
+    higher = (partners - rank[linked]).sum() / (linked.sum() + 1)
+    return float(max((higher - _NO_DAMAGE) / (_FULL_DAMAGE - _NO_DAMAGE), 0) ** 2)
 
 
 def find_orphans(

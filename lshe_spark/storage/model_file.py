@@ -8,6 +8,7 @@ from pydantic import TypeAdapter
 
 from lshe_spark.engines.files import place
 from lshe_spark.errors import InputError
+from lshe_spark.method.calibration import LEARNT, Learnt
 from lshe_spark.method.curve import Curve
 from lshe_spark.method.drift import Profile
 from lshe_spark.method.features import FIELD_FEATURES, RECORD_FEATURES
@@ -27,6 +28,7 @@ def model_document(model: Model) -> dict[str, Any]:
         "weights": model.weights.tolist(),
         "intercept": model.intercept,
         "curve": asdict(model.curve),
+        "calibration": model.calibration,
         "training": asdict(model.training),
         "match_similarities": [
             {**shingling._asdict(), "quantiles": values.tolist()}
@@ -52,9 +54,11 @@ def _model(document: dict[str, Any]) -> Model:
             for each in document["match_similarities"]
         },
         training=Training(**{**document["training"], "doubts": tuple(document["training"]["doubts"])}),
+        calibration=TypeAdapter(Learnt | None).validate_python(document["calibration"]),
         seen=TypeAdapter(Profile).validate_python(document["seen"]) if document.get("seen") else None,
     )
     fits = model.weights.shape == (RECORD_FEATURES + FIELD_FEATURES * len(model.columns),)
+    fits &= model.calibration is None or set(model.calibration) == set(LEARNT)
     if not (fits and np.isfinite(model.weights).all() and model.held_out.shape == model.fingerprints.shape):
         raise ValueError("the arrays do not fit each other")
     return model

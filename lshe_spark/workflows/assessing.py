@@ -12,9 +12,10 @@ from scipy.special import expit
 from lshe_spark.method import orphans
 from lshe_spark.method.arrays import Array, column, find
 from lshe_spark.method.audit import Opinion, recalibrate
-from lshe_spark.method.calibration import draw_chances
+from lshe_spark.method.calibration import Learnt, draw_chances
 from lshe_spark.method.corrected import Corrected, correct
 from lshe_spark.method.curve import Curve
+from lshe_spark.method.doubts import FEWEST_MATCHES
 from lshe_spark.method.hashing import keys_of, pair_keys, salt
 from lshe_spark.method.matcher import Labels, Matcher
 from lshe_spark.method.model import Model
@@ -39,6 +40,7 @@ class Assessment:
     opinion: Opinion
     count: Corrected
     audit: dict[str, Any] | None
+    calibration: Learnt | None
 
 
 def _audited_units(graph: Graph, probe: Probe, rows: Sequence[Row]) -> pa.Table | None:
@@ -106,14 +108,18 @@ def assess(answers: Answers, model: Model, matcher: Matcher, graph: Graph, probe
     assert graph.merges is not None
     records, labels = answers.table.size, answers.labels
     units = tally_units(graph.merges, probe.findings, probe.stratum_sizes)
+    learnt = None
     if model.training.by_review:
         opinion = _by_answers(answers.table, labels, matcher, graph, probe, units, model.curve, seed)
         none = np.empty(0, dtype=np.int64)
         count = _counted(records, units, opinion, none, none, seed)
     else:
         rng = np.random.default_rng(int(salt(seed, "posterior")))
-        chances = draw_chances(units, model.curve, graph.sizes, int(labels.fair.match.sum()), rng)
+        matches = int(labels.fair.match.sum())
+        # Labels that are passed again must not count twice.
+        carried = model.calibration if matches < FEWEST_MATCHES else None
+        chances, learnt = draw_chances(units, model.curve, graph.sizes, matches, rng, carried)
         opinion, count = Opinion.of(chances), correct(records, units, chances, rng)
-    assessment, rows = Assessment(units, opinion, count, None), _distinct(answers.audit)
+    assessment, rows = Assessment(units, opinion, count, None, learnt), _distinct(answers.audit)
     asked = _audited_units(graph, probe, rows) if rows else None
     return assessment if asked is None else _with_audit(records, assessment, asked, rows, seed)

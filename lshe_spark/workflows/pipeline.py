@@ -51,6 +51,7 @@ def gather_evidence(
         probe = run_probe(engine, table, labels, matcher, graph, settings)
     with progress.stage("Estimating"):
         assessment = assess(answers, model, matcher, graph, probe, settings.seed)
+    model = stored or replace(model, calibration=assessment.calibration)
     return Evidence(table, labels, candidates, model, graph, probe, assessment)
 
 

@@ -32,7 +32,7 @@ def test_the_labels_decide_how_many_doubtful_merges_are_true(labelled, true):
         [2.5, 2.5, 0.1, 0.1, -3], [True, False, True, False, False], [MERGED] * 4 + [1], count, count
     )
     rng = np.random.default_rng(1)
-    chances = draw_chances(units, Curve(0.0, 3.5, 0.3), {1: 1600, 2: 2400}, 500 + labelled, rng)
+    chances, _ = draw_chances(units, Curve(0.0, 3.5, 0.3), {1: 1600, 2: 2400}, 500 + labelled, rng, None)
     found = correct(6400, units, chances, rng)
     assert found.estimate == pytest.approx(6400 - 2000 - true, abs=60)
     assert found.interval[0] < 6400 - 2000 - true < found.interval[1]

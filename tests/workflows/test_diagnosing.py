@@ -12,6 +12,7 @@ def test_the_threshold_moves_unlabelled_merges_and_probed_neighbours_but_no_labe
             "own_size": [1, 1, 1],
             "other_size": [1, 1, 1],
             "matched": [False, False, True],
+            "answered": [False] * 3,
             "count": [10, 4, 1],
         }
     )
