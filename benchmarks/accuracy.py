@@ -1,12 +1,8 @@
 """Error and coverage on tables whose truth is known, with representative labels or with biased ones.
 
-    python -m benchmarks.accuracy [TABLE_OR_CSV ...] [--labels easy-matches] [--records N] [--seeds N]
-
-A table is a name in benchmarks/tables.py, or a CSV file with `record_id` and `entity_id`.
+python -m benchmarks.accuracy TABLE_OR_CSV ... [--labels easy-matches] [--records N] [--seeds N] [--publish NAME]
 """
 
-import argparse
-import time
 from itertools import combinations
 
 import numpy as np
@@ -14,7 +10,7 @@ import pyarrow as pa
 from sklearn.feature_extraction.text import TfidfVectorizer
 
 import lshe_spark
-from benchmarks.tables import TABLES, load_table
+from benchmarks.trials import options_parser, run_trials
 from lshe_spark.synthetic.labels import labels_from_truth
 
 
@@ -47,40 +43,14 @@ def with_easy_non_matches(table: pa.Table, labels: pa.Table, seed: int) -> pa.Ta
 BIASES = {"easy-matches": with_easy_matches, "easy-non-matches": with_easy_non_matches}
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("tables", nargs="*", default=list(TABLES))
-    parser.add_argument("--labels", choices=list(BIASES))
-    parser.add_argument("--records", type=int, default=6000)
-    parser.add_argument("--seeds", type=int, default=5)
-    parser.add_argument("--first-seed", type=int, default=101)
-    parser.add_argument("--engine", default="local")
-    arguments = parser.parse_args()
-
-    print("| Table | Truth | Error | Half-width | Covered | Distrusted | Neither | Pairs a record | Seconds |")
-    for name in arguments.tables:
-        runs = []
-        for seed in range(arguments.first_seed, arguments.first_seed + arguments.seeds):
-            table = load_table(name, arguments.records, seed)
-            truth, labels = len(table["entity_id"].unique()), labels_from_truth(table, seed)
-            if arguments.labels:
-                labels = BIASES[arguments.labels](table, labels, seed)
-            records, started = table.drop_columns(["entity_id"]), time.monotonic()
-            result = lshe_spark.estimate(
-                records, labels, id_column="record_id", seed=seed, engine=arguments.engine, quiet=True
-            )
-            (low, high), seconds = result.interval, time.monotonic() - started
-            covered = low <= truth <= high
-            error, width = abs(result.estimate / truth - 1), (high - low) / 2 / truth
-            flags = [covered, not result.trusted, result.trusted and not covered]
-            runs.append([truth, error, width, result.candidate_pairs / len(table), seconds, *flags])
-        truth, error, width, pairs, seconds = np.median(runs, axis=0)[:5]
-        counts = " | ".join(f"{count:.0f}/{len(runs)}" for count in np.sum(runs, axis=0)[5:])
-        print(
-            f"| {name} | {truth:,.0f} | {error:.2%} | {width:.2%} | {counts} | {pairs:.1f} | {seconds:.0f} |",
-            flush=True,
-        )
+def given_count(table: pa.Table, seed: int, bias: str | None) -> lshe_spark.Result:
+    labels = labels_from_truth(table, seed)
+    labels = BIASES[bias](table, labels, seed) if bias else labels
+    return lshe_spark.estimate(table.drop_columns(["entity_id"]), labels, id_column="record_id", seed=seed, quiet=True)
 
 
 if __name__ == "__main__":
-    main()
+    parser = options_parser(__doc__)
+    parser.add_argument("--labels", choices=list(BIASES))
+    options = parser.parse_args()
+    run_trials(options, lambda table, seed: given_count(table, seed, options.labels))

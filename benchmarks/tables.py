@@ -116,6 +116,7 @@ TABLES: dict[str, Callable[[int, int], pa.Table]] = {
     "people": generate_people,
     "noisy_people": lambda records, seed: generate_people(records, seed, mean_size=6, noise=2.5),
     "mostly_duplicates": lambda records, seed: generate_people(records, seed, mean_size=20),
+    "voters": lambda records, seed: generate_people(records, seed, mean_size=1 / 0.79),
     "few_duplicates": lambda records, seed: generate_people(records, seed, mean_size=1.02),
     "no_duplicates": lambda records, seed: generate_people(records, seed, mean_size=1),
     "one_column": one_column,

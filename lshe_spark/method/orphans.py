@@ -103,7 +103,8 @@ def find_orphans(
         found = found * units.count / units.seen
         excess = (single[thin].sum() - share * thin.sum()) / rate
         error = np.sqrt(thin.sum() * share * (1 - share) * (1 + scale) + 1) / rate
-        if (lower_limit := excess - chance @ found - 2 * error) > best_limit:
+        # A wider limit must gain more than chance would give it, since it dilutes the sign of damage.
+        if (lower_limit := excess - chance @ found - 2 * error) > best_limit + error * (best_limit > 0):
             damage = _damage(column(surveyed, "component"), amounts, thin)
             best, best_limit = Orphans(float(excess), float(error), found, damage, hard_answers), lower_limit
     return best
