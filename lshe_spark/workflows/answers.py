@@ -30,14 +30,15 @@ _SHAPING = ("seed", "pairs_per_record", "shingle_length", "hashes_per_band", "ba
 
 @dataclass(frozen=True)
 class Answers:
-    """`labels` are for training. `audit` holds the rows reached in sheets that were drawn for just this `context`.
+    """`labels` are for training, and `where` says where each was written.
 
-    `asked` has the sorted keys of every pair on a sheet, answered or not. `unused` repeats the warnings of
-    sheets that gave nothing or less than they hold.
+    `audit` holds the rows reached in sheets that were drawn for just this `context`. `asked` has the sorted keys of
+    every pair on a sheet, answered or not. `unused` repeats the warnings about answers that could not be used.
     """
 
     table: Table
     labels: Labels
+    where: pa.Array
     audit: Sequence[Row]
     asked: Array
     fingerprint: str
@@ -143,7 +144,7 @@ def sort_answers(inputs: Inputs, settings: Settings) -> Answers:
         context = _context(inputs, table, fingerprint, sheet.labels, settings)
         others = [each for each in inputs.warnings if each not in inputs.sheet.warnings]
         warnings = [*others, *sheet.warnings, *unused]
-        return Answers(table, sheet.labels, (), asked, fingerprint, context, warnings, unused)
+        return Answers(table, sheet.labels, sheet.where, (), asked, fingerprint, context, warnings, unused)
 
     contexts = list(dict.fromkeys(row.context for row in reversed(rows) if row.context and row.answer != UNANSWERED))
     remarks = [wording.AUDIT_STALE if contexts else wording.AUDIT_BLANK] if any(row.context for row in rows) else []

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -30,17 +31,22 @@ from lshe_spark.workflows.preparing import Table
 from lshe_spark.workflows.probing import Probe
 
 SURVEY_RECORDS = 200_000  # three numbers for each reach the driver
+_SURE = 1.0  # the SVM's margin. Of 2,000 answers, up to 3 were beyond it on the wrong side; with 2% wrong, 20
 
 
 @dataclass(frozen=True)
 class Assessment:
-    """`opinion` is the matcher's on the `units`, before any audit. `audit` is what one found."""
+    """`opinion` is the matcher's on the `units`, before any audit. `audit` is what one found.
+
+    `surprises` says where the answers are that the matcher, without them, is sure are wrong.
+    """
 
     units: Units
     opinion: Opinion
     count: Corrected
     audit: dict[str, Any] | None
     calibration: Learnt | None
+    surprises: Sequence[str] = ()
 
 
 def _audited_units(graph: Graph, probe: Probe, rows: Sequence[Row]) -> pa.Table | None:
@@ -73,12 +79,17 @@ def _counted(records: int, units: Units, opinion: Opinion, kinds: Array, answers
     return correct(records, *recalibrate(units, opinion, same, different, rng), rng, measured=len(kinds) > 0)
 
 
+def _against(same: Array, scores: Array) -> Array:
+    return np.where(same, -scores, scores) > _SURE
+
+
 def _with_audit(records: int, before: Assessment, asked: pa.Table, rows: Sequence[Row], seed: int) -> Assessment:
     units, answers = before.units, np.array([row.answer for row in rows])
     counted = partial(_counted, records, units, before.opinion, units.kinds_of(asked), seed=seed)
     count, skipped = counted(answers), answers == UNANSWERED
-    if skipped.any():
-        low, high = counted(np.where(skipped, 1, answers)).interval[0], counted(answers * ~skipped).interval[1]
+    surprising = ~skipped & _against(answers == 1, column(asked, "linkage"))
+    if (either := skipped | surprising).any():
+        low, high = counted(np.where(either, 1, answers)).interval[0], counted(answers * ~either).interval[1]
         count = replace(count, interval=(min(low, count.interval[0]), max(high, count.interval[1])))
     merged = column(asked, "stratum") == MERGED
     summary = {
@@ -88,7 +99,18 @@ def _with_audit(records: int, before: Assessment, asked: pa.Table, rows: Sequenc
         "missed_matches": int((~merged & (answers == 1)).sum()),
         "correction": round(count.estimate - before.count.estimate, 2),
     }
-    return replace(before, count=count, audit=summary)
+    places = [f"row {row.number} of {row.sheet}" for row in compress(rows, surprising)]
+    return replace(before, count=count, audit=summary, surprises=places)
+
+
+def _with_surprises(assessment: Assessment, answers: Answers, matcher: Matcher) -> Assessment:
+    """Each surprising answer to a review sheet could be a slip, which would have moved the count by one."""
+    labels, (low, high) = answers.labels, assessment.count.interval
+    held_out = np.r_[matcher.held_out, 0.0][find(matcher.trained_keys, labels.keys)]
+    surprising = labels.asked & _against(labels.match, held_out)
+    interval = low - int((surprising & ~labels.match).sum()), high + int((surprising & labels.match).sum())
+    places = [*assessment.surprises, *answers.where.filter(surprising).to_pylist()]
+    return replace(assessment, count=replace(assessment.count, interval=interval), surprises=places)
 
 
 def _by_answers(
@@ -122,4 +144,5 @@ def assess(answers: Answers, model: Model, matcher: Matcher, graph: Graph, probe
         opinion, count = Opinion.of(chances), correct(records, units, chances, rng)
     assessment, rows = Assessment(units, opinion, count, None, learnt), _distinct(answers.audit)
     asked = _audited_units(graph, probe, rows) if rows else None
-    return assessment if asked is None else _with_audit(records, assessment, asked, rows, seed)
+    assessment = assessment if asked is None else _with_audit(records, assessment, asked, rows, seed)
+    return _with_surprises(assessment, answers, matcher)

@@ -94,6 +94,8 @@ def _remarks(evidence: Evidence, figure: PaperEstimate | None, settings: Setting
     remarks, matches = [], int(evidence.labels.match.sum())
     if evidence.labels.asked.any() and evidence.assessment and not evidence.assessment.audit:
         remarks.append(wording.UNAUDITED)
+    if evidence.assessment and evidence.assessment.surprises:
+        remarks.append(wording.surprising(evidence.assessment.surprises))
     if figure is None and not (matches and evidence.labels.asked.all()):
         remarks.append(wording.no_recall(*_fair_matches(evidence)))
     if settings.model and not matches:
@@ -122,7 +124,10 @@ def conclude(evidence: Evidence, engine: Engine, settings: Settings, warnings: S
         return float(min(max(count, 1), table.size))
 
     estimate = round(possible(answer.estimate), 2)
-    low, high = math.floor(min(answer.interval[0], estimate)), math.ceil(max(answer.interval[1], estimate))
+    low, high = (
+        min(round(answer.interval[0]), math.floor(estimate)),
+        max(round(answer.interval[1]), math.ceil(estimate)),
+    )
     sampled = candidates.sampled[evidence.labels.match & ~evidence.labels.asked]
     largest = max(answer.standard_errors, key=answer.standard_errors.__getitem__)
     step = next_step(evidence) if evidence.assessment and (audit or evidence.labels.asked.any()) else None

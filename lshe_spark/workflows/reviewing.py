@@ -16,6 +16,7 @@ from lshe_spark.review_round import Round
 from lshe_spark.settings import Settings
 from lshe_spark.storage.sheet_code import Code
 from lshe_spark.storage.sheet_writer import Question
+from lshe_spark.workflows import wording
 from lshe_spark.workflows.answers import Answers, columns_hash, pair_check, rows_named, sort_answers, texts_by_id
 from lshe_spark.workflows.asking import draw_questions
 from lshe_spark.workflows.commands import command
@@ -94,7 +95,8 @@ def run_round(records: Any, settings: Settings, size: int, out: str, audit: bool
             drawn, chances = draw_questions(evidence, answers, int(size), audit, settings.seed)
             write_sheet(out, inputs.columns, _questions(inputs, drawn, chances, answers.context if audit else 0))
             result = result_of(engine, inputs, answers, evidence, settings)
-    warnings = list(answers.warnings)
+    surprises = evidence.assessment.surprises if evidence.assessment and result.trusted else ()
+    warnings = [*answers.warnings, *([wording.surprising(surprises)] if surprises else [])]
     if answers.audit and not audit:
         warnings.append(
             "Answering this sheet changes the matcher, so the audit will no longer hold. Audit again after it."

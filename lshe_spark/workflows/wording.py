@@ -1,5 +1,8 @@
 """What a result says about itself."""
 
+from collections.abc import Sequence
+
+_PLACES_SHOWN = 12
 SCOPE = "The count is of the entities in the table, not of those that no source recorded."
 _RANDOM_MATCHES = "The labels are right, and the labelled matches are a random sample of the true pairs."
 ASSUMPTIONS = (
@@ -46,7 +49,7 @@ UNAUDITED = (
     "lshe review --audit."
 )
 REVIEW_ASSUMPTIONS = (
-    "The answers are right.",
+    "The answers are right, apart from any that a warning lists.",
     "Errors grow rarer the surer the matcher is, and matches that resemble nothing are rare.",
     SCOPE,
 )
@@ -91,6 +94,14 @@ def records_changed(sheet: str, answers: int) -> str:
     return (
         f"{answers:,} answers in {sheet} were not used, because their records have changed or are gone. If that is "
         "unexpected, check the table and --id-column."
+    )
+
+
+def surprising(places: Sequence[str]) -> str:
+    more = f", and {len(places) - _PLACES_SHOWN:,} more" if len(places) > _PLACES_SHOWN else ""
+    return (
+        f"{len(places):,} of the answers go against what the rest suggest. They were followed, and the interval allows "
+        f"for their being slips. Check {', '.join(places[:_PLACES_SHOWN])}{more}."
     )
 
 

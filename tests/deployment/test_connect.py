@@ -43,8 +43,10 @@ def serverless(server, monkeypatch):
     session = SparkSession.builder.remote(server).getOrCreate()
     for name in ("cache", "persist", "unpersist", "checkpoint", "localCheckpoint"):
         monkeypatch.setattr(type(session.range(1)), name, refuse)
-    for name in ("get", "set", "unset"):
+    for name in ("set", "unset"):
         monkeypatch.setattr(type(session.conf), name, refuse)
+    # pyspark reads settings of its own, each with a default.
+    monkeypatch.setattr(type(session.conf), "get", lambda _, key, *default: default[0] if default else refuse())
     yield session
     session.stop()
 

@@ -74,6 +74,16 @@ def test_the_audit_corrects_in_both_directions(done, audited, tmp_path):
         assert result.audit[found] > audited.audit[found]
 
 
+def test_a_slip_is_named_and_allowed_for(done, audited, tmp_path):
+    rows = read_sheet(done.sheets[2])
+    rows = [{**row, "label": 1} if row["label"] == "0" and place < 30 else row for place, row in enumerate(rows)]
+    result = with_audit(done, tmp_path / "slips.csv", rows)
+    [warning] = result.warnings
+    assert {int(number) for number in re.findall(r"row (\d+) of \S*slips\.csv", warning)} & set(range(1, 31))
+    assert result.estimate < audited.interval[0]
+    assert result.interval[1] >= done.truth
+
+
 def test_a_sheet_may_be_sorted_and_lose_its_ids_to_a_spreadsheet(done, audited, tmp_path):
     rows = sorted(read_sheet(done.sheets[2]), key=lambda row: row["surname (left)"])
     rows = [{**row, "left_id": "1.23457E+17", "right_id": "7.0"} for row in rows]
