@@ -42,7 +42,7 @@ lint: $(READY)
 	$(BIN)/lint-imports
 
 lock: $(READY)
-	$(BIN)/uv pip compile setup.cfg --all-extras --universal --python-version 3.11 --no-header --no-annotate --quiet --output-file requirements.lock
+	$(BIN)/uv pip compile setup.cfg --extra spark --extra dev --universal --python-version 3.11 --no-header --no-annotate --quiet --output-file requirements.lock
 
 clean:
 	rm -rf .venv $(OLDEST) build dist *.egg-info

@@ -14,7 +14,9 @@ import lshe_spark
 from benchmarks.trials import options_parser, run_trials
 
 
-def answer(sheet: Path, entity: dict[str, str], wrong: float, rng: np.random.Generator) -> None:
+def answer(sheet: Path, table: pa.Table, wrong: float = 0.0, seed: int = 0) -> None:
+    entity = dict(zip(table["record_id"].to_pylist(), table["entity_id"].to_pylist(), strict=True))
+    rng = np.random.default_rng(seed)
     with sheet.open(newline="", encoding="utf-8-sig") as file:
         header, *rows = csv.reader(file)
     for row in rows:
@@ -24,8 +26,7 @@ def answer(sheet: Path, entity: dict[str, str], wrong: float, rng: np.random.Gen
 
 
 def reviewed_count(table: pa.Table, seed: int, wrong: float) -> lshe_spark.Result:
-    entity = dict(zip(table["record_id"].to_pylist(), table["entity_id"].to_pylist(), strict=True))
-    records, rng = table.drop_columns(["entity_id"]), np.random.default_rng(seed)
+    records = table.drop_columns(["entity_id"])
     size, sheets = min(2000, len(table) // 2) // 5, list[Path]()
     with tempfile.TemporaryDirectory() as folder:
         for number in range(5):
@@ -33,7 +34,7 @@ def reviewed_count(table: pa.Table, seed: int, wrong: float) -> lshe_spark.Resul
             lshe_spark.review(
                 records, sheets, size=size, audit=audit, out=sheet, id_column="record_id", seed=seed, quiet=True
             )
-            answer(sheet, entity, wrong, rng)
+            answer(sheet, table, wrong, 10 * seed + number)
             sheets.append(sheet)
         return lshe_spark.estimate(records, sheets, id_column="record_id", seed=seed, quiet=True)
 

@@ -8,9 +8,11 @@ from lshe_spark.method.shingles import Sets, renumbered
 
 EMPTY = -1  # every hash of a record with no shingles
 _STEP = 64  # weighted hashes at a time, which keeps the table of arrival times small
-_EXPONENTIAL = -np.log((np.arange(1 << 16) + 0.5) / (1 << 16)).astype(
-    np.float32
-)  # its quantiles: quicker than a logarithm
+# Its quantiles, which are quicker than a logarithm.
+_EXPONENTIAL = -np.log((np.arange(1 << 16) + 0.5) / (1 << 16)).astype(np.float32)
+_BIN_BITS = 15  # 64 bands of at most 64 hashes need 12
+_WALK_COST = 100  # a step of a walk costs about as much as comparing this many visits
+_VISITS_PER_RECORD = 200  # in a smaller batch, working out the visits costs more than it saves
 
 
 @kernel
@@ -19,28 +21,49 @@ def _bin_of(value: np.uint64, bins: int) -> int:
 
 
 @kernel
-def _one_permutation(tokens: Array, offsets: Array, hashes: int, bins: int, state: np.uint64) -> Array:
-    signatures = np.full((len(offsets) - 1, hashes), EMPTY, dtype=np.int32)
-    least = np.empty(bins, dtype=np.uint64)
-    winner = np.empty(bins, dtype=np.int32)
-    for row in range(len(signatures)):
-        if offsets[row] == offsets[row + 1]:
-            continue
-        for first in range(0, hashes, bins):
-            permutation = mix(state + np.uint64(first))
-            winner[:] = EMPTY
-            for token in tokens[offsets[row] : offsets[row + 1]]:
-                value = mix(permutation + np.uint64(token) * GOLDEN)
-                place = _bin_of(value, bins)
-                if winner[place] == EMPTY or value < least[place]:
-                    least[place], winner[place] = value, token
-            for place in range(min(bins, hashes - first)):
+def _first_visits(places: int, bins: int, permutation: np.uint64) -> Array:
+    """By bin and place: the step at which the place's walk first comes to the bin, then the bin, in one number."""
+    visits = np.full((bins, places), EMPTY, dtype=np.int32)
+    for place in range(places):
+        donor, walk, visited = place, mix(permutation ^ np.uint64(place + 1)), 0
+        while visited < bins:
+            if visits[donor, place] == EMPTY:
+                visits[donor, place] = (visited << _BIN_BITS) | donor
+                visited += 1
+            walk += GOLDEN
+            donor = _bin_of(mix(walk), bins)
+    return visits
+
+
+@kernel
+def _one_permutation(tokens: Array, offsets: Array, bins: int, permutation: np.uint64, out: Array) -> None:
+    """A short record's walks would be long, so it takes the first of its bins' visits instead."""
+    places = out.shape[1]
+    short = int(np.sqrt(_WALK_COST * bins)) if bins * places < _VISITS_PER_RECORD * len(out) else 0
+    visits = _first_visits(places if short else 0, bins, permutation)
+    least, winner = np.empty(bins, dtype=np.uint64), np.empty(bins, dtype=np.int32)
+    first = np.empty(places, dtype=np.int32)
+    for row in range(len(out)):
+        size = offsets[row + 1] - offsets[row]
+        winner[:], first[:] = EMPTY, 2**31 - 1
+        for token in tokens[offsets[row] : offsets[row + 1]]:
+            value = mix(permutation + np.uint64(token) * GOLDEN)
+            filled = np.uint64(_bin_of(value, bins))
+            if winner[filled] == EMPTY or value < least[filled]:
+                least[filled], winner[filled] = value, token
+            if size <= short:
+                for place in range(places):
+                    first[place] = min(first[place], visits[filled, place])
+        if size > short:
+            for place in range(places):
                 donor, walk = place, mix(permutation ^ np.uint64(place + 1))
                 while winner[donor] == EMPTY:
                     walk += GOLDEN
                     donor = _bin_of(mix(walk), bins)
-                signatures[row, first + place] = winner[donor]
-    return signatures
+                first[place] = donor
+        if size:
+            for place in range(places):
+                out[row, place] = winner[np.uint64(first[place] & ((1 << _BIN_BITS) - 1))]
 
 
 def one_permutation(sets: Sets, hashes: int, bins: int, state: np.uint64) -> Array:
@@ -50,7 +73,11 @@ def one_permutation(sets: Sets, hashes: int, bins: int, state: np.uint64) -> Arr
     borrows from the first filled bin on a random walk of its own, which all records share.
     Two sets agree on a hash with probability |A and B| / |A or B|.
     """
-    return _one_permutation(sets.tokens, sets.offsets, hashes, bins, state)
+    signatures = np.full((len(sets.offsets) - 1, hashes), EMPTY, dtype=np.int32)
+    for first in range(0, hashes, bins):
+        permutation = np.uint64(mix(np.uint64((int(state) + first) % 2**64)))
+        _one_permutation(sets.tokens, sets.offsets, bins, permutation, signatures[:, first : first + bins])
+    return signatures
 
 
 @kernel

@@ -99,8 +99,8 @@ def find_orphans(
     for limit in np.quantile(amounts, _THIN):
         thin = amounts <= limit
         scale = thin.sum() / ordinary.sum()
-        found = np.bincount(kinds, (own <= limit) - scale * ((own > low) & (own <= high)), len(chance))
-        found = found * units.count / units.seen
+        seen = np.bincount(kinds, (own <= limit) - scale * ((own > low) & (own <= high)), len(chance))
+        found = seen * units.count / units.seen
         excess = (single[thin].sum() - share * thin.sum()) / rate
         error = np.sqrt(thin.sum() * share * (1 - share) * (1 + scale) + 1) / rate
         # A wider limit must gain more than chance would give it, since it dilutes the sign of damage.

@@ -20,6 +20,7 @@ _MINER_PENALTY = 0.15
 # The miner's likelihood barely changes when every chance shrinks in proportion, and then true matches are mined as
 # non-matches. This much more weight on the labelled matches holds theirs near 1; 0.1 was too little on large entities.
 _ANCHOR = 0.5
+_ALIKE = 0.2  # a cosine that strangers seldom reach; it stands in where the candidates are mostly matches
 HARD_ENOUGH = 20  # labelled non-matches that must resemble candidates for the labels to show the SVM its task
 
 
@@ -111,7 +112,13 @@ def hard_non_matches(examples: Examples, candidates: Array) -> Array:
     """The labelled non-matches that are as alike as candidates are, unlike pairs drawn at random."""
     cosine = examples.features[:, COSINE]
     usual = np.quantile(candidates[:, COSINE], 0.25) if len(candidates) else 1.0
-    return ~examples.match & (examples.sampled | (cosine >= min(usual, 0.2)))
+    return ~examples.match & (examples.sampled | (cosine >= min(usual, _ALIKE)))
+
+
+def look_alikes(examples: Examples, candidates: Array) -> int:
+    """How many labelled non-matches are as alike as the closer candidates. Random pairs seldom are, even if sampled."""
+    close = np.quantile(candidates[:, COSINE], 0.75) if len(candidates) else 1.0
+    return int((examples.features[~examples.match, COSINE] >= min(close, _ALIKE)).sum())
 
 
 def train(examples: Examples, candidates: Array) -> Fit:

@@ -16,7 +16,7 @@ from lshe_spark.method.neglect import Pool, labels_neglect_close_pairs
 from lshe_spark.method.rarity import Rarity
 from lshe_spark.method.search import NEIGHBOURS, neighbours_within
 from lshe_spark.method.standins import ENOUGH_EXAMPLES, STAND_INS, damaged_copies
-from lshe_spark.method.training import Examples, Fit, field_importance, hard_non_matches, train
+from lshe_spark.method.training import Examples, Fit, field_importance, hard_non_matches, look_alikes, train
 from lshe_spark.method.views import coincidence
 from lshe_spark.workflows.preparing import Table
 from lshe_spark.workflows.sampling import Candidates
@@ -63,7 +63,7 @@ def _histogram(scores: Array) -> list[int]:
 
 
 def _doubts(table: Table, candidates: Candidates, features: Array, real: Examples, fit: Fit, seed: int) -> list[str]:
-    hard = int(hard_non_matches(real, features).sum())
+    hard = min(int(hard_non_matches(real, features).sum()), look_alikes(real, features))
     weak = doubts.weak_matcher(fit.held_out[real.match & real.fair])
     if reasons := doubts.too_few_labels(int(real.match.sum()), hard) or weak:
         return reasons

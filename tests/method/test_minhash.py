@@ -67,3 +67,12 @@ def test_weighted_agreement_tracks_weighted_jaccard():
     errors = (signatures[::2] == signatures[1::2]).mean(axis=1) - expected
     assert abs(errors.mean()) < 0.004
     assert errors.std() < 0.027 < np.std(expected) / 3
+
+
+def test_short_records_get_the_hashes_that_their_walks_would_give():
+    texts = pa.array([f"{number * 7919:x} " * (number % 9) for number in range(300)])
+    together = minhash.one_permutation(shingle(texts, 3), 150, 128, np.uint64(2**64 - 5))
+    alone = [
+        minhash.one_permutation(shingle(texts[row : row + 1], 3), 150, 128, np.uint64(2**64 - 5)) for row in range(300)
+    ]
+    assert np.array_equal(together, np.vstack(alone))

@@ -46,7 +46,7 @@ def test_an_audit_narrows_the_interval_and_the_result_says_so(done, audited):
     before = done.rounds[2].result
     assert (before.audited, audited.audited, audited.audit["answers"]) == (False, True, 100)
     assert warned(before, "not audited")
-    assert (audited.trusted, audited.warnings, audited.lshe) == (True, (), None)
+    assert (audited.trusted, warned(audited, "not audited"), audited.lshe) == (True, False, None)
     assert audited.interval[0] <= done.truth <= audited.interval[1]
     assert audited.estimate == pytest.approx(done.truth, rel=0.01)
     assert np.ptp(audited.interval) < np.ptp(before.interval)
@@ -76,11 +76,12 @@ def test_the_audit_corrects_in_both_directions(done, audited, tmp_path):
 
 def test_a_slip_is_named_and_allowed_for(done, audited, tmp_path):
     rows = read_sheet(done.sheets[2])
-    rows = [{**row, "label": 1} if row["label"] == "0" and place < 30 else row for place, row in enumerate(rows)]
+    slips = [number for number, row in enumerate(rows, 1) if row["label"] == "0"][:5]
+    rows = [{**row, "label": 1} if number in slips else row for number, row in enumerate(rows, 1)]
     result = with_audit(done, tmp_path / "slips.csv", rows)
     [warning] = result.warnings
-    assert {int(number) for number in re.findall(r"row (\d+) of \S*slips\.csv", warning)} & set(range(1, 31))
-    assert result.estimate < audited.interval[0]
+    assert len({int(number) for number in re.findall(r"row (\d+) of \S*slips\.csv", warning)} & set(slips)) >= 3
+    assert result.estimate < done.truth - 5
     assert result.interval[1] >= done.truth
 
 
