@@ -3,7 +3,7 @@ BIN := .venv/bin
 READY := .venv/.ready
 OLDEST ?= .venv-oldest
 
-.PHONY: setup demo test test-cluster test-versions lint lock clean
+.PHONY: setup demo test test-cluster test-versions figures lint lock clean
 
 setup: $(READY)
 
@@ -34,6 +34,26 @@ $(OLDEST)/.ready: setup.cfg | $(READY)
 test-versions: $(READY) $(OLDEST)/.ready
 	PYTHONPATH=$(CURDIR) $(OLDEST)/bin/pytest -m "spark and not cluster" $(ARGS)
 	$(BIN)/pytest -m "spark and not cluster" $(ARGS)
+
+# One job at a time, since several are timed. It needs the labelled tables in ../shared, and chromium.
+RUN := $(BIN)/python -m benchmarks
+KINDS := people noisy_people mostly_duplicates few_duplicates one_column product_titles long_descriptions sparse_columns
+PUBLIC := $(patsubst %,../shared/data/%.csv,restaurant fake1000 cora_1879 febrl3 dblp_acm rldata10000)
+figures: $(READY)
+	$(BIN)/python -m pip install --quiet --constraint requirements.lock --editable ".[benchmarks]"
+	$(RUN).scores given --write
+	$(RUN).scores reviewed --write
+	$(RUN).accuracy $(KINDS) --seeds 3 --publish "other kinds"
+	$(RUN).accuracy $(PUBLIC) ../shared/data/cd.csv few_duplicates --labels easy-matches --seeds 2 --publish "easy matches"
+	$(RUN).accuracy voters --records 324074 --seeds 3 --publish "large given"
+	$(RUN).reviewed voters --records 324074 --seeds 1 --publish "large reviewed"
+	$(RUN).reviewed $(PUBLIC) --wrong 0.02 --seeds 3 --publish "wrong answers"
+	$(RUN).hashing --write
+	$(RUN).speed 324074 --write
+	$(RUN).speed 3240740 local duckdb spark --write
+	$(RUN).speed 10000000 spark --write
+	$(RUN).paper --write
+	$(RUN).pictures
 
 lint: $(READY)
 	$(BIN)/ruff check .
