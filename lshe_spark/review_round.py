@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from typing import Any
 
+from lshe_spark.plurals import counted
 from lshe_spark.result import Result
 
 
@@ -10,7 +11,7 @@ from lshe_spark.result import Result
 class Round:
     """The sheet that was written, and where things stood before its answers.
 
-    `result` is None while the answers are too few for a count.
+    `result` is None while the count cannot be trusted.
     """
 
     sheet: str
@@ -23,14 +24,15 @@ class Round:
     warnings: tuple[str, ...]
 
     def __str__(self) -> str:
-        count = "too few answers for a count"
+        count = "no count to rely on yet"
         if self.result:
             low, high = self.result.interval
             checked = "audited" if self.result.audited else "not audited"
             count = f"about {self.result.estimate:,.0f} entities ({low:,.0f} to {high:,.0f}, {checked})"
+        how = f" Answer in {self.page}, or in a spreadsheet." if self.questions else ""
         lines = [
-            f"So far: {self.answers:,} answers, {self.matches:,} of them matches; {count}.",
-            f"Wrote {self.questions:,} questions to {self.sheet}. Answer them in {self.page}, or in a spreadsheet.",
+            f"So far: {counted(self.answers, 'answer')}, {self.matches:,} of them a match; {count}.",
+            f"Wrote {counted(self.questions, 'question')} to {self.sheet}.{how}",
             *(f"Warning: {warning}" for warning in self.warnings),
             self.advice,
         ]

@@ -37,7 +37,7 @@ class Reviewer:
         rows = read_sheet(sheet)
         for row in rows:
             row["label"] = int(self.entity[row["left_id"]] == self.entity[row["right_id"]])
-        return save_sheet(sheet, rows)
+        return save_sheet(sheet, rows) if rows else sheet
 
     def round(self, size, audit=False):
         sheet = self.folder / f"round{len(self.sheets) + 1}.csv"

@@ -17,7 +17,7 @@ def _change(entry: "Entry") -> str:
     if (change := entry.change) is None:
         return "none yet: this is the first recount"
     verdict = f"{'beyond' if change.exceeds_noise else 'within'} the noise of {change.noise:,.0f}"
-    method = "" if change.same_method else "; the model, labels, settings or release changed too"
+    method = "" if change.same_method else "; the columns, model, labels, settings or release changed too"
     return f"{round(change.entities):+,} entities, {verdict}; {change.records:+,} records{method}"
 
 

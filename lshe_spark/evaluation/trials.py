@@ -5,14 +5,13 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.stats import norm
 
 from lshe_spark.engines.seam import Engine
 from lshe_spark.errors import InputError
 from lshe_spark.evaluation.baselines import BASELINES, Guess, component_sizes
 from lshe_spark.evaluation.truth import Truth
 from lshe_spark.method.hashing import salt
-from lshe_spark.method.lshe import edge_recall, lshe
+from lshe_spark.method.lshe import NORMAL_95, edge_recall, lshe
 from lshe_spark.result import Result
 from lshe_spark.settings import Settings
 from lshe_spark.workflows.inputs import Inputs
@@ -29,7 +28,6 @@ METHODS = {
     "lshe_svm": "LSHE, SVM",
     "corrected": "Corrected",
 }
-_NORMAL_95 = float(norm.ppf(0.975))
 
 
 @dataclass(frozen=True)
@@ -49,7 +47,7 @@ class Trial:
     def guessing(self, guess: Guess | None) -> "Trial":
         if guess is None or guess.standard_error is None:
             return replace(self, estimate=guess.estimate if guess else None)
-        reach = _NORMAL_95 * guess.standard_error
+        reach = NORMAL_95 * guess.standard_error
         return replace(self, estimate=guess.estimate, low=guess.estimate - reach, high=guess.estimate + reach)
 
     def finding(self, result: Result) -> "Trial":

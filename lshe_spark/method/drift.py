@@ -6,7 +6,7 @@ A difference counts when it is both large enough to matter and too large for cha
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal, get_args
 
 import numpy as np
 import pyarrow as pa
@@ -15,7 +15,8 @@ import pyarrow.compute as pc
 from lshe_spark.method.arrays import column
 from lshe_spark.method.features import split_fields
 
-KINDS = ("columns", "gaps", "scores", "size")
+Kind = Literal["columns", "gaps", "scores", "size"]
+KINDS = get_args(Kind)
 _CHANCE = 4.0  # standard errors: a nightly job makes thousands of these comparisons a year
 _CHANCE_OF_SCORES = 2.2  # the Kolmogorov-Smirnov statistic that chance passes about as rarely
 # What matters is a judgement, not a measurement.
@@ -112,5 +113,5 @@ def drift(was: Profile, now: Profile) -> dict[str, list[str]]:
     if was.scores and now.scores and len(was.scores) == len(now.scores):
         found += _score_drift(was, now)
     if _ratio(was.records, now.records) > _SIZE_RATIO:
-        found.append(("size", f"there are {now.records:,} records, against {was.records:,}"))
+        found.append(("size", f"the records number {now.records:,}, against {was.records:,}"))
     return {kind: said for kind in KINDS if (said := [clause for each, clause in found if each == kind])}

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 # Below this the formula multiplies each sampled triple by more than 100, and one chance link decides the count.
 LEAST_RECALL = 0.05
 LEAST_FOUND = 3  # with fewer labelled matches found, p is not known to within a factor of five
+NORMAL_95 = 1.959964  # standard errors either side of a 95% interval
 
 
 @dataclass(frozen=True)

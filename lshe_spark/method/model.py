@@ -42,6 +42,7 @@ class Model:
     """Rarity is not part of it: the weights are for rarity within the table at hand, which each run counts.
 
     `held_out` has the out-of-fold scores of the pairs that were trained on, by their sorted `fingerprints`.
+    `context` is the hash of the records, labels and settings that it was trained with.
     `calibration` is what fair labels showed of the scores' meaning, for counts that have none.
     `seen` describes the table that it was trained or last audited on.
     """
@@ -54,5 +55,6 @@ class Model:
     curve: Curve
     match_similarities: Mapping[Shingling, Array]
     training: Training
+    context: int = 0
     calibration: Learnt | None = None
     seen: Profile | None = None

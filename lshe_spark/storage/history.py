@@ -31,7 +31,7 @@ class Change:
 
 @dataclass(frozen=True)
 class Entry:
-    """`fingerprint` is the table's, and `method` a hash of the model, the labels, the settings and the release."""
+    """`fingerprint` is the table's, and `method` a hash of the header, model, labels, settings and release."""
 
     number: int
     time: str

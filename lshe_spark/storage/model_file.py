@@ -35,6 +35,7 @@ def model_document(model: Model) -> dict[str, Any]:
             for shingling, values in model.match_similarities.items()
         ],
         # As text, because many JSON tools round 64-bit integers.
+        "context": str(model.context),
         "fingerprints": list(map(str, model.fingerprints)),
         "held_out": model.held_out.tolist(),
         "seen": asdict(model.seen) if model.seen else None,
@@ -54,6 +55,7 @@ def _model(document: dict[str, Any]) -> Model:
             for each in document["match_similarities"]
         },
         training=Training(**{**document["training"], "doubts": tuple(document["training"]["doubts"])}),
+        context=int(document["context"]),
         calibration=TypeAdapter(Learnt | None).validate_python(document["calibration"]),
         seen=TypeAdapter(Profile).validate_python(document["seen"]) if document.get("seen") else None,
     )

@@ -2,11 +2,12 @@
 
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from lshe_spark.errors import InputError
+from lshe_spark.method.drift import Kind
 from lshe_spark.settings import Settings, make_settings
 from lshe_spark.storage.config import read_config
 
@@ -26,7 +27,7 @@ class Limits(BaseModel):
     records_change: float | None = Field(None, ge=0, strict=True)
     interval_width: float | None = Field(None, ge=0, strict=True)
     unchanged_days: float | None = Field(None, ge=0, strict=True)
-    drift: tuple[Literal["columns", "gaps", "scores", "size"], ...] = ()
+    drift: tuple[Kind, ...] = ()
     trusted: bool = True
 
 

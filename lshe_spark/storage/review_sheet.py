@@ -55,9 +55,14 @@ def _rows(name: str, table: pa.Table) -> list[Row]:
         as_ids(table.column(headers.index(wanted))).to_pylist() if wanted in headers else [""] * len(table)
         for wanted in (*COLUMNS[:2], CODE_COLUMN)
     )
-    rows = []
+    rows, shown = [], dict[str, tuple[str, str]]()
     for index, answer in enumerate(answers_of(name, table.column(headers.index("label"))).tolist()):
         code = Code.read(codes[index], f"row {index + 1} of {name}") if codes[index] else None
+        if code and shown.setdefault(codes[index], written := (left_ids[index], right_ids[index])) != written:
+            raise InputError(
+                f"Row {index + 1} of {name} has the {CODE_COLUMN} of an earlier row, but other IDs. Clear the code in "
+                "the row that you added."
+            )
         ids = (code.left_id, code.right_id) if code else (left_ids[index], right_ids[index])
         if any(ids):
             rows.append(Row(name, index + 1, *ids, answer, code))

@@ -6,13 +6,23 @@ It holds the two IDs, since a spreadsheet turns 007 into 7 and rounds long numbe
 import base64
 import struct
 import zlib
-from dataclasses import astuple, dataclass
+from dataclasses import dataclass
+from typing import NamedTuple
 
 from lshe_spark.errors import InputError
 
 FORMAT_VERSION = 1
 _PREFIX = "lshe"
-_NUMBERS = struct.Struct("<IIeQHII")
+_NUMBERS = struct.Struct("<IIeQHIQQI")
+
+
+class Checks(NamedTuple):
+    """Hashes of the names of the columns read and of the two records' text in them, and a bit for each value."""
+
+    columns: int
+    texts: int
+    left_values: int
+    right_values: int
 
 
 @dataclass(frozen=True)
@@ -20,21 +30,21 @@ class Code:
     """`place` counts from 0 among the sheet's `size` rows. `log_chance` is of its being drawn for an audit.
 
     `context` is 0 on a review sheet. On an audit sheet it is a hash of all that the draw depended on.
-    `columns` is a hash of the names of the columns read, and `check` of the two records' text in them.
     """
 
     place: int
     size: int
     log_chance: float
     context: int
-    columns: int
-    check: int
+    checks: Checks
     left_id: str
     right_id: str
 
     def __str__(self) -> str:
         left, right = self.left_id.encode(), self.right_id.encode()
-        body = _NUMBERS.pack(*astuple(self)[:-2], len(left)) + left + right
+        body = (
+            _NUMBERS.pack(self.place, self.size, self.log_chance, self.context, *self.checks, len(left)) + left + right
+        )
         spelt = base64.b32encode(zlib.crc32(body).to_bytes(4, "little") + body).decode()
         return f"{_PREFIX}{FORMAT_VERSION}_{spelt.rstrip('=').lower()}"
 
@@ -47,8 +57,11 @@ class Code:
             data = base64.b32decode(spelt.upper() + "=" * (-len(spelt) % 8))
             if zlib.crc32(data[4:]).to_bytes(4, "little") != data[:4]:
                 raise ValueError("the checksum differs")
-            (*numbers, length), ids = _NUMBERS.unpack_from(data, 4), data[4 + _NUMBERS.size :]
-            return cls(*numbers, ids[:length].decode(), ids[length:].decode())  # type: ignore[call-arg]
+            (place, size, log_chance, context, *checks, length), ids = (
+                _NUMBERS.unpack_from(data, 4),
+                data[4 + _NUMBERS.size :],
+            )
+            return cls(place, size, log_chance, context, Checks(*checks), ids[:length].decode(), ids[length:].decode())
         except (ValueError, struct.error):
             raise InputError(
                 f"The code in {where} was changed. Restore it, or clear it if you added the row."

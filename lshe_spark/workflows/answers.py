@@ -1,31 +1,25 @@
 """What the sheets' answers may be used for: nothing, training, or an audit."""
 
 import hashlib
-import zlib
-from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import partial
 
 import numpy as np
 import pyarrow as pa
 
-from lshe_spark.method.arrays import Array, find
+from lshe_spark.method.arrays import Array
 from lshe_spark.method.doubts import FEWEST_MATCHES
-from lshe_spark.method.hashing import nodes_of, pair_keys
+from lshe_spark.method.hashing import pair_keys
 from lshe_spark.method.matcher import Labels
-from lshe_spark.method.records import as_ids, as_text, to_records
-from lshe_spark.settings import Settings
+from lshe_spark.settings import SHAPING, Settings
 from lshe_spark.storage.labels import UNANSWERED, LabelSheet, merge_labels
 from lshe_spark.storage.review_sheet import Row, as_label_tables
 from lshe_spark.workflows import wording
+from lshe_spark.workflows.audit_rows import usable_audit
 from lshe_spark.workflows.fingerprint import table_fingerprint
 from lshe_spark.workflows.inputs import Inputs
 from lshe_spark.workflows.preparing import Table, prepare
-
-FEWEST_AUDITED = 30  # answers, unless that is the whole sheet
-_MOST_SKIPPED = 0.2  # of the rows reached; each is counted both ways, so more would say nothing
-_SHAPING = ("seed", "pairs_per_record", "shingle_length", "hashes_per_band", "bands", "weighting", "probe_size")
+from lshe_spark.workflows.sheet_records import current_rows, ends_of
 
 
 @dataclass(frozen=True)
@@ -47,53 +41,6 @@ class Answers:
     unused: Sequence[str]
 
 
-def ends_of(rows: Sequence[Row]) -> tuple[Array, Array]:
-    left, right = ([row.left_id for row in rows], [row.right_id for row in rows])
-    return nodes_of(pa.array(left, pa.string())), nodes_of(pa.array(right, pa.string()))
-
-
-def _named(nodes: Array, schema: pa.Schema, rows: pa.Table) -> pa.Table:
-    rows = rows.filter(find(nodes, nodes_of(as_ids(rows.column(0)))) >= 0)
-    return pa.table([as_text(values) for values in rows.columns], schema=schema)
-
-
-def rows_named(inputs: Inputs, nodes: Array) -> pa.Table:
-    """The ID and the columns of these records, as the user wrote them."""
-    schema = pa.schema([(f"c{place}", pa.string()) for place in range(len(inputs.columns) + 1)])
-    return inputs.rows.map(partial(_named, np.unique(nodes), schema), schema).collect()
-
-
-def columns_hash(columns: Sequence[str]) -> int:
-    return zlib.crc32("\n".join(columns).encode()) & 0xFFFF
-
-
-def texts_by_id(rows: pa.Table) -> dict[str, str]:
-    records = to_records(rows).to_pydict() if len(rows) else {"id": [], "text": []}
-    return dict(zip(records["id"], records["text"], strict=True))
-
-
-def pair_check(texts: dict[str, str], left_id: str, right_id: str) -> int:
-    return zlib.crc32(f"{texts[left_id]}\n{texts[right_id]}".encode())
-
-
-def _current(inputs: Inputs) -> tuple[list[Row], list[str]]:
-    """The rows whose two records are still there and the same, as far as can be told, and warnings of the rest."""
-    rows, columns = inputs.reviews.rows, columns_hash(inputs.columns)
-    texts = texts_by_id(rows_named(inputs, np.concatenate(ends_of(rows)))) if rows else {}
-
-    def stands(row: Row) -> bool:
-        if row.code is None:
-            return True
-        there = row.left_id in texts and row.right_id in texts
-        return there and (row.code.columns != columns or row.code.check == pair_check(texts, row.left_id, row.right_id))
-
-    lost = Counter(row.sheet for row in rows if row.answer != UNANSWERED and not stands(row))
-    begun = {row.sheet for row in rows if row.answer != UNANSWERED or row.context}
-    blank = dict.fromkeys(row.sheet for row in rows if row.sheet not in begun)
-    warnings = [*(wording.records_changed(*each) for each in lost.items()), *map(wording.blank_sheet, blank)]
-    return list(filter(stands, rows)), warnings
-
-
 def _with_answers(inputs: Inputs, rows: Sequence[Row]) -> LabelSheet:
     if not (tables := as_label_tables(rows)):
         return inputs.sheet
@@ -103,38 +50,27 @@ def _with_answers(inputs: Inputs, rows: Sequence[Row]) -> LabelSheet:
     return replace(sheet, labels=replace(sheet.labels, proposed=~fair))
 
 
-def _reached(rows: Sequence[Row]) -> list[Row]:
-    """Each audit sheet is in a random order, so the rows up to its last answer are a random sample too."""
-    last: dict[str, int] = {}
-    for row in rows:
-        if row.code and row.answer != UNANSWERED:
-            last[row.sheet] = max(last.get(row.sheet, -1), row.code.place)
-    return [row for row in rows if row.code and row.code.place <= last.get(row.sheet, -1)]
-
-
-def _usable_audit(rows: Sequence[Row]) -> tuple[list[Row], list[str]]:
-    reached = _reached(rows)
-    places = {(row.sheet, row.code.place) for row in reached if row.code}
-    due = sum(max(place for name, place in places if name == sheet) + 1 for sheet in {name for name, _ in places})
-    size = sum({row.sheet: row.code.size for row in rows if row.code}.values())
-    answered = sum(row.answer != UNANSWERED for row in reached)
-    if len(places) < due:
-        return [], [wording.audit_rows_missing(due - len(places))]
-    if answered < min(FEWEST_AUDITED, size) or answered < (1 - _MOST_SKIPPED) * due:
-        return [], [wording.audit_too_sparse(answered, size, FEWEST_AUDITED)]
-    return reached, [wording.audit_partial(answered, size, due - answered)] if answered < size else []
+def _digest(*parts: bytes) -> int:
+    return int.from_bytes(hashlib.blake2b(b"".join(parts), digest_size=8).digest(), "little") or 1
 
 
 def _context(inputs: Inputs, table: Table, fingerprint: str, labels: Labels, settings: Settings) -> int:
-    shaping = [fingerprint, table.columns, *(getattr(settings, name) for name in _SHAPING)]
-    arrays = [labels.keys, labels.match, labels.asked, *([inputs.model.weights] if inputs.model else [])]
-    digest = hashlib.blake2b(repr(shaping).encode() + b"".join(each.tobytes() for each in arrays), digest_size=8)
-    return int.from_bytes(digest.digest(), "little") or 1
+    """A hash of all that shapes the graph. A model that was trained in this very context adds nothing to it."""
+    shaping = repr([fingerprint, table.columns, *(getattr(settings, name) for name in SHAPING)]).encode()
+    context, model = (
+        _digest(shaping, labels.keys.tobytes(), labels.match.tobytes(), labels.asked.tobytes()),
+        inputs.model,
+    )
+    return (
+        context
+        if model is None or model.context == context
+        else _digest(str(context).encode(), model.weights.tobytes())
+    )
 
 
 def sort_answers(inputs: Inputs, settings: Settings) -> Answers:
     """An audit holds only for the graph that it was drawn from. Otherwise its answers train like any others."""
-    rows, unused = _current(inputs)
+    rows, unused = current_rows(inputs)
     asked = np.unique(pair_keys(*ends_of(inputs.reviews.rows)))
 
     def trained_on(kept: Sequence[Row]) -> Answers:
@@ -151,8 +87,9 @@ def sort_answers(inputs: Inputs, settings: Settings) -> Answers:
     for context in contexts if settings.estimator == "corrected" else ():
         answers = trained_on([row for row in rows if row.context != context])
         if answers.context == context:
-            audit, remarks = _usable_audit([row for row in rows if row.context == context])
+            audit, remarks = usable_audit([row for row in rows if row.context == context])
             if audit:
                 return replace(answers, audit=audit, warnings=[*answers.warnings, *remarks])
+            remarks = [*remarks, wording.NOT_AUDITED]
     answers = trained_on(rows)
     return replace(answers, warnings=[*answers.warnings, *remarks])

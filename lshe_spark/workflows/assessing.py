@@ -25,10 +25,11 @@ from lshe_spark.method.selection import pairs_drawn
 from lshe_spark.method.units import MERGED, Units, tally_units
 from lshe_spark.storage.labels import UNANSWERED
 from lshe_spark.storage.review_sheet import Row
-from lshe_spark.workflows.answers import Answers, ends_of
+from lshe_spark.workflows.answers import Answers
 from lshe_spark.workflows.linking import Graph
 from lshe_spark.workflows.preparing import Table
 from lshe_spark.workflows.probing import Probe
+from lshe_spark.workflows.sheet_records import ends_of
 
 SURVEY_RECORDS = 200_000  # three numbers for each reach the driver
 _SURE = 1.0  # the SVM's margin. Of 2,000 answers, up to 3 were beyond it on the wrong side; with 2% wrong, 20

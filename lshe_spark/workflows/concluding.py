@@ -1,4 +1,4 @@
-"""Stage 7: from the graph and the probe to the result, with its warnings."""
+"""Stage 8: from the graph and the probe to the result, with its warnings."""
 
 import math
 from collections.abc import Sequence
@@ -12,7 +12,7 @@ from lshe_spark.errors import InputError
 from lshe_spark.method import doubts
 from lshe_spark.method.arrays import column
 from lshe_spark.method.hashing import keys_of
-from lshe_spark.method.lshe import PaperEstimate, edge_recall, lshe
+from lshe_spark.method.lshe import NORMAL_95, PaperEstimate, edge_recall, lshe
 from lshe_spark.method.matcher import Labels
 from lshe_spark.method.model import Model
 from lshe_spark.result import Result
@@ -21,13 +21,13 @@ from lshe_spark.version import __version__
 from lshe_spark.workflows import wording
 from lshe_spark.workflows.assessing import Assessment
 from lshe_spark.workflows.linking import Graph
-from lshe_spark.workflows.next_step import next_step
+from lshe_spark.workflows.next_step import next_step, nothing_left_to_ask
 from lshe_spark.workflows.preparing import Table
 from lshe_spark.workflows.probing import Probe
 from lshe_spark.workflows.sampling import Candidates
 
-_NORMAL_95 = 1.959964
 _LARGE_ENTITIES = 0.05  # of the records in components over three, past which the paper's formula drifts
+_MOST_SURPRISES, _FEW_SURPRISES = 0.1, 10  # a share of the answers, and a number that a small table can show
 _UNDECIDED = 0.25  # of the count
 
 
@@ -74,7 +74,7 @@ def _by_paper(evidence: Evidence, figure: PaperEstimate | None) -> _Answer:
     if not 1 <= figure.estimate <= evidence.table.size:
         reasons.append(wording.OUT_OF_RANGE)
     estimate, error = figure.estimate, figure.standard_error
-    interval = (estimate - _NORMAL_95 * error, estimate + _NORMAL_95 * error)
+    interval = (estimate - NORMAL_95 * error, estimate + NORMAL_95 * error)
     return _Answer(estimate, error, interval, {"sampler": error}, wording.PAPER_ASSUMPTIONS, reasons, None)
 
 
@@ -83,22 +83,30 @@ def _corrected(evidence: Evidence, assessment: Assessment, probe: Probe) -> _Ans
     # A record with no text could be anyone's.
     interval = (count.interval[0] - evidence.table.blank_records, count.interval[1])
     reasons = [wording.undecided(count.undecided)] if count.undecided > _UNDECIDED * count.estimate else []
+    answers = int(evidence.labels.asked.sum()) + (assessment.audit["answers"] if assessment.audit else 0)
+    if len(assessment.surprises) > max(_MOST_SURPRISES * answers, _FEW_SURPRISES):
+        reasons.insert(0, wording.SWAPPED)
     summary = {"components": len(probe.findings), "missed_duplicates": round(count.missed, 2)}
     answered = assessment.audit or evidence.model.training.by_review
     assumed = wording.REVIEW_ASSUMPTIONS if answered else wording.ASSUMPTIONS
     return _Answer(count.estimate, count.standard_error, interval, count.standard_errors, assumed, reasons, summary)
 
 
+def _checked(evidence: Evidence) -> bool:
+    """Whether answers have measured the matcher's errors, whatever it was trained on."""
+    return bool(evidence.assessment and evidence.assessment.audit) or nothing_left_to_ask(evidence)
+
+
 def _remarks(evidence: Evidence, figure: PaperEstimate | None, settings: Settings) -> list[str]:
     """Warnings that leave the interval standing."""
     remarks, matches = [], int(evidence.labels.match.sum())
-    if evidence.labels.asked.any() and evidence.assessment and not evidence.assessment.audit:
+    if evidence.labels.asked.any() and evidence.assessment and not _checked(evidence):
         remarks.append(wording.UNAUDITED)
     if evidence.assessment and evidence.assessment.surprises:
         remarks.append(wording.surprising(evidence.assessment.surprises))
-    if figure is None and not (matches and evidence.labels.asked.all()):
+    if figure is None and evidence.labels.fair.match.any():
         remarks.append(wording.no_recall(*_fair_matches(evidence)))
-    if settings.model and not matches:
+    if settings.model and not matches and not _checked(evidence):
         remarks.append(wording.MODEL_ONLY)
     if evidence.table.blank_records:
         remarks.append(wording.blank_records(evidence.table.blank_records))
@@ -117,8 +125,8 @@ def conclude(evidence: Evidence, engine: Engine, settings: Settings, warnings: S
     else:
         answer = _corrected(evidence, evidence.assessment, evidence.probe)
     audit = evidence.assessment.audit if evidence.assessment else None
-    # An audit measures the matcher's errors, whatever it was trained on.
-    reasons = [*(() if audit else evidence.model.training.doubts), *doubts.giant_component(graph.sizes), *answer.doubts]
+    untested = () if _checked(evidence) else evidence.model.training.doubts
+    reasons = [*untested, *doubts.giant_component(graph.sizes), *answer.doubts]
 
     def possible(count: float) -> float:
         return float(min(max(count, 1), table.size))

@@ -4,6 +4,9 @@ from typing import TYPE_CHECKING
 
 from scipy.special import expit
 
+from lshe_spark.method.arrays import column
+from lshe_spark.method.questions import probe_questions
+
 if TYPE_CHECKING:
     from lshe_spark.workflows.concluding import Evidence
 
@@ -24,8 +27,19 @@ def reviewed_enough(evidence: "Evidence", coming: int = 0) -> bool:
     return bool(settled or answers + coming >= _PLENTY)
 
 
+def nothing_left_to_ask(evidence: "Evidence") -> bool:
+    """Every merge is labelled, and no component has a neighbour that the answers leave open, as in a tiny table."""
+    graph, probe = evidence.graph, evidence.probe
+    if probe is None or graph.merges is None or not evidence.labels.asked.any():
+        return False
+    census = len(probe.findings) == sum(graph.sizes.values())
+    return bool(census and column(graph.merges, "matched").all() and not len(probe_questions(probe.findings)))
+
+
 def next_step(evidence: "Evidence") -> str:
     assert evidence.assessment is not None
+    if nothing_left_to_ask(evidence):
+        return "stop"
     if evidence.assessment.audit is None:
         return "audit" if reviewed_enough(evidence) else "review"
     count = evidence.assessment.count

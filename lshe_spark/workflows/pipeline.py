@@ -51,16 +51,20 @@ def gather_evidence(
         probe = run_probe(engine, table, labels, matcher, graph, settings)
     with progress.stage("Estimating"):
         assessment = assess(answers, model, matcher, graph, probe, settings.seed)
-    model = stored or replace(model, calibration=assessment.calibration)
+    model = stored or replace(model, context=answers.context, calibration=assessment.calibration)
     return Evidence(table, labels, candidates, model, graph, probe, assessment)
+
+
+def _with_input(result: Result, inputs: Inputs, answers: Answers, records: Frame) -> Result:
+    described = {**inputs.described, "fingerprint": answers.fingerprint}
+    return replace(result, input=described, sources=source_overlap(inputs, records))
 
 
 def result_of(engine: Engine, inputs: Inputs, answers: Answers, evidence: Evidence, settings: Settings) -> Result:
     result = conclude(evidence, engine, settings, answers.warnings)
     unused = (wording.AUDIT_UNMATCHED,) if answers.audit and not result.audited else ()
-    described = {**inputs.described, "fingerprint": answers.fingerprint}
-    result = replace(result, sources=source_overlap(inputs, evidence.graph.records))
-    return replace(result, warnings=(*result.warnings, *unused), input=described, diagnostics=diagnose(evidence))
+    result = replace(result, warnings=(*result.warnings, *unused), diagnostics=diagnose(evidence))
+    return _with_input(result, inputs, answers, evidence.graph.records)
 
 
 def _require_labels(answers: Answers, given: bool) -> None:
@@ -82,9 +86,9 @@ def count_entities(engine: Engine, inputs: Inputs, settings: Settings, progress:
 def count_prepared(engine: Engine, inputs: Inputs, answers: Answers, settings: Settings, progress: Progress) -> Outcome:
     if has_no_pair(answers.table):
         result = count_without_pairs(answers.table, engine, settings, answers.warnings)
-        described = {**inputs.described, "fingerprint": answers.fingerprint}
-        result = replace(result, input=described, sources=source_overlap(inputs, alone(answers.table)))
-        return Outcome(result, alone(answers.table), inputs.model, None)
+        return Outcome(
+            _with_input(result, inputs, answers, alone(answers.table)), alone(answers.table), inputs.model, None
+        )
     if inputs.model is None:
         _require_labels(answers, bool(settings.labels or settings.entity_column))
     evidence = gather_evidence(engine, answers, inputs.model, settings, progress)

@@ -11,9 +11,11 @@ from functools import partial
 from typing import Any
 
 from lshe_spark.engines.claims import locked
+from lshe_spark.errors import InputError
+from lshe_spark.method.lshe import NORMAL_95
 from lshe_spark.method.model import Model
 from lshe_spark.result import Result
-from lshe_spark.settings import Settings
+from lshe_spark.settings import SHAPING, Settings
 from lshe_spark.storage.documents import to_bytes
 from lshe_spark.storage.history import Change, Entry, History, read_history, writable_history
 from lshe_spark.storage.model_file import model_document
@@ -28,9 +30,6 @@ from lshe_spark.workflows.pipeline import count_prepared
 from lshe_spark.workflows.progress import Progress
 from lshe_spark.workflows.starting import reaching, surviving
 
-_NORMAL_95 = 1.959964
-_SHAPING = "estimator seed pairs_per_record shingle_length hashes_per_band bands weighting probe_size".split()
-
 
 @dataclass(frozen=True)
 class Recount:
@@ -41,9 +40,9 @@ class Recount:
     broken_limits: list[str]
 
 
-def _method(model: Model, answers: Answers, settings: Settings) -> str:
+def _method(model: Model, header: list[str], answers: Answers, settings: Settings) -> str:
     audit = sorted((row.left_id, row.right_id, row.answer) for row in answers.audit)
-    shaping = [__version__, audit, *(getattr(settings, name) for name in _SHAPING)]
+    shaping = [__version__, sorted(header), audit, settings.estimator, *(getattr(settings, name) for name in SHAPING)]
     labels = (each.tobytes() for each in (answers.labels.keys, answers.labels.match, answers.labels.asked))
     parts = [repr(shaping).encode(), to_bytes(model_document(model)), *labels]
     return hashlib.blake2b(b"".join(parts), digest_size=8).hexdigest()
@@ -62,7 +61,7 @@ def _without_secrets(value: Any) -> Any:
 
 def _change(before: Entry, result: Result, method: str) -> Change:
     difference = round(result.estimate - before.estimate, 2)
-    noise = round(_NORMAL_95 * math.hypot(before.standard_error, result.standard_error), 2)
+    noise = round(NORMAL_95 * math.hypot(before.standard_error, result.standard_error), 2)
     return Change(difference, result.records - before.records, noise, abs(difference) > noise, method == before.method)
 
 
@@ -104,8 +103,10 @@ def _attempt(config: RecountConfig, history: History, progress: Progress, starte
     ):
         with progress.stage("Normalising records"):
             answers = sort_answers(inputs, settings)
+        if not answers.table.size:
+            raise InputError("The table has no records, so nothing was added to the history. Check what fills it.")
         assert inputs.model is not None
-        key = answers.fingerprint, _method(inputs.model, answers, settings)
+        key = answers.fingerprint, _method(inputs.model, inputs.described["columns"], answers, settings)
         if latest and (latest.fingerprint, latest.method) == key and (out is None or _holds(out, latest)):
             return latest, True
         outcome = with_drift(count_prepared(engine, inputs, answers, settings, progress), settings)

@@ -17,8 +17,9 @@ from lshe_spark.settings import Settings
 from lshe_spark.storage.sheet_code import Code
 from lshe_spark.storage.sheet_writer import Question
 from lshe_spark.workflows import wording
-from lshe_spark.workflows.answers import Answers, columns_hash, pair_check, rows_named, sort_answers, texts_by_id
+from lshe_spark.workflows.answers import Answers, sort_answers
 from lshe_spark.workflows.asking import draw_questions
+from lshe_spark.workflows.audit_rows import FEWEST_AUDITED
 from lshe_spark.workflows.commands import command
 from lshe_spark.workflows.concluding import Evidence
 from lshe_spark.workflows.inputs import Inputs
@@ -27,7 +28,10 @@ from lshe_spark.workflows.next_step import reviewed_enough
 from lshe_spark.workflows.pipeline import gather_evidence, result_of
 from lshe_spark.workflows.progress import Progress
 from lshe_spark.workflows.sheet_files import page_beside, require_free, write_sheet
+from lshe_spark.workflows.sheet_records import checks_of, rows_named, texts_by_id
 from lshe_spark.workflows.trivial import has_no_pair
+
+_AUDIT_SIZE = 100  # the least that is advised
 
 
 def _questions(inputs: Inputs, drawn: pa.Table, chances: Array, context: int) -> list[Question]:
@@ -40,10 +44,8 @@ def _questions(inputs: Inputs, drawn: pa.Table, chances: Array, context: int) ->
     questions = []
     for place, (left, right) in enumerate(ends.tolist()):
         (left_id, left_values), (right_id, right_values) = records[left], records[right]
-        checks = columns_hash(inputs.columns), pair_check(texts, left_id, right_id)
-        code = Code(
-            place, len(ends), float(np.log(chances[place])) if context else 0, context, *checks, left_id, right_id
-        )
+        checks, log_chance = checks_of(inputs.columns, texts[left_id], texts[right_id]), float(np.log(chances[place]))
+        code = Code(place, len(ends), log_chance if context else 0, context, checks, left_id, right_id)
         questions.append(Question(code, left_values, right_values))
     return questions
 
@@ -54,13 +56,16 @@ def _next_name(sheet: str) -> str:
 
 
 def _advice(records: Any, settings: Settings, evidence: Evidence, out: str, size: int, asked: int, audit: bool) -> str:
-    more = ["--size", str(size), "--out", _next_name(out)]
-    if audit or not asked:
-        step, name, last = "stop, and count" if asked else "no question is left, so stop, and count", "estimate", []
+    last: list[str]
+    if not asked:
+        step, name, last = "count, since no question is left", "estimate", []
+    elif audit:
+        step, name, last = "count. The result will say whether to stop or to audit more", "estimate", []
     elif reviewed_enough(evidence, asked):
-        step, name, last = "audit, since more review would change little", "review", ["--audit", *more]
+        last = ["--audit", "--size", str(max(size, _AUDIT_SIZE)), "--out", _next_name(out)]
+        step, name = "audit, since more review would change little", "review"
     else:
-        step, name, last = "review more", "review", more
+        step, name, last = "review more", "review", ["--size", str(size), "--out", _next_name(out)]
     line = command(name, records, settings, "--labels", out, *last)
     call = f"lshe_spark.{name}() with this sheet added to the labels" + (", and audit=True" * ("--audit" in last))
     return f"Next, with the answers saved: {step}.\n  {line or call}"
@@ -95,12 +100,16 @@ def run_round(records: Any, settings: Settings, size: int, out: str, audit: bool
             drawn, chances = draw_questions(evidence, answers, int(size), audit, settings.seed)
             write_sheet(out, inputs.columns, _questions(inputs, drawn, chances, answers.context if audit else 0))
             result = result_of(engine, inputs, answers, evidence, settings)
-    surprises = evidence.assessment.surprises if evidence.assessment and result.trusted else ()
-    warnings = [*answers.warnings, *([wording.surprising(surprises)] if surprises else [])]
+    assert evidence.assessment is not None
+    warnings = list(answers.warnings)
+    if not result.trusted and len(answers.labels.match):
+        warnings.append(result.warnings[0].split(". ")[0] + ".")  # the cause alone, since the cure is to carry on
+    elif evidence.assessment.surprises:
+        warnings.append(wording.surprising(evidence.assessment.surprises))
     if answers.audit and not audit:
-        warnings.append(
-            "Answering this sheet changes the matcher, so the audit will no longer hold. Audit again after it."
-        )
+        warnings.append(wording.VOIDS_AUDIT)
+    if audit and len(drawn) + len(answers.audit) < FEWEST_AUDITED and (chances < 1).any():
+        warnings.append(wording.audit_too_small(len(drawn) + len(answers.audit), FEWEST_AUDITED))
     return Round(
         sheet=out,
         page=page_beside(out),

@@ -55,9 +55,9 @@ def _tune(
     table: Table, labels: Labels, stored: Mapping[Shingling, Array] | None, settings: Settings
 ) -> tuple[Choice, dict[Shingling, Array]]:
     lengths = [settings.shingle_length] if settings.shingle_length else tuning.SHINGLE_LENGTHS
-    weightings = [settings.weighting]
+    weightings: list[str] = [settings.weighting]
     if settings.weighting == "auto":
-        weightings = ["none"] if settings.estimator == "paper" else ["none", "rarity"]
+        weightings = ["none"] if settings.estimator == "paper" else list(tuning.WEIGHTINGS)
     hashes = [settings.hashes_per_band] if settings.hashes_per_band else tuning.HASHES_PER_BAND
     bands = [settings.bands] if settings.bands else tuning.BANDS
     examples = _example_matches(table, labels, settings.seed)

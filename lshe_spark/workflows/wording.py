@@ -2,6 +2,8 @@
 
 from collections.abc import Sequence
 
+from lshe_spark.plurals import counted
+
 _PLACES_SHOWN = 12
 SCOPE = "The count is of the entities in the table, not of those that no source recorded."
 _RANDOM_MATCHES = "The labels are right, and the labelled matches are a random sample of the true pairs."
@@ -37,8 +39,13 @@ MODEL_ONLY = (
     "No labelled match checks the stored model on this table. If these records differ in kind from those that it "
     "was trained on, pass labels for them."
 )
-_NOT_AUDITED = "Its answers were used for training, and the count is not audited. Draw a new one with --audit."
-AUDIT_STALE = f"The records, settings or other labels have changed since the audit was drawn. {_NOT_AUDITED}"
+NOT_AUDITED = "The audit's answers were used as ordinary labels. Mend that sheet, or draw a new one with --audit."
+AUDIT_STALE = (
+    "The records, model, settings or other labels have changed since the audit was drawn, so its answers were used as "
+    "ordinary labels. Draw a new one with --audit."
+)
+VOIDS_AUDIT = "Answering this sheet changes the matcher, so the audit will no longer hold. Audit again after it."
+SWAPPED = "Many answers are the opposite of what the rest suggest. Check that 1 means the same entity in every sheet."
 AUDIT_BLANK = "The audit sheet has no answers, so the count is not audited. Answer it from the top down."
 AUDIT_UNMATCHED = (
     "The audit's pairs are not the links of this run, as can happen after an upgrade, so the count is not audited. "
@@ -92,16 +99,23 @@ def over_budget(spent: float, budget: float) -> str:
 
 def records_changed(sheet: str, answers: int) -> str:
     return (
-        f"{answers:,} answers in {sheet} were not used, because their records have changed or are gone. If that is "
-        "unexpected, check the table and --id-column."
+        f"The records have changed or are gone for {counted(answers, 'answer')} in {sheet}, which went unused. If that "
+        "is unexpected, check the table and --id-column."
+    )
+
+
+def sheet_of_another_table(sheet: str, lost: int, answers: int) -> str:
+    return (
+        f"The records have changed or are gone for {lost:,} of the {counted(answers, 'answer')} in {sheet}. Pass the "
+        "table and the --id-column that it was drawn with, or leave the sheet out."
     )
 
 
 def surprising(places: Sequence[str]) -> str:
     more = f", and {len(places) - _PLACES_SHOWN:,} more" if len(places) > _PLACES_SHOWN else ""
     return (
-        f"{len(places):,} of the answers go against what the rest suggest. They were followed, and the interval allows "
-        f"for their being slips. Check {', '.join(places[:_PLACES_SHOWN])}{more}."
+        f"The matcher strongly disagrees with {counted(len(places), 'answer')}. Answers are followed, but the interval "
+        f"allows for a slip there. Check {', '.join(places[:_PLACES_SHOWN])}{more}."
     )
 
 
@@ -109,17 +123,21 @@ def blank_sheet(sheet: str) -> str:
     return f"{sheet} has no answers. If you answered it on its page, put the sheet that the page saved in its place."
 
 
-def audit_rows_missing(rows: int) -> str:
-    return f"{rows:,} rows have been deleted from the audit sheet, so it is no longer a sample. {_NOT_AUDITED}"
+def audit_rows_missing(sheet: str, rows: int) -> str:
+    return f"The audit {sheet} has lost {counted(rows, 'row')}, so it is no longer a sample and does not count as one."
 
 
-def audit_too_sparse(answered: int, size: int, fewest: int) -> str:
+def audit_rows_skipped(sheet: str, skipped: int, reached: int) -> str:
     return (
-        f"Only {answered:,} of the audit's {size:,} rows are answered, so the count is not audited. Answer at least "
-        f"{min(fewest, size)} from the top down, skipping few."
+        f"The audit {sheet} skips {skipped:,} of its first {reached:,} rows, so it does not count as a sample. Answer "
+        "it from the top down, skipping few."
     )
 
 
-def audit_partial(answered: int, size: int, skipped: int) -> str:
-    both = f" The interval allows for either answer to the {skipped:,} that were skipped." if skipped else ""
-    return f"{answered:,} of the audit's {size:,} rows are answered. Answer the rest to narrow the interval.{both}"
+def audit_too_small(answers: int, fewest: int) -> str:
+    return f"An audit needs at least {fewest} answers, and this has {answers:,}. A few hundred are better."
+
+
+def audit_partial(sheet: str, answered: int, size: int, skipped: int) -> str:
+    both = f" The interval allows for either answer to the {skipped:,} skipped." if skipped else ""
+    return f"{sheet} has answers in {answered:,} of its {size:,} rows. Answer the rest to narrow the interval.{both}"

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 from lshe_spark import InputError
 from lshe_spark.storage.review_page import highlighted
-from lshe_spark.storage.sheet_code import Code
+from lshe_spark.storage.sheet_code import Checks, Code
 from lshe_spark.storage.sheet_writer import Question, sheet_lines
 from lshe_spark.workflows.sheet_files import write_sheet
 from tests.reviewer import read_sheet
@@ -23,7 +23,7 @@ PAIRS = [
 
 
 def question(left, right, place=0, ids=("007", "123456789012345678")):
-    return Question(Code(place, 3, 0.0, 0, 1, 2, *ids), left, right)
+    return Question(Code(place, 3, 0.0, 0, Checks(1, 2, 3, 4), *ids), left, right)
 
 
 @settings(derandomize=True, max_examples=300)
@@ -39,7 +39,7 @@ def test_no_cell_is_a_formula_however_a_spreadsheet_splits_the_line(texts, delim
 @settings(derandomize=True)
 @given(st.text(), st.text())
 def test_the_code_carries_any_ids_as_letters_and_digits(left, right):
-    code = Code(1, 2, -0.5, 2**64 - 1, 3, 4, left, right)
+    code = Code(1, 2, -0.5, 2**64 - 1, Checks(3, 4, 2**64 - 1, 0), left, right)
     assert Code.read(str(code).upper(), "") == code
     assert str(code).isidentifier()
 

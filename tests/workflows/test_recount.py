@@ -85,7 +85,7 @@ def test_each_changed_table_adds_an_entry_and_an_unchanged_one_is_not_counted(si
     assert json.loads((site.folder / "latest" / "result.json").read_text())["estimate"] == direct.estimate
 
     site.configure("seed = 1")
-    assert "+0 records; the model, labels, settings or release changed" in site.run("recount", site.config)[1]
+    assert "+0 records; the columns, model, labels, settings or release changed" in site.run("recount", site.config)[1]
     assert not lshe_spark.history(site.config)[2]["change"]["exceeds_noise"]
     assert sorted(os.listdir(site.history)) == [f"recount-00000{number}.json" for number in (1, 2, 3)]
 
@@ -95,13 +95,13 @@ def test_a_broken_limit_is_recorded_and_fails_the_retry_too(site, people):
     site.recount(people.records)
     assert site.recount(people.records[:300], status=1)["broken_limits"] == [
         "records_change: the number of records changed by 62.50%, over 20.00%",
-        "drift: there are 300 records, against 800",
+        "drift: the records number 300, against 800",
     ]
     status, out, err = site.run("recount", site.config)
     assert (status, len(read_history(str(site.history)))) == (1, 2)
     assert "Nothing has changed since recount 2" in out
     assert "Recount 2 breaks its limits" in err
-    assert site.recount(people.records[:0], status=1)["drift"] == {"size": ["there are 0 records, against 800"]}
+    assert site.recount(people.records[:1], status=1)["drift"] == {"size": ["the records number 1, against 800"]}
 
 
 @pytest.mark.parametrize(
@@ -231,3 +231,12 @@ def test_the_crontab_runs_the_example_config_and_is_silent_unless_it_fails(peopl
     assert night(people.records) == (0, "")
     status, mail = night(people.records[:500])
     assert (status, "records_change: the number of records changed by 37.50%" in mail) == (1, True)
+
+
+def test_an_empty_table_is_not_recorded_and_a_new_column_is_a_change(site, people):
+    site.recount(people.records)
+    write_csv(people.records[:0], site.folder / "people.csv")
+    status, _, err = site.run("recount", site.config)
+    assert (status, "has no records" in err) == (2, True)
+    entry = site.recount(people.records.append_column("note", pa.array(["x"] * 800)))
+    assert (entry["number"], list(entry["drift"])) == (2, ["columns"])

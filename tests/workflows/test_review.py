@@ -88,7 +88,8 @@ def test_a_slip_is_named_and_allowed_for(done, audited, tmp_path):
 def test_a_sheet_may_be_sorted_and_lose_its_ids_to_a_spreadsheet(done, audited, tmp_path):
     rows = sorted(read_sheet(done.sheets[2]), key=lambda row: row["surname (left)"])
     rows = [{**row, "left_id": "1.23457E+17", "right_id": "7.0"} for row in rows]
-    assert answer(with_audit(done, tmp_path / "audit.csv", rows)) == answer(audited)
+    result = with_audit(done, tmp_path / "audit.csv", rows)
+    assert (result.estimate, result.interval, result.audit) == (audited.estimate, audited.interval, audited.audit)
 
 
 def test_an_audit_answered_from_the_top_counts_as_far_as_it_goes(done, audited, tmp_path):
@@ -96,7 +97,7 @@ def test_an_audit_answered_from_the_top_counts_as_far_as_it_goes(done, audited, 
     rows = [{**row, "label": ""} if place >= 50 or place == 3 else row for place, row in enumerate(rows)]
     result = with_audit(done, tmp_path / "audit.csv", rows)
     assert (result.audited, result.audit["answers"], result.audit["skipped"]) == (True, 49, 1)
-    assert warned(result, "49 of the audit's 100 rows are answered")
+    assert warned(result, "audit.csv has answers in 49 of its 100 rows")
     assert np.ptp(result.interval) >= np.ptp(audited.interval)
 
 
@@ -104,10 +105,11 @@ def test_an_audit_answered_from_the_top_counts_as_far_as_it_goes(done, audited, 
     ("change", "words"),
     [
         (lambda rows: [row if row["label"] == "1" else {**row, "label": ""} for row in rows], "skipping few"),
-        (lambda rows: rows[:5] + rows[9:], "4 rows have been deleted"),
+        (lambda rows: rows[:5] + rows[9:], "has lost 4 rows"),
+        (lambda rows: rows[:29], "needs at least 30 answers"),
         (lambda rows: [{**row, "label": ""} for row in rows], "audit sheet has no answers"),
     ],
-    ids=["only the matches", "rows deleted", "blank"],
+    ids=["only the matches", "rows deleted", "too few", "blank"],
 )
 def test_an_audit_that_is_no_longer_a_sample_is_not_used_as_one(done, tmp_path, change, words):
     result = with_audit(done, tmp_path / "audit.csv", change(read_sheet(done.sheets[2])))
@@ -130,8 +132,52 @@ def test_an_audit_of_another_run_only_trains(done, changed):
 def test_answers_about_records_that_have_changed_are_dropped(done):
     """As when rows move in a file whose IDs are row numbers."""
     ids = done.records["record_id"].to_pylist()
-    with pytest.raises(InputError, match=r"100 answers in .*round1.csv were not used"):
+    with pytest.raises(InputError, match=r"100 of the 100 answers in .*round1.csv"):
         done.estimate(records=done.records.set_column(0, "record_id", pa.array(ids[1:] + ids[:1])))
+
+
+def test_answers_are_checked_when_the_columns_differ_too(done, tmp_path):
+    """Forgetting --id-column makes the IDs row numbers, and the IDs one more column."""
+    assert not warned(done.estimate(done.sheets[:1], exclude="town,phone"), "have changed")
+    moved = write_csv(done.records.take([*range(700), *range(701, 800), 700]), tmp_path / "moved.csv")
+    lost = sum(max(int(row["left_id"]), int(row["right_id"])) > 700 for row in read_sheet(done.sheets[0]))
+    assert warned(lshe_spark.estimate(moved, done.sheets[:1], quiet=True), f"are gone for {lost} answers")
+
+
+def test_a_copied_row_with_other_ids_is_refused(done, tmp_path):
+    rows = read_sheet(done.sheets[0])
+    with pytest.raises(InputError, match=r"Row 101 of .* Clear the code"):
+        done.estimate([save_sheet(tmp_path / "s.csv", [*rows, {**rows[0], "left_id": "1", "right_id": "2"}])])
+
+
+def test_two_audits_are_pooled_and_a_spoilt_one_leaves_the_other(done, audited, tmp_path):
+    lshe_spark.review(done.records, done.sheets, size=40, audit=True, out=tmp_path / "a.csv", **QUIETLY)
+    rows = read_sheet(done.answer(tmp_path / "a.csv"))
+    assert done.estimate([*done.sheets, tmp_path / "a.csv"]).audit["answers"] == 140
+    spoilt = save_sheet(tmp_path / "b.csv", [*({**row, "label": ""} for row in rows[:-1]), rows[-1]])
+    result = done.estimate([*done.sheets, spoilt])
+    assert result.audit == audited.audit
+    assert warned(result, "b.csv skips 39 of its first 40 rows")
+
+
+def test_the_saved_model_with_the_same_sheets_keeps_the_audit(done, tmp_path):
+    assert answer(done.estimate(out=tmp_path)) == answer(done.estimate(model=tmp_path))
+
+
+def test_an_audit_answered_the_wrong_way_round_is_not_trusted(done, tmp_path):
+    rows = [{**row, "label": 1 - int(row["label"])} for row in read_sheet(done.sheets[2])]
+    result = with_audit(done, tmp_path / "audit.csv", rows)
+    assert not result.trusted
+    assert "Check that 1 means the same entity" in result.warnings[0]
+
+
+def test_a_tiny_table_is_settled_when_no_question_is_left(tmp_path):
+    names = ["ann lee", "anne lee", "bob ray", "bob rey", "cy fox"]
+    reviewer = Reviewer(pa.table({"record_id": list("12345"), "name": names, "entity_id": list("aabbc")}), tmp_path)
+    while reviewer.round(10):
+        assert len(reviewer.sheets) < 6
+    result = reviewer.estimate()
+    assert (round(result.estimate), result.trusted, result.uncertainty["next_step"]) == (3, True, "stop")
 
 
 def test_a_sheet_without_answers_is_named(done, tmp_path):
