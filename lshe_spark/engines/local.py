@@ -1,18 +1,19 @@
 """The engine for one process with no Java: frames are streams of Arrow tables."""
 
 from collections.abc import Callable, Iterable, Iterator
+from functools import partial
+from itertools import chain
 from pathlib import Path
 
-import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
+from lshe_spark.engines.rearranging import Directory, by_hash, distinct_rows, in_key_order
 from lshe_spark.engines.seam import ASSIGNED, BatchFunction, Frame, rebatch, single_task_components
-from lshe_spark.method.arrays import column, find, hash_order
 from lshe_spark.method.threads import cores, in_threads
 
-_ROWS_AT_ONCE = 50_000
+_ROWS_IN_PART, _MOST_PARTS = 25_000, 128  # before band keys multiply them
 _FEWEST_IN_BATCH, _MOST_IN_BATCH = 5_000, 200_000  # rows: enough to pay for a thread, and few enough to hold several
 
 
@@ -40,12 +41,18 @@ class LocalFrame:
     def map(self, function: BatchFunction, schema: pa.Schema) -> Frame:
         return LocalFrame(lambda: _applied(function, schema, self._batches(), None, self._rows), schema, self._rows)
 
+    def _arranged(self, key: str, arrange: Callable[[pa.Table], Iterable[pa.Table]]) -> tuple[Iterator[pa.Table], int]:
+        """Parts that share no key, each small enough to arrange in the cache, and the number of rows in all."""
+        parts = min(self._rows // _ROWS_IN_PART + 1, _MOST_PARTS)
+        split = list(in_threads(lambda table: by_hash(table, key, parts), rebatch(self._batches())))
+        tables = (pa.concat_tables(pieces) for pieces in zip(*split, strict=True))
+        arranged = in_threads(lambda table: list(arrange(table)), filter(len, tables))
+        return chain.from_iterable(arranged), sum(map(len, chain.from_iterable(split)))
+
     def map_groups(self, key: str, function: BatchFunction, schema: pa.Schema) -> Frame:
         def batches() -> Iterator[pa.Table]:
-            table = _wide(self.collect())
-            order = hash_order(column(table, key))
-            pieces = (table.take(order[at : at + _ROWS_AT_ONCE]) for at in range(0, len(order), _ROWS_AT_ONCE))
-            return _applied(function, schema, pieces, key, len(table))
+            tables, rows = self._arranged(key, partial(in_key_order, key=key))
+            return _applied(function, schema, tables, key, rows)
 
         return LocalFrame(batches, schema, self._rows)
 
@@ -61,17 +68,8 @@ class LocalFrame:
         schema = pa.schema([*self._schema, *added])
 
         def batches() -> Iterator[pa.Table]:
-            known = other.collect()
-            order, values = hash_order(column(known, key)), _wide(known.drop_columns([key]))
-            keys, order = column(known, key)[order], np.r_[order, 0]
-            for table in self._batches():
-                for first in range(0, len(table), _MOST_IN_BATCH):
-                    piece = table.slice(first, _MOST_IN_BATCH)
-                    rows = find(keys, column(piece, key))
-                    for at in range(0, len(piece), _ROWS_AT_ONCE):
-                        some = rows[at : at + _ROWS_AT_ONCE]
-                        found = values.take(pa.array(order[some], mask=some < 0))
-                        yield pa.table([*piece.slice(at, len(some)).columns, *found.columns], schema.names).cast(schema)
+            joined = Directory(other.collect(), key).joined
+            return chain.from_iterable(in_threads(joined, rebatch(self._batches(), None, _MOST_IN_BATCH)))
 
         return LocalFrame(batches, schema, self._rows)
 
@@ -80,12 +78,8 @@ class LocalFrame:
         return LocalFrame(lambda: (*self._batches(), *other._batches()), self._schema, self._rows + other._rows)
 
     def distinct(self) -> Frame:
-        def batches() -> list[pa.Table]:
-            unique = self.collect().group_by(self._schema.names).aggregate([]).select(self._schema.names)
-            # Sorted, so that a batch of pairs meets the same records again and again.
-            return [unique.take(hash_order(column(unique, unique.column_names[0])))]
-
-        return LocalFrame(batches, self._schema, self._rows)
+        names, distinct = self._schema.names, partial(distinct_rows, names=self._schema.names)
+        return LocalFrame(lambda: self._arranged(names[0], distinct)[0], self._schema, self._rows)
 
     def keep(self) -> Frame:
         return LocalFrame.of(self.collect())
@@ -106,12 +100,6 @@ class LocalFrame:
 
 
 _ALL = pc.CountOptions(mode="all")
-
-
-def _wide(table: pa.Table) -> pa.Table:
-    """One chunk a column, which makes taking rows quick. That needs 64-bit offsets past 2 GB of text."""
-    fields = [field.with_type(pa.large_string()) if field.type == pa.string() else field for field in table.schema]
-    return table.cast(pa.schema(fields)).combine_chunks()
 
 
 class LocalEngine:

@@ -18,8 +18,8 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
+from lshe_spark.engines.rearranging import ROWS_AT_ONCE, Directory, by_hash, distinct_rows, in_key_order
 from lshe_spark.engines.seam import BatchFunction, rebatch
-from lshe_spark.method.arrays import Array, column, find, hash_order
 
 # A packet has `rows`. The last row from a task has none, and gives the `count` and `bytes` of those before it.
 PACKETS = pa.schema(
@@ -28,7 +28,6 @@ PACKETS = pa.schema(
 KNOWN, SOUGHT = 0, 1  # the sides of a lookup, in the order that they arrive
 _PACKET_BYTES = 64 << 10  # Spark batches by rows, up to 10,000, and a batch must stay well under 2 GB
 _SPLIT_BYTES = 64 << 20  # gathered before a split, so that each of many parts still gets a packet worth sending
-_ROWS_AT_ONCE = 50_000
 _SPILL_PARTS = 32
 SPILL_BYTES = 256 << 20
 
@@ -67,7 +66,7 @@ def from_spark(batches: Iterable[pa.RecordBatch]) -> Tables:
 
 
 def to_spark(tables: Tables) -> Iterator[pa.RecordBatch]:
-    return (batch for table in tables for batch in table.to_batches(_ROWS_AT_ONCE))
+    return (batch for table in tables for batch in table.to_batches(ROWS_AT_ONCE))
 
 
 def opened(schema: pa.Schema, packets: Iterable[Any]) -> pa.Table:
@@ -108,21 +107,10 @@ def pack(schema: pa.Schema, tables: Iterable[pa.Table]) -> Iterator[pa.RecordBat
     yield _batch([None], count=[count], bytes=[size])
 
 
-def _by_hash(table: pa.Table, key: str, parts: int, multiplier: int) -> list[pa.Table]:
-    """Multiplicative hashing: the high half of the key times an odd number, scaled to the parts."""
-    if parts == 1:
-        return [table]
-    keys = column(table, key).astype(np.int64, copy=False).view(np.uint64)
-    high = keys * np.uint64(multiplier) >> np.uint64(32)
-    part = (high * np.uint64(parts) >> np.uint64(32)).astype(np.min_scalar_type(parts))
-    table, sizes = table.take(np.argsort(part, kind="stable")), np.bincount(part, minlength=parts)
-    return [table.slice(end - size, size) for end, size in zip(np.cumsum(sizes), sizes, strict=True)]
-
-
 def split(schema: pa.Schema, key: str, labels: Sequence[int], side: int, tables: Tables) -> Iterator[pa.RecordBatch]:
     """Packets in which rows that share a key have the same one of the `labels` as their part."""
     for table in _gathered((table.cast(schema) for table in tables), _SPLIT_BYTES):
-        sealed = map(_sealed, _by_hash(table, key, len(labels), 0x9E3779B97F4A7C15))
+        sealed = map(_sealed, by_hash(table, key, len(labels)))
         parts, rows = zip(
             *((label, each) for label, some in zip(labels, sealed, strict=True) for each in some), strict=True
         )
@@ -147,7 +135,7 @@ def _in_memory(key: str, tables: Tables) -> Tables:
         ]
         writers = [pa.ipc.new_stream(file, held[0].schema) for file in files]
         for table in _gathered(chain((held.pop() for _ in range(len(held))), tables), _SPLIT_BYTES):
-            for writer, piece in zip(writers, _by_hash(table, key, _SPILL_PARTS, 0xBF58476D1CE4E5B9), strict=True):
+            for writer, piece in zip(writers, by_hash(table, key, _SPILL_PARTS, 0xBF58476D1CE4E5B9), strict=True):
                 writer.write_table(piece)
         for writer, file in zip(writers, files, strict=True):
             writer.close()
@@ -155,28 +143,15 @@ def _in_memory(key: str, tables: Tables) -> Tables:
             yield from filter(len, [pa.ipc.open_stream(file).read_all()])
 
 
-def _wide(table: pa.Table) -> pa.Table:
-    """One chunk a column, which makes taking rows quick. That needs 64-bit offsets past 2 GB of text."""
-    fields = [field.with_type(pa.large_string()) if field.type == pa.string() else field for field in table.schema]
-    return table.cast(pa.schema(fields)).combine_chunks()
-
-
-def _taken(table: pa.Table, rows: Array) -> Tables:
-    wide = _wide(table)
-    return (wide.take(rows[at : at + _ROWS_AT_ONCE]).cast(table.schema) for at in range(0, len(rows), _ROWS_AT_ONCE))
-
-
 def grouped(key: str, tables: Tables) -> Tables:
     """The same rows, with those that share a key adjacent."""
     for table in _in_memory(key, tables):
-        yield from _taken(table, hash_order(column(table, key)))
+        yield from in_key_order(table, key)
 
 
 def distinct(names: Sequence[str], tables: Tables) -> Tables:
     for table in _in_memory(names[0], tables):
-        unique = table.group_by(list(names), use_threads=False).aggregate([]).select(names)
-        # Sorted, so that a batch of pairs meets the same records again and again.
-        yield from _taken(unique, hash_order(column(unique, names[0])))
+        yield from distinct_rows(table, names)
 
 
 def apply(function: BatchFunction, schema: pa.Schema, key: str | None, tables: Tables) -> Tables:
@@ -202,16 +177,9 @@ def join(key: str, sought: pa.Schema, known: pa.Schema, batches: Iterator[pa.Rec
         if cut < len(batch):
             rest.append(batch.slice(cut))
             break
-    table = _wide(pa.concat_tables(held))
-    order = hash_order(column(table, key))
-    keys, order, added = column(table, key)[order], np.r_[order, 0], table.drop_columns([key])
-    schema = pa.schema([*sought, *(field for field in known if field.name != key)])
+    directory = Directory(pa.concat_tables(held), key)
     for pairs in _gathered(unpack(sought, chain(rest, batches)), 16 * _PACKET_BYTES):
-        for first in range(0, len(pairs), _ROWS_AT_ONCE):
-            piece = pairs.slice(first, _ROWS_AT_ONCE)
-            rows = find(keys, column(piece, key))
-            found = added.take(pa.array(order[rows], mask=rows < 0))
-            yield pa.table([*piece.columns, *found.columns], schema.names).cast(schema)
+        yield from directory.joined(pairs)
 
 
 def count_rows(names: Sequence[str], tables: Tables) -> Tables:

@@ -14,7 +14,7 @@ from scipy.special import expit, log_expit, logit
 from lshe_spark.method.arrays import Array
 from lshe_spark.method.curve import Curve
 from lshe_spark.method.posterior import find_mode, metropolis
-from lshe_spark.method.units import Units
+from lshe_spark.method.units import MERGED, Units
 
 _SIZE_CLASSES = (1.5, 3.5)  # single records, twos and threes, and larger
 _CLASSES = len(_SIZE_CLASSES) + 1
@@ -24,6 +24,9 @@ _NEAR = 0.55  # linkages within this of the boundary are the doubtful ones
 _KNEE = 0.4  # this far below the midpoint the curve flattens: damaged matches have a long tail
 _TAIL_RATIO, _TAIL_SPREAD = 0.25, 0.5  # true units below the doubtful band, for each one within it
 _LABEL_ERROR = 0.002
+# The best of a large table's records is often a namesake who scores well by luck, so a match that only the probe found
+# is marked down. This much left no bias over six tables of 324,074 generated people.
+_LUCK, _SMALL, _LARGE = 0.12, 60_000, 300_000
 
 
 class Parameters(NamedTuple):
@@ -81,6 +84,7 @@ class _Posterior:
     units: Units
     prior: Parameters
     usual_size: float
+    luck: float
     class_odds: Array
 
     @property
@@ -98,7 +102,7 @@ class _Posterior:
         odds = np.exp(self.class_odds + _CLASS_SPREAD * points[:, len(mean) :])
         own_class, pair_class = self._classes()
 
-        distance = units.linkage - at.midpoint
+        distance = units.linkage - at.midpoint - self.luck * ((units.stratum != MERGED) & (units.linkage > 0))
         distance = distance + np.expm1(at.log_tail_slope) * np.minimum(distance + _KNEE, 0)
         evidence = expit(np.exp(at.log_slope) * distance + at.log_impostor) / np.exp(at.log_impostor)
         neighbour = odds[:, pair_class] * evidence
@@ -165,7 +169,8 @@ def draw_chances(
     unanswered = replace(units, count=units.count * ~units.answered)
     prior = _prior(unanswered, curve, matches / max(linked @ (size - 1) / 2, 1))
     prior = prior._replace(**{name: np.array(learnt[name]) for name in LEARNT}) if learnt else prior
-    posterior = _Posterior(unanswered, prior, usual_size, np.zeros(_CLASSES + _CLASSES**2))
+    luck = _LUCK * float(np.clip((size @ count - _SMALL) / (_LARGE - _SMALL), 0, 1))
+    posterior = _Posterior(unanswered, prior, usual_size, luck, np.zeros(_CLASSES + _CLASSES**2))
     mode = np.zeros(posterior.dimensions)
     for _ in range(3):
         posterior.fit_class_odds(mode)

@@ -115,9 +115,9 @@ def hard_non_matches(examples: Examples, candidates: Array) -> Array:
     return ~examples.match & (examples.sampled | (cosine >= min(usual, _ALIKE)))
 
 
-def look_alikes(examples: Examples, candidates: Array) -> int:
-    """How many labelled non-matches are as alike as the closer candidates. Random pairs seldom are, even if sampled."""
-    close = np.quantile(candidates[:, COSINE], 0.75) if len(candidates) else 1.0
+def look_alikes(examples: Examples, rejected: Array) -> int:
+    """The labelled non-matches that are as alike as the closer `rejected` candidates. Random pairs seldom are."""
+    close = np.quantile(rejected[:, COSINE], 0.75) if len(rejected) else 1.0
     return int((examples.features[~examples.match, COSINE] >= min(close, _ALIKE)).sum())
 
 

@@ -63,7 +63,10 @@ def _histogram(scores: Array) -> list[int]:
 
 
 def _doubts(table: Table, candidates: Candidates, features: Array, real: Examples, fit: Fit, seed: int) -> list[str]:
-    hard = min(int(hard_non_matches(real, features).sum()), look_alikes(real, features))
+    hard = min(
+        int(hard_non_matches(real, features).sum()),
+        look_alikes(real, features[features @ fit.weights + fit.intercept < 0]),
+    )
     weak = doubts.weak_matcher(fit.held_out[real.match & real.fair])
     if reasons := doubts.too_few_labels(int(real.match.sum()), hard) or weak:
         return reasons

@@ -36,6 +36,7 @@ def test_the_result_keeps_the_contract(people, people_result):
 
 def test_row_order_batch_size_and_pandas_change_nothing(people, people_result, monkeypatch):
     monkeypatch.setattr(seam, "BATCH_ROWS", 300)
+    monkeypatch.setattr("lshe_spark.engines.local._ROWS_IN_PART", 100)
     records, labels = (table.to_pandas().sample(frac=1, random_state=1) for table in (people.records, people.labels))
     assert people.estimate(records.astype({"record_id": int}), labels=labels) == people_result
 
