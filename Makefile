@@ -50,8 +50,8 @@ figures: $(READY)
 	$(RUN).reviewed $(PUBLIC) --wrong 0.02 --seeds 3 --publish "wrong answers"
 	$(RUN).hashing --write
 	$(RUN).speed 324074 --write
-	$(RUN).speed 3240740 local duckdb spark --write
-	$(RUN).speed 10000000 spark --write
+	$(RUN).speed 3240740 local duckdb spark --traffic --write
+	$(RUN).speed 10000000 spark --traffic --write
 	$(RUN).paper --write
 	$(RUN).pictures
 

@@ -1,6 +1,6 @@
 """Time lshe and Splink side by side, from CSV to count, each as a whole process.
 
-    python -m benchmarks.speed RECORDS [TOOL ...] [--repeats N] [--write]
+    python -m benchmarks.speed RECORDS [TOOL ...] [--repeats N] [--traffic] [--write]
 
 Ours is the default `lshe estimate` with given labels. The repeats take turns, and the median run is shown.
 """
@@ -68,14 +68,14 @@ def _moved(events: Path) -> tuple[int, int]:
     return shuffled, sum(task["Result Size"] for task in tasks if task)
 
 
-def measure(tool: str, table: Files) -> Run:
+def measure(tool: str, table: Files, traffic: bool) -> Run:
     with (
         tempfile.TemporaryDirectory() as name,
         open(Path(name, "out"), "w+") as out,
         open(Path(name, "log"), "w+") as log,
     ):
         logging = " ".join(f"-Dspark.eventLog.{each}" for each in ("enabled=true", "compress=false", f"dir={name}"))
-        environment = {**os.environ, **({"JAVA_TOOL_OPTIONS": logging} if tool == "spark" else {})}
+        environment = {**os.environ, **({"JAVA_TOOL_OPTIONS": logging} if tool == "spark" and traffic else {})}
         started, memory, driver = time.monotonic(), 0, 0
         process = psutil.Popen([sys.executable, *_command(tool, table)], stdout=out, stderr=log, env=environment)
         while process.poll() is None:
@@ -107,9 +107,9 @@ def _stages(runs: dict[str, Run], records: int) -> str:
         "Candidate pairs a record": lambda run: f"{run.result['candidate_pairs'] / records:.1f}",
         "Shuffled bytes a record": lambda run: f"{run.shuffled / records:,.0f}" if run.shuffled else "",
         "Sent to the driver, MB": lambda run: f"{run.collected / 1e6:,.0f}" if run.shuffled else "",
-        "Driver's Python, peak GB": lambda run: f"{run.driver / _GB:.2f}" if run.shuffled else "",
+        "Driver's Python, peak GB": lambda run: f"{run.driver / _GB:.2f}" if run.result["engine"] == "spark" else "",
     }
-    rows += [[fact, *map(cell, ours.values())] for fact, cell in facts.items()]
+    rows += [[fact, *cells] for fact, cell in facts.items() if any(cells := list(map(cell, ours.values())))]
     return markdown([f"{records:,} records", *map(TOOLS.get, ours, ours)], rows)
 
 
@@ -120,11 +120,12 @@ def main() -> None:
     parser.add_argument("--repeats", type=int, default=1)
     parser.add_argument("--seed", type=int, default=FIRST_SEED)
     parser.add_argument("--folder", type=Path, default=DOCS.parent / "build" / "tables")
+    parser.add_argument("--traffic", action="store_true", help="count the bytes that Spark moves, which slows it")
     parser.add_argument("--write", action="store_true")
     options = parser.parse_args()
     table = files(options.folder, options.records, options.seed)
     subprocess.run([sys.executable, "-m", "lshe_spark", "demo", "--quiet"], check=True, capture_output=True)  # compiles
-    turns = [{tool: measure(tool, table) for tool in options.tools} for _ in range(options.repeats)]
+    turns = [{tool: measure(tool, table, options.traffic) for tool in options.tools} for _ in range(options.repeats)]
     runs = {
         tool: sorted((turn[tool] for turn in turns), key=lambda run: run.seconds)[len(turns) // 2] for tool in turns[0]
     }
