@@ -28,6 +28,7 @@ from lshe_spark.workflows.sampling import Candidates
 
 _LARGE_ENTITIES = 0.05  # of the records in components over three, past which the paper's formula drifts
 _MOST_SURPRISES, _FEW_SURPRISES = 0.1, 10  # a share of the answers, and a number that a small table can show
+_TESTABLE = 50  # labelled matches; easy ones passed unnoticed with about 30, and were noticed with 56
 _UNDECIDED = 0.25  # of the count
 
 
@@ -106,6 +107,8 @@ def _remarks(evidence: Evidence, figure: PaperEstimate | None, settings: Setting
         remarks.append(wording.surprising(evidence.assessment.surprises))
     if figure is None and evidence.labels.fair.match.any():
         remarks.append(wording.no_recall(*_fair_matches(evidence)))
+    if doubts.FEWEST_MATCHES <= (fair := int(evidence.labels.fair.match.sum())) < _TESTABLE and not _checked(evidence):
+        remarks.append(wording.untestable(fair))
     if settings.model and not matches and not _checked(evidence):
         remarks.append(wording.MODEL_ONLY)
     if evidence.table.blank_records:

@@ -72,6 +72,13 @@ def no_recall(matches: int, found: int) -> str:
     )
 
 
+def untestable(matches: int) -> str:
+    return (
+        f"{matches} labelled matches are too few to show whether they are only the easy ones. Unless they were drawn "
+        "at random, the count may be too high, beyond its interval. Check with lshe review --audit."
+    )
+
+
 def large_entities(share: float) -> str:
     return (
         f"{share:.0%} of the records are in components of more than three, where the paper's formula does not hold. "

@@ -58,6 +58,13 @@ def test_labelled_matches_from_the_easiest_half_are_noticed(name):
     assert "much easier than the rest" in result.warnings[0]
 
 
+def test_matches_too_few_to_be_tested_for_ease_get_a_warning():
+    table = TABLES["few_duplicates"](3000, 101)
+    case = Case.of(table)
+    result = case.estimate(labels=with_easy_matches(table, case.labels, 1))
+    assert any("only the easy ones" in warning for warning in result.warnings)
+
+
 def test_easy_non_matches_lead_to_mining_and_a_warning():
     table = generate_people(2000, 7)
     case = Case.of(table)
