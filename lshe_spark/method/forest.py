@@ -87,7 +87,7 @@ def members_of(nodes: Array, cluster: Array) -> list[Array]:
 
 def _scorer(matcher: Matcher, nodes: Array, texts: pa.Array, needed: Array) -> Scorer:
     needed[:1] = True  # a comparer cannot be empty
-    comparer, place = Comparer(texts.filter(needed), matcher.rarity), np.cumsum(needed) - 1
+    comparer, place = Comparer(texts.filter(pa.array(needed)), matcher.rarity), np.cumsum(needed) - 1
     return lambda left, right: matcher.scores(comparer, nodes[needed], place[left], place[right])
 
 

@@ -110,7 +110,7 @@ def _with_surprises(assessment: Assessment, answers: Answers, matcher: Matcher) 
     held_out = np.r_[matcher.held_out, 0.0][find(matcher.trained_keys, labels.keys)]
     surprising = labels.asked & _against(labels.match, held_out)
     interval = low - int((surprising & ~labels.match).sum()), high + int((surprising & labels.match).sum())
-    places = [*assessment.surprises, *answers.where.filter(surprising).to_pylist()]
+    places = [*assessment.surprises, *answers.where.filter(pa.array(surprising)).to_pylist()]
     return replace(assessment, count=replace(assessment.count, interval=interval), surprises=places)
 
 

@@ -136,14 +136,14 @@ def entity_pairs(named: Named, rows: Frame, numbered: bool, seed: int) -> Named:
     if (twice := entity != entity[first][record]).any():
         raise InputError(
             f"{name} gives {len(set(record[twice])):,} records more than one entity ID, such as "
-            f"{example_ids(ids.filter(twice).to_pylist())}. Keep one for each."
+            f"{example_ids(ids.filter(pa.array(twice)).to_pylist())}. Keep one for each."
         )
     ids, entity = ids.take(first).combine_chunks(), entity[first]
     records = rows.map(partial(records_with_ids, ids), RECORDS).collect().sort_by("node")
     if (unknown := (found := find(column(records, "node"), nodes)) < 0).any():
         raise InputError(
             f"{unknown.sum():,} of the {len(nodes):,} IDs in {name} belong to no record. "
-            f"{unknown_ids(ids.filter(unknown).to_pylist())}"
+            f"{unknown_ids(ids.filter(pa.array(unknown)).to_pylist())}"
         )
     left, right = pairs_from_entities(nodes, records["text"].take(found).combine_chunks(), entity, seed)
     cited = as_ids(pa.array(known[first] + 1)) if numbered else pc.utf8_slice_codeunits(ids, 0, 24)

@@ -99,7 +99,7 @@ def prepare(rows: Frame, columns: Sequence[str], sheet: LabelSheet, seed: int, c
 
     lots = draws(column(drawn, "node"), state)
     sample = drawn["text"].take(np.argsort(lots)[: (lots < rate).sum()]).combine_chunks()
-    sample = sample.filter(~method.is_blank(sample))
+    sample = sample.filter(pa.array(~method.is_blank(sample)))
     if not len(sample) and blank_records < size:
         raise InputError("Almost none of the records have any text to compare. Check --columns and --exclude.")
     kept = tuple(name for name in columns if name not in left_out)
