@@ -155,7 +155,7 @@ def syria_count(table: pa.Table, options: argparse.Namespace, **settings: Any) -
     matches, non_matches = (round(count * options.scale) for count in (SYRIA_MATCHES, SYRIA_NON_MATCHES))
     sortable = table.append_column("backwards", pc.utf8_reverse(table["name"]))
     labels = sorted_labels(sortable, SYRIA_ORDERS, matches, non_matches, FIRST_SEED)
-    truth, started = truth_of(table).entities, time.monotonic()
+    truth = truth_of(table).entities
     settings.update(id_column="record_id", seed=FIRST_SEED, engine=options.engine)
     result = lshe_spark.estimate(table.drop_columns(["entity_id"]), labels, **settings)
     print(result, file=sys.stderr)
@@ -172,7 +172,6 @@ def syria_count(table: pa.Table, options: argparse.Namespace, **settings: Any) -
         "Labelled matches sampled": f"{sampler['recall']:.3f}",
         "SVM's precision and recall, out of fold": f"{matcher['precision']:.3f}, {matcher['recall']:.3f}",
         "Engine": f"{result.engine}, {result.components_engine}",
-        "Seconds, in all": f"{time.monotonic() - started:.0f}",
     }
     return markdown(["Simulation", f"`--estimator {result.estimator}`"], facts.items())
 
