@@ -49,7 +49,7 @@ figures: $(READY)
 	$(RUN).reviewed voters --records 324074 --seeds 1 --publish "large reviewed"
 	$(RUN).reviewed $(PUBLIC) --wrong 0.02 --seeds 3 --publish "wrong answers"
 	$(RUN).hashing --write
-	$(RUN).speed 324074 --write
+	$(RUN).speed 324074 --traffic --write
 	$(RUN).speed 3240740 local duckdb spark --traffic --write
 	$(RUN).speed 10000000 spark --traffic --write
 	$(RUN).paper --write
