@@ -14,6 +14,7 @@ from scipy.special import expit, log_expit, logit
 from lshe_spark.method.arrays import Array
 from lshe_spark.method.curve import Curve
 from lshe_spark.method.posterior import find_mode, metropolis
+from lshe_spark.method.tuning import largeness
 from lshe_spark.method.units import MERGED, Units
 
 _SIZE_CLASSES = (1.5, 3.5)  # single records, twos and threes, and larger
@@ -26,7 +27,7 @@ _TAIL_RATIO, _TAIL_SPREAD = 0.25, 0.5  # true units below the doubtful band, for
 _LABEL_ERROR = 0.002
 # The best of a large table's records is often a namesake who scores well by luck, so a match that only the probe found
 # is marked down. This much left no bias over six tables of 324,074 generated people.
-_LUCK, _SMALL, _LARGE = 0.12, 60_000, 300_000
+_LUCK = 0.12
 
 
 class Parameters(NamedTuple):
@@ -169,7 +170,7 @@ def draw_chances(
     unanswered = replace(units, count=units.count * ~units.answered)
     prior = _prior(unanswered, curve, matches / max(linked @ (size - 1) / 2, 1))
     prior = prior._replace(**{name: np.array(learnt[name]) for name in LEARNT}) if learnt else prior
-    luck = _LUCK * float(np.clip((size @ count - _SMALL) / (_LARGE - _SMALL), 0, 1))
+    luck = _LUCK * largeness(size @ count)
     posterior = _Posterior(unanswered, prior, usual_size, luck, np.zeros(_CLASSES + _CLASSES**2))
     mode = np.zeros(posterior.dimensions)
     for _ in range(3):

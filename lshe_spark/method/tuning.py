@@ -29,7 +29,8 @@ _BINS = 200
 _QUANTILES = np.linspace(0.005, 0.995, 100)
 _RECALL_WORTH_HAVING = 0.005  # a dearer sampler must gain this much; the probe finds the rest more cheaply
 # On generated people, 3 points of recall cost nearly three times the pairs, and the probe makes up for them.
-_RECALL_FOR_BUDGET, _SMALL, _LARGE = 0.16, 60_000, 300_000
+_RECALL_FOR_BUDGET = 0.16
+_SMALL, _LARGE = 60_000, 300_000  # records
 _PAIRS_PER_BAND = 0.2  # shuffling a band key costs about a fifth of scoring a pair
 
 
@@ -114,6 +115,11 @@ def forecast(
     return choices
 
 
+def largeness(records: float) -> float:
+    """From 0 for a small table to 1 for a large one."""
+    return float(np.clip((records - _SMALL) / (_LARGE - _SMALL), 0, 1))
+
+
 def _cost(choice: Choice) -> float:
     return choice.expected_pairs_per_record + _PAIRS_PER_BAND * choice.bands
 
@@ -126,7 +132,7 @@ def choose(choices: Sequence[Choice], pairs_per_record: float, records: int) -> 
     affordable = [each for each in choices if each.expected_pairs_per_record <= pairs_per_record]
     if not affordable:
         return min(choices, key=lambda each: (each.expected_pairs_per_record, -each.expected_recall))
-    price = _RECALL_FOR_BUDGET / pairs_per_record * np.clip((records - _SMALL) / (_LARGE - _SMALL), 0, 1)
+    price = _RECALL_FOR_BUDGET / pairs_per_record * largeness(records)
     worth = {each: each.expected_recall - price * _cost(each) for each in affordable}
     enough = max(worth.values()) - _RECALL_WORTH_HAVING
     return min((each for each in affordable if worth[each] >= enough), key=_cost)

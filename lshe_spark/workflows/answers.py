@@ -57,15 +57,10 @@ def _digest(*parts: bytes) -> int:
 def _context(inputs: Inputs, table: Table, fingerprint: str, labels: Labels, settings: Settings) -> int:
     """A hash of all that shapes the graph. A model that was trained in this very context adds nothing to it."""
     shaping = repr([fingerprint, table.columns, *(getattr(settings, name) for name in SHAPING)]).encode()
-    context, model = (
-        _digest(shaping, labels.keys.tobytes(), labels.match.tobytes(), labels.asked.tobytes()),
-        inputs.model,
-    )
-    return (
-        context
-        if model is None or model.context == context
-        else _digest(str(context).encode(), model.weights.tobytes())
-    )
+    context = _digest(shaping, labels.keys.tobytes(), labels.match.tobytes(), labels.asked.tobytes())
+    if inputs.model is None or inputs.model.context == context:
+        return context
+    return _digest(str(context).encode(), inputs.model.weights.tobytes())
 
 
 def sort_answers(inputs: Inputs, settings: Settings) -> Answers:
