@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import expit, logit
 
 from lshe_spark.core.arrays import Array
-from lshe_spark.groups.tallies import Grid, Parts, rows_of
+from lshe_spark.groups.tallies import Grid, Parts
 
 # A standard deviation in log odds, for how far the curve may be off in one group or for one pattern of lists. It is the
 # usual weak prior for such an effect, and was not fitted.
@@ -14,7 +14,6 @@ SPREAD = 1.0
 _FOR_EACH_ERROR = 20  # doubts in the sample, which then adds a twentieth to the variance
 _FEWEST, _MOST = 200, 20_000  # doubts of each kind
 _FEWEST_IN_GROUP = 10
-_ROUNDS = 10
 
 
 def sure_from(errors: float, shares: Array) -> Array:
@@ -52,22 +51,6 @@ class Answered:
     accepted: Array
     before: Array
     after: Array
-
-
-def by_agreement(grid: Grid, doubts: Doubts, use_groups: bool) -> Doubts:
-    """Update the chances by whether the parts share a list, and a group, which the matcher did not see.
-
-    How often true and false links do so is fitted by EM, as in Fellegi and Sunter's model. Each kind starts with one
-    link at the pooled rates, so a few doubts change little.
-    """
-    kind = 1 * (grid.patterns(doubts.junior) & grid.patterns(doubts.senior) > 0)
-    if use_groups:
-        kind[np.unique(rows_of(grid.shares(doubts.junior).multiply(grid.shares(doubts.senior)).tocsr()))] += 2
-    pooled, updated = (np.bincount(kind, minlength=4) + 1e-9) / max(len(kind), 1), doubts
-    for _ in range(_ROUNDS):
-        true, false = (np.bincount(kind, each, 4) + pooled for each in (updated.chance, 1 - updated.chance))
-        updated = doubts.shifted(np.log(true / true.sum() * false.sum() / false)[kind])
-    return updated
 
 
 def strata(grid: Grid, doubts: Doubts) -> Array:

@@ -108,13 +108,19 @@ def _conditioned(draws: Array, joins: Array, total: Joins, expected: Array) -> A
     return draws + np.outer(slope, total.estimate + normal / NORMAL_95 * reach - joins)
 
 
-def correct(grid: Grid, doubts: Doubts, misfit: Array, imputed: Imputed, total: Joins, seed: int) -> Corrections:
-    """`misfit` is the variance of the curve's error in each stratum."""
+def correct(
+    grid: Grid, doubts: Doubts, misfit: Array, weights: Array, imputed: Imputed, total: Joins, seed: int
+) -> Corrections:
+    """`misfit` is the variance of the curve's error in each stratum, and `weights` those of the doubts' agreements.
+
+    A weight comes from sure links and is applied to doubtful ones, so its interval reaches from nothing to double.
+    """
     doubts, imputed = _held_to(total.estimate, doubts, imputed)
     junior, senior = vstack([doubts.junior, imputed.junior], "csr"), vstack([doubts.senior, imputed.senior], "csr")
     keys, changes = grid.changes(junior, senior)
     hidden, stratum, rows = imputed.unseen + imputed.pooled, strata(grid, doubts), len(doubts.chance)
     effects = [(0 * stratum, np.full(rows, SPREAD**2)), (stratum, misfit[stratum])]
+    effects.append((_levels(weights), (weights / NORMAL_95) ** 2))
     if grid.lists > 1:
         one, other = np.split(_levels(np.r_[grid.patterns(doubts.junior), grid.patterns(doubts.senior)]), 2)
         effects.append((_levels(np.minimum(one, other) * 2 * rows + np.maximum(one, other)), np.full(rows, SPREAD**2)))

@@ -69,9 +69,13 @@ def add_sums(sums: pa.Table) -> pa.Table:
     return _summed(column(sums, "key"), column(sums, "sum"))
 
 
-def choose_merges(sure_from: Array, state: np.uint64, members: pa.Table) -> pa.Table:
-    """A sample in proportion to the risk. `sure_from` has, by cell, the risk from which every merge is taken."""
-    chance = np.minimum(column(members, "risk") / sure_from[column(members, "cell")], 1)
+def choose_merges(sure_from: Array, least: float, state: np.uint64, members: pa.Table) -> pa.Table:
+    """A sample in proportion to the risk, but no thinner than `least`.
+
+    `sure_from` has, by cell, the risk from which every merge is taken.
+    """
+    chance = np.clip(column(members, "risk") / sure_from[column(members, "cell")], least, 1)
+    chance *= column(members, "parent") != column(members, "node")
     chosen = draws(column(members, "node"), state) < chance
     return pa.table([*members.filter(chosen).select(["node", "risk"]).columns, 1 / chance[chosen]], schema=CHOSEN)
 

@@ -13,8 +13,9 @@ from lshe_spark.engines.seam import Frame
 from lshe_spark.estimator.evidence import Evidence
 from lshe_spark.estimator.stage import Assessment
 from lshe_spark.groups import members
+from lshe_spark.groups.agreement import kinds_of_agreement, match_weights
 from lshe_spark.groups.counts import Counts
-from lshe_spark.groups.doubts import Answered, Doubts, by_agreement, misfit, strata, sure_from
+from lshe_spark.groups.doubts import Answered, Doubts, misfit, strata, sure_from
 from lshe_spark.groups.draws import DRAWS, Corrections, Joins, correct
 from lshe_spark.groups.imputed import by_cell, impute, pool
 from lshe_spark.groups.tallies import EXPOSURE, Grid, Parts, keys_for, sizes_of
@@ -23,6 +24,7 @@ from lshe_spark.records.stage import Table
 from lshe_spark.records.texts import is_blank
 
 _MOST_MISSED = 5_000  # labelled matches that are looked up as signs of damage
+_SURE_ONES = 3_000  # merges, and links, that are sampled however sure they are, to weigh the agreements
 _NODES = pa.schema([("node", pa.int64())])
 _UNCORRECTED = Corrections(np.zeros(0, np.int64), np.zeros(0), np.zeros((0, DRAWS)))
 
@@ -86,7 +88,7 @@ def _links(evidence: Evidence, assessment: Assessment, state: np.uint64) -> pa.T
     left, right = (np.r_[column(links, end)[best], getattr(votes, end)[denied]] for end in ("left", "right"))
     chance = np.r_[assessment.links[neighbours.kind[best]], assessment.asked[denied]]
     weight = np.r_[neighbours.stands_for[neighbours.probed[best]], np.ones(denied.sum())]
-    taken = np.minimum(chance / sure_from(chance.sum(), np.ones(1)), 1)
+    taken = np.clip(chance / sure_from(chance.sum(), np.ones(1)), min(_SURE_ONES / max(len(chance), 1), 1), 1)
     kept = draws(pair_keys(left, right), state) < taken
     sample = pa.table({"left": left, "right": right, "chance": chance}).filter(kept)
     return sample.append_column("probed", [1 / taken[kept]]).append_column("stands_for", [weight[kept] / taken[kept]])
@@ -98,7 +100,9 @@ def _merges(grid: Grid, placed: Frame, records: Array, assessment: Assessment, s
     errors = (1 - assessment.merges) @ assessment.population.merges.count
     errors += (1 - assessment.asked) @ (votes.yes > votes.no)
     thresholds = np.repeat(sure_from(errors, records.sum(axis=1) / records.sum()), grid.lists)
-    return placed.map(partial(members.choose_merges, thresholds, state), members.CHOSEN).collect().sort_by("node")
+    least = min(_SURE_ONES / max(assessment.population.merges.count.sum() + (votes.yes > votes.no).sum(), 1), 1)
+    chosen = placed.map(partial(members.choose_merges, thresholds, least, state), members.CHOSEN)
+    return chosen.collect().sort_by("node")
 
 
 def _missed_matches(evidence: Evidence) -> Array:
@@ -140,9 +144,11 @@ def _corrections(
     described = _Described.of(grid, placed, *ends)
 
     compared = {key.column for key in marks.by} & set(evidence.answers.table.columns)
-    doubts = by_agreement(grid, _doubts(links, merges, described), use_groups=not compared)
+    doubts = _doubts(links, merges, described)
+    kinds = kinds_of_agreement(grid, doubts.junior, doubts.senior, use_groups=not compared)
+    weights = match_weights(kinds, doubts.chance, doubts.stands_for)[kinds]
     shift, variance = misfit(grid, _answered(assessment, described))
-    doubts = doubts.shifted(shift[strata(grid, doubts)])
+    doubts = doubts.shifted(weights + shift[strata(grid, doubts)])
 
     # A record that was nearly lost leaves a missed pair with each other record of its component.
     partners = np.maximum(sizes_of(described.whole(missed)) - 1, 1)
@@ -152,7 +158,7 @@ def _corrections(
     doubts, pooled = pool(grid, doubts, exposure)
     state = int(salt(seed, "groups/partners"))
     imputed = impute(grid, doubts, total.unseen, pooled, exposure, finds, marks.no_repeats, state)
-    return correct(grid, doubts, variance, imputed, total, int(salt(seed, "groups/draws")))
+    return correct(grid, doubts, variance, weights, imputed, total, int(salt(seed, "groups/draws")))
 
 
 def count_groups(
