@@ -59,7 +59,7 @@ def prepared(table: pa.Table, labels: Any, seed: int) -> Iterator[tuple[Table, A
     settings = Settings(labels=labels, id_column="record_id", engine="local")
     with opened(table.drop_columns(["entity_id"]), settings, Progress(True)) as (_, inputs):
         yield (
-            prepare(inputs.rows, inputs.columns, inputs.sheet.labels.nodes, seed, True, inputs.normalisation),
+            prepare(inputs.records, inputs.columns, inputs.sheet.labels.nodes, seed, True, inputs.normalisation),
             inputs.sheet.labels,
         )
 

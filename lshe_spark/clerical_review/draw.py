@@ -15,7 +15,6 @@ from lshe_spark.estimator.evidence import Evidence
 from lshe_spark.graph.probe import occurrences
 from lshe_spark.groups.aim import Aim
 from lshe_spark.labels.answered.sheet_code import EXPLORED, REPEATED, SAMPLED, Link
-from lshe_spark.pipeline.answers import with_labelled
 from lshe_spark.sampler.stand_ins import ENOUGH_EXAMPLES
 
 _MOST_TIMES = 5  # that one pair is asked
@@ -102,7 +101,7 @@ def _sample(evidence: Evidence, lottery: Lottery, size: int, audit: bool, aim: A
 
 def _as_drawn(evidence: Evidence, questions: pa.Table, chances: Array, purposes: Array) -> list[Drawn]:
     table, left, right = evidence.answers.table, column(questions, "left"), column(questions, "right")
-    scored = evidence.matcher.score_pairs(with_labelled(table, np.union1d(left, right)).labelled_pairs(left, right))
+    scored = evidence.matcher.score_pairs(table.with_labelled(np.union1d(left, right)).labelled_pairs(left, right))
     gaps = column(questions, "linkage") - column(scored, "score")
     drawn = []
     for each, chance, purpose, gap in zip(

@@ -115,7 +115,7 @@ def run_round(records: Any, settings: Settings, size: int, out: str, audit: bool
     progress = Progress(settings.quiet)
     earlier = settings.model_copy(update={"labels": tuple(without_file(settings.labels, out))})
     with opened(records, earlier, progress) as (engine, inputs):
-        with progress.stage("Normalising records"):
+        with progress.stage("Surveying records"):
             answers = sort_answers(inputs, settings)
         check_table(answers, inputs, audit)
         evidence = Pipeline(engine, answers.table, inputs.model, settings, progress).run(answers)

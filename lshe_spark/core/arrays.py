@@ -1,30 +1,16 @@
-"""Array types, the compiler for hot loops, and the grouping idioms that the stages share."""
+"""Array types, and the ways to group, sort and find that the stages share."""
 
-from collections.abc import Callable
-from typing import Any, TypeVar, cast
+from typing import Any
 
-import numba
 import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
+from lshe_spark.core.kernels import inlined, kernel
+
 Array = NDArray[Any]
-Function = TypeVar("Function", bound=Callable[..., Any])
-_MANY = 20_000  # keys to find, from which a directory pays for itself
-
-
-def kernel(function: Function, inline: str = "never") -> Function:
-    """Compile with numba. Caching raises where no folder is writable, as on some executors."""
-    options: dict[str, Any] = {"nogil": True, "inline": inline, "error_model": "numpy"}
-    try:
-        return cast(Function, numba.njit(cache=True, **options)(function))
-    except RuntimeError:
-        return cast(Function, numba.njit(**options)(function))
-
-
-def inlined(function: Function) -> Function:
-    """For a helper that takes arrays inside a hot loop, where a call would count references to each of them."""
-    return kernel(function, "always")
+_MANY = 5_000  # keys to find, from which a hash table pays for itself
+_SCATTER = np.uint64(0xD6E8FEB86659FD93)  # odd, and not a multiplier by which the engines split a table
 
 
 def column(table: pa.Table, name: str) -> Array:
@@ -49,23 +35,6 @@ def rank_within(group: Array, *order_by: Array) -> Array:
     return rank
 
 
-@kernel
-def _unpack_order(packed: Array, keys: Array, bits: int) -> None:
-    """Leave the positions, and order each run that shares its leading bits by the whole key."""
-    start, mask, mixed = 0, (1 << bits) - 1, False
-    lead = packed[0] >> bits
-    for stop in range(len(packed) + 1):
-        if stop == len(packed) or packed[stop] >> bits != lead:
-            if mixed:
-                run = packed[start:stop]
-                run[:] = run[np.argsort(keys[run], kind="mergesort")]
-            if stop == len(packed):
-                return
-            start, mixed, lead = stop, False, packed[stop] >> bits
-        packed[stop] &= mask
-        mixed |= stop > start and keys[packed[stop]] != keys[packed[start]]
-
-
 def hash_order(keys: Array) -> Array:
     """A stable argsort of longs. For hashes it is several times quicker, as it sorts leading bits with positions."""
     if len(keys) < 2:
@@ -74,8 +43,9 @@ def hash_order(keys: Array) -> Array:
     packed = keys & -(1 << bits)
     packed |= np.arange(len(keys))
     packed.sort()
-    _unpack_order(packed, _frozen(keys), bits)
-    return packed
+    packed &= (1 << bits) - 1
+    nearly = keys[packed]
+    return packed[np.argsort(nearly, kind="stable")] if (nearly[1:] < nearly[:-1]).any() else packed
 
 
 def distinct_hashes(keys: Array) -> tuple[Array, Array, Array]:
@@ -86,40 +56,80 @@ def distinct_hashes(keys: Array) -> tuple[Array, Array, Array]:
     return keys[order[starts]], order[starts], inverse
 
 
-def _frozen(values: Array) -> Array:
-    """Read-only and contiguous, like Arrow's, so that one compiled version serves every caller."""
-    view = np.ascontiguousarray(values).view()
+def frozen(values: Array, kind: type = np.int64) -> Array:
+    """Read-only and contiguous, like Arrow's, so that one compiled version of a kernel serves every caller."""
+    view = np.ascontiguousarray(values, kind).view()
     view.flags.writeable = False
     return view
 
 
+@inlined
+def _cell(key: int, cells: int) -> np.uint64:
+    return ((np.uint64(key) * _SCATTER >> np.uint64(32)) * np.uint64(cells)) >> np.uint64(32)
+
+
 @kernel
-def _find_hashes(sorted_keys: Array, wanted: Array, shift: int) -> Array:
-    """A directory of the leading bits leaves one or two keys to search among."""
-    middle = 1 << (63 - shift)
-    firsts = np.zeros(2 * middle + 1, dtype=np.int32)
-    for key in sorted_keys:
-        firsts[(key >> shift) + middle + 1] += 1
-    for slot in range(1, len(firsts)):
-        firsts[slot] += firsts[slot - 1]
-    index = np.empty(len(wanted), dtype=np.int64)
-    for row, key in enumerate(wanted):
-        low, end = firsts[(key >> shift) + middle], firsts[(key >> shift) + middle + 1]
-        high = end
-        while low < high:
-            if sorted_keys[(low + high) >> 1] < key:
-                low = ((low + high) >> 1) + 1
-            else:
-                high = (low + high) >> 1
-        index[row] = low if low < end and sorted_keys[low] == key else -1
-    return index
+def _enter(keys: Array, table: Array, hints: Array) -> None:
+    for place in range(len(keys)):
+        hint, cell = _cell(keys[place], 8 * len(hints)), _cell(keys[place], len(table))
+        hints[hint >> np.uint64(3)] |= np.uint64(1) << (hint & np.uint64(7))
+        while table[cell] >= 0 and keys[table[cell]] != keys[place]:
+            cell = (cell + np.uint64(1)) & np.uint64(len(table) - 1)
+        if table[cell] < 0:
+            table[cell] = place
+
+
+@kernel
+def _look_up(keys: Array, table: Array, hints: Array, wanted: Array, hinted: Array, places: Array) -> None:
+    count = np.uint64(0)
+    for row in range(len(wanted)):
+        hint = _cell(wanted[row], 8 * len(hints))
+        places[row], hinted[count] = -1, row
+        count += (hints[hint >> np.uint64(3)] >> (hint & np.uint64(7))) & np.uint64(1)
+    for index in range(count):
+        row = hinted[index]
+        cell = _cell(wanted[row], len(table))
+        while table[cell] >= 0 and keys[table[cell]] != wanted[row]:
+            cell = (cell + np.uint64(1)) & np.uint64(len(table) - 1)
+        places[row] = table[cell]
+
+
+class Places:
+    """A hash table of longs. A bit for each key turns most of the absent ones away before they reach it."""
+
+    def __init__(self, keys: Array) -> None:
+        self._keys, self._table = frozen(keys), np.full(4 << len(keys).bit_length() >> 1, -1, np.int32)
+        self._hints = np.zeros(min(max(len(self._table), 1 << 14), 1 << 28), np.uint8)
+        _enter(self._keys, self._table, self._hints)
+
+    def of(self, wanted: Array) -> Array:
+        """The first index of each among the keys, or -1."""
+        places, hinted = np.empty(len(wanted), np.int64), np.empty(len(wanted), np.uint32)
+        _look_up(frozen(self._keys), self._table, self._hints, frozen(wanted), hinted, places)
+        return places
+
+
+@kernel
+def _crowded(keys: Array, counts: Array, crowded: Array) -> None:
+    for row in range(len(keys)):
+        cell = _cell(keys[row], len(counts))
+        counts[cell] = min(counts[cell] + 1, 2)
+    for row in range(len(keys)):
+        crowded[row] = counts[_cell(keys[row], len(counts))] > 1
+
+
+def may_repeat(keys: Array) -> Array:
+    """True for every long that occurs twice, and for about a tenth of the others."""
+    crowded = np.empty(len(keys), dtype=bool)
+    _crowded(frozen(keys), np.zeros(min(8 * len(keys), 1 << 31), np.uint8), crowded)
+    return crowded
 
 
 def find(sorted_keys: Array, wanted: Array) -> Array:
     """The index of each wanted key in `sorted_keys`, or -1."""
     if not len(sorted_keys):
         return np.full(len(wanted), -1)
-    if len(wanted) > max(_MANY, len(sorted_keys) // 32) and sorted_keys.dtype == wanted.dtype == np.int64:
-        return _find_hashes(_frozen(sorted_keys), _frozen(wanted), 63 - max(len(sorted_keys).bit_length(), 10))
+    if len(wanted) > max(_MANY, len(sorted_keys) // 8) and sorted_keys.dtype == wanted.dtype == np.int64:
+        return Places(sorted_keys).of(wanted)
     index = np.minimum(np.searchsorted(sorted_keys, wanted), len(sorted_keys) - 1)
     return np.where(sorted_keys[index] == wanted, index, -1)

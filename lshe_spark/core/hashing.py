@@ -5,12 +5,13 @@ import hashlib
 import numpy as np
 import pyarrow as pa
 
-from lshe_spark.core.arrays import Array, column, inlined, kernel
+from lshe_spark.core.arrays import Array, column, frozen
+from lshe_spark.core.kernels import inlined, kernel
 
 GOLDEN = np.uint64(0x9E3779B97F4A7C15)  # 2^64 / golden ratio, SplitMix64's increment
 
 
-@kernel
+@inlined
 def mix(value: np.uint64) -> np.uint64:
     """The SplitMix64 finaliser: a bijection on 64 bits in which every input bit moves every output bit."""
     value = (value ^ (value >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
@@ -32,11 +33,11 @@ def salt(seed: int, purpose: str) -> np.uint64:
 
 
 @kernel
-def _decode(data: Array, bounds: Array) -> tuple[Array, Array]:
-    symbols, offsets = np.empty(bounds[-1] - bounds[0], dtype=np.uint32), np.zeros(len(bounds), dtype=np.int64)
+def _decode(data: Array, bounds: Array, symbols: Array, offsets: Array) -> None:
     used = np.uint64(0)
     for row in range(len(bounds) - 1):
-        for byte in data[bounds[row] : bounds[row + 1]]:
+        for place in range(np.uint64(bounds[row]), np.uint64(bounds[row + 1])):
+            byte = data[place]
             if byte < 0x80:
                 symbols[used] = byte
             elif byte < 0xC0:
@@ -46,7 +47,6 @@ def _decode(data: Array, bounds: Array) -> tuple[Array, Array]:
                 symbols[used] = byte & (0x1F if byte < 0xE0 else 0x0F if byte < 0xF0 else 0x07)
             used += np.uint64(1)
         offsets[row + 1] = used
-    return symbols[:used], offsets
 
 
 def utf8_bytes(texts: pa.Array | pa.ChunkedArray) -> tuple[Array, Array]:
@@ -54,34 +54,51 @@ def utf8_bytes(texts: pa.Array | pa.ChunkedArray) -> tuple[Array, Array]:
     texts = texts.cast(pa.large_string())
     texts = texts.combine_chunks() if isinstance(texts, pa.ChunkedArray) else texts
     _, bounds, data = texts.buffers()
-    symbols = np.frombuffer(data or b"", np.uint8)
-    symbols.flags.writeable = False  # one compiled version serves every buffer
-    return symbols, np.frombuffer(bounds, np.int64, len(texts) + 1, 8 * texts.offset).copy()
+    offsets = np.frombuffer(bounds, np.int64, len(texts) + 1, 8 * texts.offset)
+    return frozen(np.frombuffer(data or b"", np.uint8)[offsets[0] : offsets[-1]], np.uint8), offsets - offsets[0]
 
 
 def code_points(texts: pa.Array | pa.ChunkedArray) -> tuple[Array, Array]:
     """All the characters of `texts` end to end, and the offset at which each text starts."""
-    return _decode(*utf8_bytes(texts)) if len(texts) else (np.empty(0, np.uint32), np.zeros(1, np.int64))
+    data, bounds = utf8_bytes(texts) if len(texts) else (np.empty(0, np.uint8), np.zeros(1, np.int64))
+    if data.max(initial=0) < 0x80:
+        return data.astype(np.uint32), bounds
+    symbols, offsets = np.empty(len(data), np.uint32), np.zeros(len(bounds), np.int64)
+    _decode(data, bounds, symbols, offsets)
+    return symbols[: offsets[-1]], offsets
 
 
 @kernel
-def _hash_texts(symbols: Array, offsets: Array, state: np.uint64) -> Array:
-    hashes = np.empty(len(offsets) - 1, dtype=np.uint64)
+def _hash_texts(symbols: Array, offsets: Array, state: np.uint64, hashes: Array) -> None:
     for row in range(len(hashes)):
         hashes[row] = hash_span(symbols, offsets[row], offsets[row + 1], state)
+
+
+def hash_texts(texts: pa.Array | pa.ChunkedArray, state: np.uint64) -> Array:
+    hashes = np.empty(len(texts), np.uint64)
+    _hash_texts(*code_points(texts), state, hashes)
     return hashes
 
 
 def nodes_of(ids: pa.Array | pa.ChunkedArray) -> Array:
     """The long that stands for each record ID in the graph. It does not depend on the seed."""
-    return _hash_texts(*code_points(ids), GOLDEN).view(np.int64)
+    return hash_texts(ids, GOLDEN).view(np.int64)
+
+
+def mixed(number: int) -> np.uint64:
+    """`mix`, outside a kernel."""
+    return mix(np.array([number % 2**64], np.uint64))[0]  # type: ignore[arg-type, index]
 
 
 @kernel
-def _combine(first: Array, second: Array, state: np.uint64) -> Array:
-    hashes = np.empty(len(first), dtype=np.uint64)
+def _mix_both(first: Array, second: Array, state: np.uint64, hashes: Array) -> None:
     for row in range(len(first)):
         hashes[row] = mix(mix(np.uint64(first[row]) + state) + np.uint64(second[row]))
+
+
+def _combine(first: Array, second: Array, state: np.uint64) -> Array:
+    hashes = np.empty(len(first), np.uint64)
+    _mix_both(frozen(first), frozen(second), np.uint64(state), hashes)
     return hashes
 
 
@@ -97,35 +114,3 @@ def keys_of(pairs: pa.Table) -> Array:
 def draws(nodes: Array, state: np.uint64) -> Array:
     """A uniform draw from [0, 1) for each node."""
     return (_combine(nodes, nodes, state) >> np.uint64(11)) / 2.0**53
-
-
-@kernel
-def _first_cell(token: int, cells: int) -> np.uint64:
-    return ((np.uint64(token) * GOLDEN) >> np.uint64(32)) & np.uint64(cells - 1)
-
-
-@kernel
-def token_table(known: Array) -> Array:
-    """A hash table of the places of distinct tokens, for `places_in`."""
-    cells = 4
-    while cells < 4 * len(known):
-        cells *= 2
-    table = np.full(cells, len(known), dtype=np.uint32)
-    for place, token in enumerate(known):
-        cell = _first_cell(token, cells)
-        while table[cell] != len(known):
-            cell = (cell + np.uint64(1)) & np.uint64(cells - 1)
-        table[cell] = place
-    return table
-
-
-@kernel
-def places_in(known: Array, table: Array, tokens: Array) -> Array:
-    """Each token's place among the `known`, or their number if it is not one."""
-    places = np.empty(len(tokens), dtype=np.uint32)
-    for index, token in enumerate(tokens):
-        cell = _first_cell(token, len(table))
-        while table[cell] != len(known) and known[table[cell]] != token:
-            cell = (cell + np.uint64(1)) & np.uint64(len(table) - 1)
-        places[index] = table[cell]
-    return places

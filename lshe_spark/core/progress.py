@@ -17,6 +17,7 @@ _SHARES = {
     "reading": 2,
     "checking": 11,
     "normalising": 5,
+    "surveying": 1,
     "tuning": 4,
     "sampling": 19,
     "training": 1,

@@ -1,24 +1,45 @@
 """Ways to rearrange Arrow tables in memory, which both engines use."""
 
 from collections.abc import Iterator, Sequence
+from itertools import pairwise
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
-from lshe_spark.core.arrays import Array, column, find, hash_order
+from lshe_spark.core.arrays import Array, Places, column, frozen, hash_order, may_repeat
+from lshe_spark.core.kernels import inlined, kernel
 
 ROWS_AT_ONCE = 50_000
+_BYTES_AT_ONCE = 32 << 20  # far below the 2 GB that a column of text can hold
+
+
+@inlined
+def _part(key: int, multiplier: np.uint64, parts: int) -> np.uint64:
+    """Multiplicative hashing: the high half of the key times an odd number, scaled to the parts."""
+    return ((np.uint64(key) * multiplier >> np.uint64(32)) * np.uint64(parts)) >> np.uint64(32)
+
+
+@kernel
+def _sort_by_part(keys: Array, multiplier: np.uint64, ends: Array, rows: Array) -> None:
+    for row in range(len(keys)):
+        ends[_part(keys[row], multiplier, len(ends))] += np.uint32(1)
+    start = 0
+    for part in range(len(ends)):
+        ends[part], start = start, start + ends[part]
+    for row in range(len(keys)):
+        its = _part(keys[row], multiplier, len(ends))
+        rows[ends[its]] = row
+        ends[its] += np.uint32(1)
 
 
 def by_hash(table: pa.Table, key: str, parts: int, multiplier: int = 0x9E3779B97F4A7C15) -> list[pa.Table]:
-    """Multiplicative hashing: the high half of the key times an odd number, scaled to the parts."""
     if parts == 1:
         return [table]
-    keys = column(table, key).astype(np.int64, copy=False).view(np.uint64)
-    high = keys * np.uint64(multiplier) >> np.uint64(32)
-    part = (high * np.uint64(parts) >> np.uint64(32)).astype(np.min_scalar_type(parts))
-    table, sizes = table.take(np.argsort(part, kind="stable")), np.bincount(part, minlength=parts)
-    return [table.slice(end - size, size) for end, size in zip(np.cumsum(sizes), sizes, strict=True)]
+    ends, rows = np.zeros(parts, np.uint32), np.empty(len(table), np.uint32)
+    _sort_by_part(frozen(column(table, key)), np.uint64(multiplier), ends, rows)
+    table, bounds = pc.take(table, rows, boundscheck=False), [0, *ends.tolist()]
+    return [table.slice(start, stop - start) for start, stop in pairwise(bounds)]
 
 
 def _wide(table: pa.Table) -> pa.Table:
@@ -27,8 +48,9 @@ def _wide(table: pa.Table) -> pa.Table:
     return table.cast(pa.schema(fields)).combine_chunks()
 
 
-def in_key_order(table: pa.Table, key: str) -> Iterator[pa.Table]:
-    wide = _wide(table)
+def in_key_order(table: pa.Table, key: str, lone: bool = True) -> Iterator[pa.Table]:
+    """Without `lone`, most rows that share their key with no other are left out."""
+    wide = _wide(table if lone else table.filter(may_repeat(column(table, key))))
     rows = hash_order(column(wide, key))
     return (wide.take(rows[at : at + ROWS_AT_ONCE]).cast(table.schema) for at in range(0, len(rows), ROWS_AT_ONCE))
 
@@ -42,19 +64,15 @@ class Directory:
     """The side of a left join that is held, in which `key` is unique."""
 
     def __init__(self, known: pa.Table, key: str) -> None:
-        order = hash_order(column(known, key))
         self._key, self._fields = key, [field for field in known.schema if field.name != key]
-        self._keys: Array = column(known, key)[order]
-        self._rows, self._values = np.r_[order, 0], _wide(known.drop_columns([key]))
+        self._places, self._values = Places(column(known, key)), _wide(known.drop_columns([key]))
+        self._step = max(ROWS_AT_ONCE, _BYTES_AT_ONCE * len(known) // max(self._values.nbytes, 1))
 
     def joined(self, sought: pa.Table) -> list[pa.Table]:
-        schema, places, pieces = (
-            pa.schema([*sought.schema, *self._fields]),
-            find(self._keys, column(sought, self._key)),
-            [],
-        )
-        for at in range(0, len(sought), ROWS_AT_ONCE):
-            some = places[at : at + ROWS_AT_ONCE]
-            found = self._values.take(pa.array(self._rows[some], mask=some < 0))
-            pieces.append(pa.table([*sought.slice(at, len(some)).columns, *found.columns], schema.names).cast(schema))
+        schema, pieces = pa.schema([*sought.schema, *self._fields]), []
+        for at in range(0, len(sought), self._step):
+            some = sought.slice(at, self._step)
+            places = self._places.of(column(some, self._key))
+            found = self._values.take(pa.array(places, mask=places < 0))
+            pieces.append(pa.table([*some.columns, *found.columns], schema.names).cast(schema))
         return pieces

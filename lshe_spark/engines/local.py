@@ -1,5 +1,6 @@
 """The engine for one process with no Java: frames are streams of Arrow tables."""
 
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from functools import partial
 from itertools import chain
@@ -11,19 +12,24 @@ import pyarrow.parquet as pq
 
 from lshe_spark.core.threads import cores, in_threads
 from lshe_spark.engines.arrow_tables import Directory, by_hash, distinct_rows, in_key_order
-from lshe_spark.engines.seam import ASSIGNED, BatchFunction, Frame, rebatch, single_task_components
+from lshe_spark.engines.seam import ASSIGNED, BatchFunction, Frame, regrouped, single_task_components
+from lshe_spark.engines.spill import Parts
 
-_ROWS_IN_PART, _MOST_PARTS = 25_000, 128  # before band keys multiply them
+_ROWS_IN_PART, _MOST_PARTS = 25_000, 96  # before band keys multiply them
 _FEWEST_IN_BATCH, _MOST_IN_BATCH = 5_000, 200_000  # rows: enough to pay for a thread, and few enough to hold several
+
+
+def _batch_rows(rows: int) -> int:
+    """One size for all the batches, and as many of them as keep every core busy to the end."""
+    batches = cores() * -(-rows // (cores() * _MOST_IN_BATCH))
+    return max(-(-rows // max(batches, 1)), _FEWEST_IN_BATCH)
 
 
 def _applied(
     function: BatchFunction, schema: pa.Schema, tables: Iterable[pa.Table], key: str | None, rows: int
 ) -> Iterator[pa.Table]:
-    """In batches of one size, as many as keep every core busy to the end."""
-    batches = cores() * -(-rows // (cores() * _MOST_IN_BATCH))
-    most_rows = max(-(-rows // max(batches, 1)), _FEWEST_IN_BATCH)
-    return in_threads(lambda batch: function(batch).cast(schema), rebatch(tables, key, most_rows))
+    batches = regrouped(tables, key, _batch_rows(rows))
+    return in_threads(lambda batch: function(batch.combine_chunks()).cast(schema), batches)
 
 
 class LocalFrame:
@@ -41,20 +47,26 @@ class LocalFrame:
     def map(self, function: BatchFunction, schema: pa.Schema) -> Frame:
         return LocalFrame(lambda: _applied(function, schema, self._batches(), None, self._rows), schema, self._rows)
 
-    def _arranged(self, key: str, arrange: Callable[[pa.Table], Iterable[pa.Table]]) -> tuple[Iterator[pa.Table], int]:
-        """Parts that share no key, each small enough to arrange in the cache, and the number of rows in all."""
-        parts = min(self._rows // _ROWS_IN_PART + 1, _MOST_PARTS)
-        split = list(in_threads(lambda table: by_hash(table, key, parts), rebatch(self._batches())))
-        tables = (pa.concat_tables(pieces) for pieces in zip(*split, strict=True))
-        arranged = in_threads(lambda table: list(arrange(table)), filter(len, tables))
-        return chain.from_iterable(arranged), sum(map(len, chain.from_iterable(split)))
+    def _arranged(
+        self, key: str, arrange: Callable[[pa.Table], Iterable[pa.Table]], then: Callable[..., Iterable[pa.Table]]
+    ) -> Iterator[pa.Table]:
+        """Split into parts that share no key, each small enough to arrange in the cache.
 
-    def map_groups(self, key: str, function: BatchFunction, schema: pa.Schema) -> Frame:
-        def batches() -> Iterator[pa.Table]:
-            tables, rows = self._arranged(key, partial(in_key_order, key=key))
-            return _applied(function, schema, tables, key, rows)
+        `then` is given the arranged tables, and the number of rows that were split.
+        """
+        count = min(self._rows // _ROWS_IN_PART + 1, _MOST_PARTS)
+        with Parts(count) as parts:
 
-        return LocalFrame(batches, schema, self._rows)
+            def split(table: pa.Table) -> None:
+                parts.add(by_hash(table.combine_chunks(), key, count), table.nbytes)
+
+            deque(in_threads(split, regrouped(self._batches())), 0)
+            arranged = in_threads(lambda part: list(arrange(parts.take(part))), range(count if parts.rows else 0))
+            yield from then(chain.from_iterable(arranged), rows=parts.rows)
+
+    def map_groups(self, key: str, function: BatchFunction, schema: pa.Schema, lone: bool = True) -> Frame:
+        arrange, then = partial(in_key_order, key=key, lone=lone), partial(_applied, function, schema, key=key)
+        return LocalFrame(lambda: self._arranged(key, arrange, then), schema, self._rows)
 
     def select(self, *names: str, **renamed: str) -> Frame:
         def pick(table: pa.Table) -> pa.Table:
@@ -69,7 +81,7 @@ class LocalFrame:
 
         def batches() -> Iterator[pa.Table]:
             joined = Directory(other.collect(), key).joined
-            return chain.from_iterable(in_threads(joined, rebatch(self._batches(), None, _MOST_IN_BATCH)))
+            return chain.from_iterable(in_threads(joined, regrouped(self._batches(), None, _MOST_IN_BATCH)))
 
         return LocalFrame(batches, schema, self._rows)
 
@@ -79,10 +91,17 @@ class LocalFrame:
 
     def distinct(self) -> Frame:
         names, distinct = self._schema.names, partial(distinct_rows, names=self._schema.names)
-        return LocalFrame(lambda: self._arranged(names[0], distinct)[0], self._schema, self._rows)
+        return LocalFrame(
+            lambda: self._arranged(names[0], distinct, lambda tables, rows: tables), self._schema, self._rows
+        )
 
     def keep(self) -> Frame:
-        return LocalFrame.of(self.collect())
+        """In the batches that `map` will want, so that no later pass copies them."""
+        found = deque(self._batches())
+        rows = sum(map(len, found))
+        batches = regrouped((found.popleft() for _ in range(len(found))), None, _batch_rows(rows))
+        kept = list(in_threads(pa.Table.combine_chunks, batches))
+        return LocalFrame(lambda: kept, self._schema, rows)
 
     def count(self) -> int:
         return sum(map(len, self._batches()))

@@ -22,8 +22,11 @@ class Frame(Protocol):
 
     def map(self, function: BatchFunction, schema: pa.Schema) -> "Frame": ...
 
-    def map_groups(self, key: str, function: BatchFunction, schema: pa.Schema) -> "Frame":
-        """Like `map`, but rows that share a key are adjacent and in one batch."""
+    def map_groups(self, key: str, function: BatchFunction, schema: pa.Schema, lone: bool = True) -> "Frame":
+        """Like `map`, but rows that share a key are adjacent and in one batch.
+
+        Without `lone`, the function has no use for a row that is alone with its key, and may not be given it.
+        """
 
     def select(self, *names: str, **renamed: str) -> "Frame":
         """The named columns, then `new="old"` ones."""
@@ -61,22 +64,29 @@ class Engine(Protocol):
 
 
 def rebatch(tables: Iterable[pa.Table], key: str | None = None, most_rows: int | None = None) -> Iterator[pa.Table]:
-    """Even out batches. With a `key`, by which the rows are sorted, never cut a group in two."""
+    """Even out batches, each in one chunk. With a `key`, by which the rows are sorted, never cut a group in two."""
+    return (table.combine_chunks() for table in regrouped(tables, key, most_rows))
+
+
+def regrouped(tables: Iterable[pa.Table], key: str | None = None, most_rows: int | None = None) -> Iterator[pa.Table]:
+    """`rebatch` with no copying. A table of about the right size passes whole."""
     waiting: list[pa.Table] = []
     rows, size, most_rows = 0, 0, min(most_rows or BATCH_ROWS, BATCH_ROWS)
-    for table in tables:
-        step = -(-max(1, min(most_rows, len(table) * BATCH_BYTES // max(table.nbytes, 1))) // 8)
+    for table in filter(len, tables):
+        width = table.nbytes / len(table)
+        eighth = -(-max(1, min(most_rows, int(BATCH_BYTES / max(width, 1)))) // 8)
+        step = len(table) if key is None and len(table) <= 9 * eighth else eighth
         for first in range(0, len(table), step):
             piece = table.slice(first, step)
-            if rows >= most_rows or size >= BATCH_BYTES:
+            if rows >= most_rows or size >= BATCH_BYTES or (rows and step > eighth and rows + step > 9 * eighth):
                 cut = 0 if key is None else _first_boundary(waiting[-1], piece, key)
                 if cut < len(piece):
-                    yield pa.concat_tables([*waiting, piece.slice(0, cut)]).combine_chunks()
+                    yield pa.concat_tables([*waiting, piece.slice(0, cut)] if cut else waiting)
                     waiting, rows, size, piece = [], 0, 0, piece.slice(cut)
             waiting.append(piece)
-            rows, size = rows + len(piece), size + piece.nbytes
+            rows, size = rows + len(piece), size + int(width * len(piece))
     if waiting:
-        yield pa.concat_tables(waiting).combine_chunks()
+        yield pa.concat_tables(waiting)
 
 
 def _first_boundary(before: pa.Table, piece: pa.Table, key: str) -> int:

@@ -61,7 +61,7 @@ def evaluate(records: Any, plan: Plan, settings: Settings) -> Evaluation:
                 rows = inputs.rows.collect().select(range(len(inputs.columns) + 1))
                 inputs = replace(inputs, sheet=merge_labels([("the drawn labels", truth.draw_labels(rows, seed))]))
                 table = prepare(
-                    inputs.rows,
+                    inputs.records,
                     inputs.columns,
                     inputs.sheet.labels.nodes,
                     seed,

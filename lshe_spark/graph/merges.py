@@ -8,7 +8,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from lshe_spark.core.arrays import Array, column, find, kernel, rank_within
+from lshe_spark.core.arrays import Array, column, find, rank_within
+from lshe_spark.core.kernels import kernel
 from lshe_spark.core.pairs import PAIRS, distinct_records, label_components
 from lshe_spark.core.tuned import SURE_SCORE
 from lshe_spark.graph.linkage import Links, Scorer, Scores, agglomerate, best_links, joined, linkage
@@ -38,28 +39,24 @@ def _labelled_links(labels: Labels, nodes: Array, group: Array, match: bool) -> 
 
 
 @kernel
-def _replay(size: int, left: Array, right: Array) -> tuple[Array, Array, Array, Array]:
+def _replay(left: Array, right: Array, merge: Array, own_size: Array, other_size: Array, head: Array) -> None:
     """For each record: the merge that ended its cluster or -1, the two sizes then, and the head that took over."""
-    merge, head = np.full(size, -1), np.arange(size)
-    own_size, other_size = np.ones(size, dtype=np.int64), np.zeros(size, dtype=np.int64)
     for index in range(len(left)):
         small, large = left[index], right[index]
         while head[small] != small:
             small = head[small]
         while head[large] != large:
             large = head[large]
-        if (own_size[small], -small) > (own_size[large], -large):
+        if own_size[small] > own_size[large] or (own_size[small] == own_size[large] and small < large):
             small, large = large, small
         if small != large:
             merge[small], head[small], other_size[small] = index, large, own_size[large]
             own_size[large] += own_size[small]
-    return merge, own_size, other_size, head
 
 
 @kernel
-def _crossed(merge: Array, head: Array, left: Array, right: Array) -> Array:
-    """The records whose merge first put the two ends of one of these pairs together. They all end together."""
-    crossed = np.zeros(len(merge), dtype=np.bool_)
+def _cross(merge: Array, head: Array, left: Array, right: Array, crossed: Array) -> None:
+    """Mark the records whose merge first put the two ends of one of these pairs together. They all end together."""
     for pair in range(len(left)):
         one, other = left[pair], right[pair]
         while one != other:
@@ -67,7 +64,6 @@ def _crossed(merge: Array, head: Array, left: Array, right: Array) -> Array:
                 one, other = other, one
             crossed[one] |= head[one] == other
             one = head[one]
-    return crossed
 
 
 def _history(nodes: Array, first: Links, merges: Links, last: Links, answers: Links, matches: Links) -> list[Array]:
@@ -77,8 +73,11 @@ def _history(nodes: Array, first: Links, merges: Links, last: Links, answers: Li
     made `last`, for that label alone.
     """
     left, right, score = map(np.concatenate, zip(first, merges, last, strict=True))
-    merge, own_size, other_size, head = _replay(len(nodes), left, right)
-    answered, matched = (_crossed(merge, head, each.left, each.right) for each in (answers, matches))
+    merge, head, answered, matched = np.full(len(nodes), -1), np.arange(len(nodes)), *np.zeros((2, len(nodes)), bool)
+    own_size, other_size = np.ones(len(nodes), np.int64), np.zeros(len(nodes), np.int64)
+    _replay(left, right, merge, own_size, other_size, head)
+    _cross(merge, head, answers.left, answers.right, answered)
+    _cross(merge, head, matches.left, matches.right, matched)
     forced, ends = merge >= len(left) - len(last.left), (nodes[np.r_[end, 0][merge]] for end in (left, right))
     return [
         np.where(answered, np.inf, np.r_[score, np.nan][merge]),

@@ -6,11 +6,12 @@ from functools import partial
 import numpy as np
 import pyarrow as pa
 
-from lshe_spark.core.arrays import Array, column, find, rank_within
+from lshe_spark.core.arrays import Array, Places, column, distinct_hashes, find, rank_within
 from lshe_spark.core.hashing import keys_of, pair_keys, salt
 from lshe_spark.core.pairs import PAIRS, SCORED
 from lshe_spark.core.samples import rows_with
 from lshe_spark.core.settings import Settings
+from lshe_spark.core.threads import in_threads
 from lshe_spark.engines.seam import Engine, Frame
 from lshe_spark.graph import probe
 from lshe_spark.graph.linkage import Links, Scores, linkage
@@ -24,7 +25,7 @@ from lshe_spark.matcher.svm import Matcher
 from lshe_spark.records.rarity import information
 from lshe_spark.records.stage import Table
 from lshe_spark.sampler import neighbours
-from lshe_spark.sampler.vectors import View, coincidence, spelling
+from lshe_spark.sampler.vectors import coincidence, spelling
 
 MOST_NON_MATCHES = 3_000  # labelled non-matches whose components are probed for certain
 _QUERY_CHARACTERS = 2_000  # the probe shrinks in proportion where records are longer than this
@@ -33,19 +34,19 @@ _QUERIES = MEMBERS.append(pa.field("text", pa.string()))
 
 @dataclass(frozen=True)
 class _Scoring:
+    """Of pairs among a few records, whose texts are all that the `table` holds."""
+
     engine: Engine
     table: Table
     matcher: Matcher
     screen: Screen | None
 
-    def frame(self, pairs: Frame) -> pa.Table:
-        return self.table.with_texts(pairs).map(partial(score_near_misses, self.matcher, self.screen), SCORED).collect()
-
-    def positions(self, nodes: Array, left: Array, right: Array) -> Array:
-        scored = self.frame(self.engine.frame([pa.table([nodes[left], nodes[right]], schema=PAIRS)], PAIRS))
-        keys = keys_of(scored)
-        order = np.argsort(keys)
-        return column(scored, "score")[order[find(keys[order], pair_keys(nodes[left], nodes[right]))]]
+    def __call__(self, nodes: Array, left: Array, right: Array) -> Array:
+        """`left` and `right` are positions in `nodes`."""
+        pairs = pa.table([nodes[left], nodes[right]], schema=PAIRS)
+        with_texts = self.table.with_texts(self.engine.frame([pairs.take(np.argsort(left))], PAIRS))
+        scored = with_texts.map(partial(score_near_misses, self.matcher, self.screen), SCORED).collect()
+        return column(scored, "score")[Places(keys_of(scored)).of(keys_of(pairs))]
 
 
 def _places(graph: Graph, keep: partial[pa.Table]) -> pa.Table:
@@ -61,16 +62,12 @@ def _kept_apart(graph: Graph, apart: Labels) -> tuple[Array, Array]:
     return pair_keys(component[left], component[right]), junior
 
 
-def _search(graph: Graph, queries: pa.Table, scoring: _Scoring) -> tuple[pa.Table, pa.Table]:
-    """The scored links from the queries, and the hits that they came from."""
-    records = graph.records.select("node", "text", "component", "size")
-
-    def scan(view: View) -> Frame:
-        index = neighbours.Index.of(view, queries, scoring.matcher.rarity, scoring.table.size)
-        return records.map(index.search, neighbours.HITS).map_groups("left", neighbours.closest, neighbours.HITS).keep()
-
-    hits = scan(spelling).union(scan(coincidence))
-    return scoring.frame(hits.select("left", "right").distinct()), hits.collect()
+def _search(graph: Graph, queries: pa.Table, table: Table, matcher: Matcher) -> pa.Table:
+    """The hits in both views, from one scan of the table."""
+    index = partial(neighbours.Index.of, queries=queries, rarity=matcher.rarity, records=table.size)
+    search = partial(neighbours.search_all, list(in_threads(index, (spelling, coincidence))))
+    hits = graph.records.select("node", "text", "component", "size").map(search, neighbours.HITS)
+    return hits.map_groups("query", neighbours.closest, neighbours.HITS).collect()
 
 
 def _closeness(hits: pa.Table, left: Array, right: Array) -> Array:
@@ -81,10 +78,11 @@ def _closeness(hits: pa.Table, left: Array, right: Array) -> Array:
     return highest[find(keys, pair_keys(left, right))]
 
 
-def _neighbours(graph: Graph, queries: pa.Table, scoring: _Scoring, answers: Labels) -> tuple[Array, Array, pa.Table]:
+def _neighbours(
+    engine: Engine, table: Table, matcher: Matcher, graph: Graph, queries: pa.Table, answers: Labels
+) -> tuple[Array, Array, pa.Table]:
     """Probed components, their likeliest senior neighbours, and each one's best link, linkage and size."""
-    scored, found = _search(graph, queries, scoring)
-    scored = scored.filter(~answers.settle(column(scored, "left"), column(scored, "right")))
+    found = _search(graph, queries, table, matcher)
     involved = np.union1d(column(queries, "component"), column(found, "component"))
     chosen = _places(graph, partial(probe.representatives, involved))
     known = pa.concat_tables(
@@ -96,9 +94,12 @@ def _neighbours(graph: Graph, queries: pa.Table, scoring: _Scoring, answers: Lab
     nodes, first = np.unique(column(known, "node"), return_index=True)
     cluster = find(nodes, column(known, "component")[first])
 
-    links = Links(find(nodes, column(scored, "left")), find(nodes, column(scored, "right")), column(scored, "score"))
-    scores = Scores(partial(scoring.positions, nodes), links)
-    if (lists := lists_without_repeats(scoring.table)) is not None:
+    scorer = partial(_Scoring(engine, table.only(nodes), matcher, graph.edges.screen), nodes)
+    pairs = found.take(distinct_hashes(keys_of(found))[1])
+    pairs = pairs.filter(~answers.settle(column(pairs, "left"), column(pairs, "right")))
+    ends = find(nodes, column(pairs, "left")), find(nodes, column(pairs, "right"))
+    scores = Scores(scorer, links := Links(*ends, scorer(*ends)))
+    if (lists := lists_without_repeats(table)) is not None:
         links = links.take(may_join(nodes[cluster[links.left]], nodes[cluster[links.right]], graph.records, lists))
     links = probe.contenders(cluster, links)
     values, hopeful = links.score.copy(), links.score > probe.HOPELESS
@@ -136,8 +137,7 @@ def run_probe(
     state = salt(settings.seed, f"probe{labels.asked.sum() or ''}")
     design = probe.Design.of(graph.sizes, probes, certain, state)
     queries = (part or graph.records).select(*_QUERIES.names).map(design.queries, _QUERIES).collect().sort_by("node")
-    scoring = _Scoring(engine, table, matcher, graph.edges.screen)
-    own, other, links = _neighbours(graph, queries, scoring, labels.take(labels.asked))
+    own, other, links = _neighbours(engine, table, matcher, graph, queries, labels.take(labels.asked))
 
     heads = queries.filter(column(queries, "rank") == 0)
     names, sizes, between = column(heads, "component"), column(heads, "size"), pair_keys(own, other)

@@ -12,7 +12,8 @@ import pyarrow.compute as pc
 from rapidfuzz.distance import OSA
 from rapidfuzz.process import cpdist
 
-from lshe_spark.core.arrays import Array, kernel
+from lshe_spark.core.arrays import Array
+from lshe_spark.core.kernels import inlined, kernel
 from lshe_spark.matcher.coordinates import Coordinates, place_features
 from lshe_spark.records.normalise import split_fields
 from lshe_spark.records.rarity import SHINGLE_LENGTH, Rarity
@@ -38,33 +39,32 @@ class Values(NamedTuple):
     quantities: Array
 
 
-@kernel
+@inlined
 def _saturate(amount: float, half: float) -> float:
     return amount / (amount + half)
 
 
 @kernel
-def _compare_records(sets: Weighted, left: Array, right: Array, half: float, out: Array) -> None:
+def _compare_records(shares: Array, totals: Array, left: Array, right: Array, half: float, at: int, out: Array) -> None:
     """Cosine, containment, and how much is shared and unshared; `half` is the weight that counts as 0.5."""
-    for pair, shared in enumerate(shared_weights(sets, left, right)):
-        one, other = sets.totals[left[pair]], sets.totals[right[pair]]
+    for pair in range(len(shares)):
+        shared, one, other = shares[pair], totals[left[pair]], totals[right[pair]]
         if one > 0 and other > 0:
-            out[pair, 0] = shared / np.sqrt(one * other)
-            out[pair, 1] = shared / min(one, other)
-            out[pair, 2] = _saturate(shared, half)
-            out[pair, 3] = _saturate(max(min(one, other) - shared, 0.0), half / 2)
+            out[pair, at] = shared / np.sqrt(one * other)
+            out[pair, at + 1] = shared / min(one, other)
+            out[pair, at + 2] = _saturate(shared, half)
+            out[pair, at + 3] = _saturate(max(min(one, other) - shared, 0.0), half / 2)
 
 
 @kernel
 def _compare_fields(
     values: Values, shingles: Weighted, digits: Weighted, records: Weighted, left: Array, right: Array, edits: Array,
-    out: Array,
+    marks: Array, out: Array,
 ) -> None:  # fmt: skip
     held, lengths, rarities, quantities = values
     tokens, offsets, weights, totals = shingles
     digit_tokens, digit_offsets, digit_weights, digit_totals = digits
     record_tokens, record_offsets, _, _ = records
-    marks = np.zeros(SLOTS, dtype=np.uint8)
     for pair in range(len(left)):
         flip_marks(marks, record_tokens, record_offsets, left[pair], _LEFT)
         flip_marks(marks, record_tokens, record_offsets, right[pair], _RIGHT)
@@ -178,9 +178,10 @@ class Comparer:
         left, right = left.astype(np.int64), right.astype(np.int64)
         out = np.zeros((len(left), RECORD_FEATURES + FIELD_FEATURES * self._values.held.shape[1]), dtype=np.float32)
         for first, sets, half in zip((0, 4, 8), (self._shingles, self._words, self._numbers), _HALVES, strict=True):
-            _compare_records(sets, left, right, half, out[:, first : first + 4])
+            _compare_records(shared_weights(sets, left, right), sets.totals, left, right, half, first, out)
         shingles, digits = self._in_values
-        _compare_fields(self._values, shingles, digits, self._shingles, left, right, self._edits(left, right), out)
+        edits, marks = self._edits(left, right), np.zeros(SLOTS, np.uint8)
+        _compare_fields(self._values, shingles, digits, self._shingles, left, right, edits, marks, out)
         _summarise_fields(out)
         if self._coordinates is None:
             return out

@@ -5,8 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 import pyarrow as pa
 
-from lshe_spark.core.arrays import Array, column, inlined, kernel
+from lshe_spark.core.arrays import Array, column
 from lshe_spark.core.hashing import GOLDEN, utf8_bytes
+from lshe_spark.core.kernels import inlined, kernel
 from lshe_spark.core.pairs import SCORED
 from lshe_spark.labels.labelled_pairs import UNLABELLED, Labels
 from lshe_spark.matcher.svm import Matcher, decide
@@ -34,7 +35,9 @@ def _ones(bits: np.uint64) -> np.uint64:
 @inlined
 def _sketch(data: Array, start: int, stop: int, out: Array) -> None:
     """Set one bit for each three bytes in a row: in the field's row of `out`, and in its last for the record."""
-    out[:] = 0
+    for field in range(len(out)):
+        for word in range(_WORDS):
+            out[field, word] = 0
     field, window = 0, np.uint64(0)
     for place in range(np.uint64(start), np.uint64(stop)):
         if data[place] == _SEPARATOR:
@@ -57,10 +60,8 @@ def _shared(one: Array, row: int, other: Array, other_row: int) -> float:
 
 
 @kernel
-def _compare(left: tuple[Array, Array], right: tuple[Array, Array], fields: int) -> Array:
-    (left_data, left_bounds), (right_data, right_bounds) = left, right
-    out = np.zeros((len(left_bounds) - 1, _PER_FIELD * fields + _PER_RECORD), dtype=np.float32)
-    one, other = np.empty((fields + 1, _WORDS), dtype=np.uint64), np.empty((fields + 1, _WORDS), dtype=np.uint64)
+def _compare(left: tuple[Array, Array], right: tuple[Array, Array], one: Array, other: Array, out: Array) -> None:
+    (left_data, left_bounds), (right_data, right_bounds), fields = left, right, len(one) - 1
     for pair in range(len(out)):
         _sketch(left_data, left_bounds[pair], left_bounds[pair + 1], one)
         _sketch(right_data, right_bounds[pair], right_bounds[pair + 1], other)
@@ -72,13 +73,15 @@ def _compare(left: tuple[Array, Array], right: tuple[Array, Array], fields: int)
                 if field < fields:
                     found = max(_shared(one, field, other, fields) / first, _shared(other, field, one, fields) / second)
                     out[pair, at + 2], out[pair, at + 3], out[pair, at + 4] = 1, first == both == second, found * found
-    return out
 
 
 def rough_features(pairs: pa.Table) -> Array:
     """By field: Dice, containment, both filled, equal, found in the other record. Then the first two for the whole."""
     fields = pairs["left_text"][0].as_py().count(FIELD_SEPARATOR) + 1
-    return _compare(utf8_bytes(pairs["left_text"]), utf8_bytes(pairs["right_text"]), fields)
+    one, other = np.empty((2, fields + 1, _WORDS), np.uint64)
+    out = np.zeros((len(pairs), _PER_FIELD * fields + _PER_RECORD), np.float32)
+    _compare(utf8_bytes(pairs["left_text"]), utf8_bytes(pairs["right_text"]), one, other, out)
+    return out
 
 
 @dataclass(frozen=True, eq=False)

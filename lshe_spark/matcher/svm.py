@@ -5,8 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 import pyarrow as pa
 
-from lshe_spark.core.arrays import Array, column, find, kernel
+from lshe_spark.core.arrays import Array, column, find
 from lshe_spark.core.hashing import nodes_of, pair_keys
+from lshe_spark.core.kernels import kernel
 from lshe_spark.core.pairs import SCORED, distinct_records
 from lshe_spark.matcher.coordinates import Coordinates
 from lshe_spark.matcher.features import Comparer
@@ -16,12 +17,18 @@ _PAIRS_AT_ONCE = 20_000  # keeps the features in the processor's cache
 
 
 @kernel
-def decide(features: Array, weights: Array, intercept: float) -> Array:
-    # Not a BLAS product, whose last bits depend on the shape of the batch.
-    scores = np.full(len(features), intercept)
+def _add_products(features: Array, weights: Array, scores: Array) -> None:
     for pair in range(len(features)):
+        score = scores[pair]
         for feature in range(len(weights)):
-            scores[pair] += features[pair, feature] * weights[feature]
+            score += features[pair, feature] * weights[feature]
+        scores[pair] = score
+
+
+def decide(features: Array, weights: Array, intercept: float) -> Array:
+    """Not a BLAS product, whose last bits depend on the shape of the batch."""
+    scores = np.full(len(features), float(intercept))
+    _add_products(features, weights, scores)
     return scores
 
 

@@ -10,17 +10,22 @@ from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from typing import Any
 
+import pyarrow as pa
+
 from lshe_spark.core.errors import InputError, LsheError
 from lshe_spark.engines.documents import DamagedError, read_document, to_bytes
 from lshe_spark.engines.files import Place, place
 from lshe_spark.engines.locks import claimed_folder, locked, require_held
 from lshe_spark.engines.seam import Frame
 from lshe_spark.matcher.model import Model
+from lshe_spark.outputs.clustering import ENTITIES
 from lshe_spark.outputs.group_files import GROUP_FILES, group_files, written_with
 from lshe_spark.outputs.model_file import model_document
 from lshe_spark.outputs.report import render_report
 from lshe_spark.outputs.result import SCHEMA_VERSION, Result
+from lshe_spark.records.ids import unmarked
 
+_PUBLISHED = pa.schema([("record_id", pa.string()), *list(ENTITIES)[2:]])
 ENTITIES_VERSION = 1
 _VERSION_FILE = "_lshe_format.json"  # Parquet readers skip names that begin with an underscore
 _RESULT = "result.json"
@@ -75,8 +80,12 @@ def _writing(folder: Place) -> Iterator[None]:
         ) from None
 
 
+def _published(records: pa.Table) -> pa.Table:
+    return pa.table([unmarked(records["id"]), *records.columns[1:]], schema=_PUBLISHED)
+
+
 def entity_rows(records: Frame) -> Frame:
-    return records.select(record_id="id", component="component", entity_id="entity_id", link_chance="link_chance")
+    return records.select("id", *_PUBLISHED.names[1:]).map(_published, _PUBLISHED)
 
 
 @dataclass(frozen=True)

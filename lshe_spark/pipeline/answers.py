@@ -3,14 +3,12 @@
 import hashlib
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import partial
 from itertools import compress
 
 import numpy as np
 
 from lshe_spark.core.arrays import Array, column
 from lshe_spark.core.hashing import pair_keys
-from lshe_spark.core.samples import rows_with
 from lshe_spark.core.settings import SHAPING, Settings
 from lshe_spark.labels.answered import messages
 from lshe_spark.labels.answered.audit_rows import usable_audit
@@ -21,8 +19,7 @@ from lshe_spark.labels.answers import Answers
 from lshe_spark.labels.merge import UNANSWERED, LabelSheet, merge_labels
 from lshe_spark.matcher.label_rates import FEWEST_LABELS
 from lshe_spark.pipeline.inputs import Inputs
-from lshe_spark.records.stage import Table, prepare, table_fingerprint
-from lshe_spark.records.texts import RECORDS
+from lshe_spark.records.stage import Table, prepare
 
 
 def _merged(inputs: Inputs, rows: Sequence[Row]) -> LabelSheet:
@@ -82,20 +79,14 @@ def sort_answers(inputs: Inputs, settings: Settings) -> Answers:
     rows, unused = current_rows(inputs.reviews.rows, inputs.rows, inputs.columns)
     choose_columns = not (inputs.model or settings.columns)
     table = prepare(
-        inputs.rows, inputs.columns, _nodes(inputs, rows), settings.seed, choose_columns, inputs.normalisation
+        inputs.records, inputs.columns, _nodes(inputs, rows), settings.seed, choose_columns, inputs.normalisation
     )
     table = replace(table, marks=inputs.marks)
-    return _sorted(inputs, table, table_fingerprint(table.records), rows, unused, settings)
-
-
-def with_labelled(table: Table, nodes: Array) -> Table:
-    """The table with the texts of these sorted nodes on the driver."""
-    labelled = table.records.map(partial(rows_with, "node", nodes), RECORDS).collect()
-    return replace(table, labelled=labelled.sort_by("node"))
+    return _sorted(inputs, table, table.fingerprint, rows, unused, settings)
 
 
 def with_rows(inputs: Inputs, before: Answers, rows: Sequence[Row], settings: Settings) -> Answers:
     """The same table with these `rows` as its sheets. They were drawn from it, so they are not checked against it."""
-    table = with_labelled(before.table, _nodes(inputs, rows))
+    table = before.table.with_labelled(_nodes(inputs, rows))
     inputs = replace(inputs, reviews=replace(inputs.reviews, rows=rows))
     return _sorted(inputs, table, before.fingerprint, rows, before.unused, settings)

@@ -14,16 +14,18 @@ from lshe_spark.groups.reading import read_marks
 from lshe_spark.inputs.engine_choice import start_spark, wants_spark
 from lshe_spark.inputs.formats.source import Source
 from lshe_spark.inputs.lists import Given, given_lists
-from lshe_spark.inputs.rows import LISTED, listed, value_names
+from lshe_spark.inputs.rows import LISTED, listed, row_schema, value_names
 from lshe_spark.inputs.sources import is_spark_frame, needs_spark
 from lshe_spark.inputs.stage import Opened, compared_rows, lay_out, open_here, open_on_spark, read_options, read_rows
 from lshe_spark.labels.answered.sheets import Sheets
+from lshe_spark.labels.forms import COLUMNS, ENTITY_COLUMNS
 from lshe_spark.labels.merge import LabelSheet, merge_labels
 from lshe_spark.labels.stage import read_label_tables
 from lshe_spark.matcher.model import Model
 from lshe_spark.pipeline.input_labels import as_sheets, find_records, in_standard_form
 from lshe_spark.records.checks import check_rows
 from lshe_spark.records.cleaning.rules import Normalisation
+from lshe_spark.records.ids import colliding_ids, marked
 from lshe_spark.records.marks import Marks
 from lshe_spark.records.placeholders.stage import settle_normalisation
 from lshe_spark.records.texts import to_records
@@ -31,6 +33,7 @@ from lshe_spark.records.texts import to_records
 if TYPE_CHECKING:
     from lshe_spark.engines.spark.engine import SparkEngine
 
+_LABELLED_IDS = (*COLUMNS[:2], ENTITY_COLUMNS[0])
 _DELIMITER_NAMES = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "pipes", None: "one column"}
 
 
@@ -38,12 +41,13 @@ _DELIMITER_NAMES = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "pipes"
 class Inputs:
     """`rows` holds the ID and then `columns`. `described` is the result's `input`.
 
-    The rows are as the user wrote them, but for the order of dates. `prepare` applies the `normalisation`.
+    The rows are as the user wrote them, but for the order of dates. `records` are under the `normalisation`.
 
     `sources` has each record's `node` and `source`, which is one of `source_names`. It is None for a single list.
     """
 
     rows: Frame
+    records: Frame
     columns: Sequence[str]
     sheet: LabelSheet
     reviews: Sheets
@@ -102,12 +106,16 @@ def open_inputs(
         tables = read_label_tables(settings.labels, spark) if tables is None else tables
         tables = in_standard_form(tables, settings.id_column, per_source)
         whole = read_rows(engine, spark, lists, layout, per_source)
-        read = compared_rows(whole, layout)
     described = {name: each.described() for name, each in lists.items()}
     with progress.stage("Checking " + ", ".join(_summary(*each) for each in described.items())):
+        if len(colliding := colliding_ids(whole)):
+            whole = whole.map(partial(marked, colliding, ("id",)), row_schema(len(layout.columns) + len(layout.by)))
+            tables = [(name, marked(colliding, _LABELLED_IDS, table)) for name, table in tables]
+        read = compared_rows(whole, layout)
         checked = check_rows(read, layout.columns, settings.date_order)
         rows = checked.rows.select("id", *value_names(len(layout.columns)))
         labels = find_records(tables, read, checked, layout, settings)
+    with progress.stage("Normalising records"):
         stored = model.normalisation if model else None
         cleaning = settle_normalisation(rows, layout.columns, checked.totals, labels.verdicts(), settings, stored)
         normalise = partial(to_records, rules=cleaning.normalisation, columns=layout.columns)
@@ -126,7 +134,7 @@ def open_inputs(
         "labels": labels.described,
         **cleaning.described,
     }
-    inputs = Inputs(rows, layout.columns, sheet, reviews, model, warnings, description)
+    inputs = Inputs(rows, cleaning.records, layout.columns, sheet, reviews, model, warnings, description)
     inputs = replace(inputs, normalisation=cleaning.normalisation, marks=marks)
     if settings.source_column is None and len(lists) == 1:
         return engine, inputs

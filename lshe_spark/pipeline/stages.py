@@ -119,7 +119,7 @@ def outcome_of(engine: Engine, evidence: Evidence, result: Result) -> Outcome:
 
 
 def count_entities(engine: Engine, inputs: Inputs, settings: Settings, progress: Progress) -> Outcome:
-    with progress.stage("Normalising records"):
+    with progress.stage("Surveying records"):
         answers = sort_answers(inputs, settings)
     return count_prepared(engine, inputs, answers, settings, progress)
 

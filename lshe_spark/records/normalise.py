@@ -14,6 +14,7 @@ import pyarrow.compute as pc
 
 from lshe_spark.core.cells import GAPS
 from lshe_spark.core.threads import each_column
+from lshe_spark.records.ascii_words import ascii_words
 from lshe_spark.records.dates import DATE_WORDS, YEAR, as_date
 
 FIELD_SEPARATOR = "\x1f"  # a control character, so no normalised value holds it
@@ -109,43 +110,36 @@ def normalise_value(value: str) -> str:
 
 
 _ASCII_SPACE = "".join(filter(str.isspace, map(chr, range(128))))
-_ASCII_BYTES = np.array([ord(_unpunctuate(chr(code)) or "'") for code in range(128)] + [32] * 128, dtype=np.uint8)
+_ASCII_BYTES = np.array([ord(_unpunctuate(chr(code).lower()) or "\0") for code in range(128)] + [32] * 128, np.uint8)
 _BETWEEN = f"(?:[^a-z0-9]|{'|'.join(sorted(word for word in DATE_WORDS if word.isascii()))})"
 _NUMBER_OR_DATE = rf"^(?:{_NUMBER.pattern}|(?:\d*{_BETWEEN})*{YEAR}(?:{_BETWEEN}\d*)*)$"
 _ISO_DATE = rf"^{YEAR}-(?:0\d|1[0-2])-\d\d$"
 
 
-def _ascii_words(values: pa.Array) -> pa.Array:
-    _, offsets, data = values.buffers()
-    spaced = pa.py_buffer(_ASCII_BYTES[np.frombuffer(data or b"", np.uint8)])
-    words = pa.Array.from_buffers(values.type, len(values), [None, offsets, spaced], offset=values.offset)
-    return pc.ascii_trim(pc.replace_substring_regex(pc.replace_substring(words, "'", ""), "  +", " "), " ")
-
-
-def _whole_numbers(digits: pa.Array) -> pa.Array:
-    short = pc.ascii_lpad(pc.ascii_ltrim(digits, "0"), 1, "0")
-    return pc.replace_substring_regex(short, _PACKED_DATE.pattern, r"\1 \2 \3")
-
-
-def _normalise_distinct(values: pa.Array) -> pa.Array:
-    """Arrow takes ASCII words, whole numbers and ISO dates, which are most values. The rest go one by one."""
+def _are_special(values: pa.Array) -> pa.Array:
+    """Whether each may be more than ASCII words, a whole number or an ISO date."""
     trimmed = pc.ascii_trim(values, _ASCII_SPACE)
     lower = pc.ascii_lower(trimmed)
-    whole = pc.ascii_is_decimal(lower)
-    usual = pc.or_(whole, pc.match_substring_regex(lower, _ISO_DATE))
-    hard = pc.or_(pc.invert(pc.string_is_ascii(values)), pc.is_in(trimmed, pa.array(sorted(GAPS))))
-    hard = pc.or_(hard, pc.and_not(pc.match_substring_regex(lower, _NUMBER_OR_DATE), usual))
-    quick = pc.replace_with_mask(_ascii_words(lower), whole, _whole_numbers(lower.filter(whole)))
-    slow = pa.array(map(normalise_value, values.filter(hard).to_pylist()), pa.string())
-    return pc.replace_with_mask(quick, hard, slow)
+    usual = pc.or_(pc.ascii_is_decimal(lower), pc.match_substring_regex(lower, _ISO_DATE))
+    usual = pc.and_not(usual, pc.match_substring_regex(pc.ascii_ltrim(lower, "0"), _PACKED_DATE.pattern))
+    special = pc.or_(pc.invert(pc.string_is_ascii(values)), pc.is_in(trimmed, pa.array(sorted(GAPS))))
+    return pc.or_(special, pc.and_not(pc.match_substring_regex(lower, _NUMBER_OR_DATE), usual))
 
 
 def normalise_column(values: pa.Array | pa.ChunkedArray) -> pa.Array:
+    """A kernel takes most values. Of those that it doubts, the distinct special ones go one by one."""
     whole = values.combine_chunks() if isinstance(values, pa.ChunkedArray) else values
     if not len(whole):
         return pa.array([], pa.string())
-    encoded = pc.dictionary_encode(pc.fill_null(whole.cast(pa.string()), ""))
-    return _normalise_distinct(encoded.dictionary).take(encoded.indices)
+    words, doubtful = ascii_words(whole := pc.fill_null(whole.cast(pa.string()), ""), _ASCII_BYTES)
+    encoded = pc.dictionary_encode(whole.filter(doubtful))
+    special, codes = np.asarray(_are_special(encoded.dictionary)), np.asarray(encoded.indices)
+    if not special.any():
+        return words
+    slow = pa.array(map(normalise_value, encoded.dictionary.filter(special).to_pylist()), pa.string())
+    rows = np.arange(len(words))
+    rows[np.flatnonzero(doubtful)[special[codes]]] = len(words) + (np.cumsum(special) - 1)[codes[special[codes]]]
+    return pa.concat_arrays([words, slow]).take(rows)
 
 
 def record_texts(fields: Sequence[pa.Array | pa.ChunkedArray]) -> pa.Array:

@@ -1,13 +1,15 @@
 """Records as sets of hashed character shingles, words or whole values."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
 import scipy.sparse
 
-from lshe_spark.core.arrays import Array, inlined, kernel
-from lshe_spark.core.hashing import GOLDEN, code_points, hash_span, mix
+from lshe_spark.core.arrays import Array
+from lshe_spark.core.hashing import GOLDEN, code_points, hash_span, hash_texts, mix, mixed
+from lshe_spark.core.kernels import inlined, kernel
 from lshe_spark.records.normalise import FIELD_SEPARATOR
 
 SLOT_BITS = 22  # tokens are hashed into 4 million slots: few collisions, and a table of them is 16 MB
@@ -31,21 +33,9 @@ class Sets(NamedTuple):
         )
 
 
-@kernel
-def _slot(value: np.uint64) -> np.int32:
-    return np.int32(value >> np.uint64(64 - SLOT_BITS))
-
-
-@kernel
 def _holder(offsets: Array) -> Array:
     """A hash table with ample room for the longest record's tokens."""
-    longest = 0
-    for row in range(len(offsets) - 1):
-        longest = max(longest, offsets[row + 1] - offsets[row])
-    size = 4096
-    while size < 4 * longest + 4:
-        size *= 2
-    return np.zeros(size, dtype=np.uint64)
+    return np.zeros(max(4096, 4 << int(np.diff(offsets).max(initial=0)).bit_length()), np.uint64)
 
 
 @inlined
@@ -62,14 +52,12 @@ def _add(tokens: Array, used: int, holder: Array, row: int, value: np.uint64) ->
 
 
 @kernel
-def _shingles(symbols: Array, offsets: Array, length: int) -> tuple[Array, Array]:
-    tokens = np.empty(2 * len(symbols) + len(offsets), dtype=np.uint32)
-    bounds, holder = np.zeros(len(offsets), dtype=np.int64), _holder(offsets)
+def _shingles(symbols: Array, offsets: Array, length: int, holder: Array, tokens: Array, bounds: Array) -> None:
     leading = np.uint64(1)  # the factor of a shingle's first character in its polynomial hash
     blank = np.uint64(0)
     for _ in range(length):
         leading, blank = leading * GOLDEN, blank * GOLDEN + np.uint64(_SPACE)
-    base, used = np.uint64(length) * leading, 0
+    base, used = np.uint64(length) * leading, bounds[0]
     for row in range(len(offsets) - 1):
         start, end = offsets[row], offsets[row + 1]
         while start < end:
@@ -89,24 +77,21 @@ def _shingles(symbols: Array, offsets: Array, length: int) -> tuple[Array, Array
                         used = _add(tokens, used, holder, row, mix(base + state))
             start = stop + 1
         bounds[row + 1] = used
-    return tokens[:used], bounds
 
 
-@kernel
+@inlined
 def _kind(symbol: int) -> int:
     return _BLANK if symbol <= _SPACE else _DIGIT if _ZERO <= symbol <= _ZERO + 9 else _LETTER
 
 
 @kernel
-def _words(symbols: Array, offsets: Array, digits_only: bool) -> tuple[Array, Array]:
-    tokens = np.empty(len(symbols) + 1, dtype=np.uint32)
-    bounds, holder = np.zeros(len(offsets), dtype=np.int64), _holder(offsets)
-    used = 0
+def _words(symbols: Array, offsets: Array, digits_only: bool, holder: Array, tokens: Array, bounds: Array) -> None:
+    used = bounds[0]
     for row in range(len(offsets) - 1):
         start = offsets[row]
         while start < offsets[row + 1]:
-            kind, stop = _kind(symbols[start]), start + 1
-            while stop < offsets[row + 1] and _kind(symbols[stop]) == kind:
+            kind, stop = _kind(symbols[np.uint64(start)]), start + 1
+            while stop < offsets[row + 1] and _kind(symbols[np.uint64(stop)]) == kind:
                 stop += 1
             if kind == _DIGIT or (kind == _LETTER and not digits_only):
                 while start < stop - 1 and symbols[start] == _ZERO:
@@ -114,46 +99,71 @@ def _words(symbols: Array, offsets: Array, digits_only: bool) -> tuple[Array, Ar
                 used = _add(tokens, used, holder, row, hash_span(symbols, start, stop, GOLDEN))
             start = stop
         bounds[row + 1] = used
-    return tokens[:used].copy(), bounds
 
 
-@kernel
-def _values(symbols: Array, offsets: Array, field: int) -> Array:
-    slots = np.empty(len(offsets) - 1, dtype=np.int32)
-    for row in range(len(slots)):
-        slots[row] = _slot(hash_span(symbols, offsets[row], offsets[row + 1], mix(np.uint64(field + 1))))
-    return slots
+def _sets(tokenise: Callable[..., None], texts: pa.Array, option: int) -> Sets:
+    symbols, offsets = code_points(texts)
+    tokens, bounds = np.empty(2 * len(symbols) + len(offsets), np.uint32), np.zeros(len(offsets), np.int64)
+    tokenise(symbols, offsets, option, _holder(offsets), tokens, bounds)
+    return Sets(tokens[: bounds[-1]], bounds)
 
 
 def shingle(texts: pa.Array, length: int) -> Sets:
     """Shingles never span two fields and do not record their field, so swapping fields changes nothing."""
-    return Sets(*_shingles(*code_points(texts), length))
+    return _sets(_shingles, texts, length)
 
 
 def words(texts: pa.Array) -> Sets:
     """Letters and digits make separate words, so GC161 and GC 161 have the same two."""
-    return Sets(*_words(*code_points(texts), False))
+    return _sets(_words, texts, False)
 
 
 def numbers(texts: pa.Array) -> Sets:
     """The runs of digits, without leading zeros."""
-    return Sets(*_words(*code_points(texts), True))
+    return _sets(_words, texts, True)
 
 
 def value_slots(values: pa.Array, field: int) -> Array:
     """The slot of each whole value of one field."""
-    return _values(*code_points(values), field)
+    return (hash_texts(values, mixed(field + 1)) >> np.uint64(64 - SLOT_BITS)).astype(np.int32)
 
 
 @kernel
-def renumbered(tokens: Array) -> tuple[Array, Array]:
-    """Where each distinct token first occurs, and each token's place among those. Unlike sorting, it is linear."""
-    place, entries = np.zeros(SLOTS, dtype=np.uint32), np.empty(len(tokens), dtype=np.uint32)
-    first, used = np.empty(min(len(tokens), SLOTS), dtype=np.int64), 0
-    for index, token in enumerate(tokens):
+def _field_slots(symbols: Array, offsets: Array, own: Array, anywhere: Array) -> None:
+    for row in range(len(own)):
+        place = np.uint64(offsets[row])
+        for field in range(own.shape[1]):
+            start, one, other = place, mix(np.uint64(field + 1)), mix(np.uint64(1))
+            while place < np.uint64(offsets[row + 1]) and symbols[place] != _SEPARATOR:
+                step = GOLDEN + np.uint64(symbols[place])
+                one, other, place = mix(one + step), mix(other + step), place + np.uint64(1)
+            if place > start:
+                own[row, field] = one >> np.uint64(64 - SLOT_BITS)
+                anywhere[row, field] = other >> np.uint64(64 - SLOT_BITS)
+            place += np.uint64(1)
+
+
+def field_slots(texts: pa.Array, fields: int) -> tuple[Array, Array]:
+    """By record and field, `value_slots` in that field, and as if in the first. A gap has -1."""
+    own, anywhere = np.full((2, len(texts), fields), -1, np.int32)
+    _field_slots(*code_points(texts), own, anywhere)
+    return own, anywhere
+
+
+@kernel
+def _renumber(tokens: Array, place: Array, distinct: Array, entries: Array) -> int:
+    used = 0
+    for index in range(len(tokens)):
+        token = tokens[index]
         if not place[token]:
-            first[used] = index
+            distinct[used] = token
             used += 1
             place[token] = used
         entries[index] = place[token] - 1
-    return first[:used], entries
+    return used
+
+
+def renumbered(tokens: Array) -> tuple[Array, Array]:
+    """The distinct tokens as they first occur, and each token's place among those. Unlike sorting, it is linear."""
+    distinct, entries = np.empty(min(len(tokens), SLOTS), np.uint32), np.empty(len(tokens), np.uint32)
+    return distinct[: _renumber(tokens, np.zeros(SLOTS, np.uint32), distinct, entries)], entries

@@ -1,7 +1,7 @@
-"""Normalise the rows, check their IDs, draw the driver's sample and settle the columns."""
+"""Survey the records: draw the driver's sample and settle the columns."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 
 import numpy as np
@@ -9,10 +9,9 @@ import pyarrow as pa
 
 from lshe_spark.core.arrays import Array, column, find
 from lshe_spark.core.errors import InputError
-from lshe_spark.core.hashing import draws, nodes_of, pair_keys, salt
-from lshe_spark.core.samples import records_drawn
+from lshe_spark.core.hashing import draws, salt
+from lshe_spark.core.samples import records_drawn, rows_with
 from lshe_spark.engines.seam import Frame
-from lshe_spark.inputs.names import example_ids
 from lshe_spark.records import texts
 from lshe_spark.records.cleaning.rules import Normalisation
 from lshe_spark.records.columns import useless_columns
@@ -22,7 +21,6 @@ from lshe_spark.records.rarity import Rarity, count_rarity
 # The driver's sample, from which rarity is counted and the sampler is tuned.
 SAMPLE_RECORDS = 60_000
 SAMPLE_CHARACTERS = 12_000_000
-_SUMS = pa.schema([("sum", pa.int64())])
 
 
 @dataclass(frozen=True)
@@ -43,10 +41,15 @@ class Table:
     blank_records: int
     normalisation: Normalisation = field(default_factory=Normalisation)
     marks: Marks | None = None
+    fingerprint: str = ""  # of the IDs and the texts
 
     @cached_property
     def rarity(self) -> Rarity:
         return count_rarity(self.sample)
+
+    def only(self, nodes: Array) -> "Table":
+        """With just these sorted nodes as its `records`, so that pairs of them are not joined to the whole table."""
+        return replace(self, records=self.records.map(partial(rows_with, "node", nodes), texts.RECORDS).keep())
 
     def with_texts(self, pairs: Frame) -> Frame:
         left, right = (
@@ -54,6 +57,11 @@ class Table:
             self.records.select(right="node", right_text="text"),
         )
         return pairs.lookup(right, "right").lookup(left, "left")
+
+    def with_labelled(self, nodes: Array) -> "Table":
+        """With the texts of these sorted nodes on the driver."""
+        labelled = self.records.map(partial(rows_with, "node", nodes), texts.RECORDS).collect()
+        return replace(self, labelled=labelled.sort_by("node"))
 
     def labelled_texts(self, nodes: Array) -> pa.Array:
         return self.labelled["text"].take(find(column(self.labelled, "node"), nodes)).combine_chunks()
@@ -68,33 +76,17 @@ def _totals(records: Frame) -> dict[str, int]:
     return {name: int(column(totals, name).sum()) for name in texts.PROFILE.names}
 
 
-def _check_ids(records: Frame, without_id: int) -> None:
-    if without_id:
-        raise InputError(
-            f"{without_id:,} of the records have no ID. Fill in the ID column, or name another with --id-column."
-        )
-    repeats = records.select("node", "id").map_groups("node", texts.repeated_nodes, texts.SURPLUS).collect()
-    if surplus := int(column(repeats, "surplus").sum()):
-        raise InputError(
-            f"{surplus:,} of the records repeat another's ID, such as {example_ids(repeats['id'].to_pylist())}. "
-            "--id-column must name a column that differs in every row. If each source list numbers its own records, "
-            "pass --ids-per-source."
-        )
-
-
 def prepare(
-    rows: Frame,
+    records: Frame,
     columns: Sequence[str],
     wanted: Array,
     seed: int,
     choose_columns: bool,
     normalisation: Normalisation | None = None,
 ) -> Table:
-    """`rows` holds the ID and then `columns`. The texts of the sorted `wanted` nodes are kept on the driver."""
-    records = rows.map(partial(texts.to_records, rules=normalisation, columns=columns), texts.RECORDS).keep()
+    """`records` are kept RECORDS. The texts of the sorted `wanted` nodes are kept on the driver."""
     totals = _totals(records)
-    size, characters, blank_records = totals["records"], totals["characters"], totals["blank"]
-    _check_ids(records, totals["without_id"])
+    size, characters = totals["records"], totals["characters"]
     rate, state = min(SAMPLE_RECORDS / max(size, 1), SAMPLE_CHARACTERS / max(characters, 1)), salt(seed, "sample")
     drawn = records.map(partial(records_drawn, rate, state, wanted), texts.RECORDS).collect().sort_by("node")
 
@@ -102,12 +94,12 @@ def prepare(
     if left_out:
         narrow = partial(texts.only_fields, [index for index, name in enumerate(columns) if name not in left_out])
         records, drawn = records.map(narrow, texts.RECORDS).keep(), narrow(drawn)
-        blank_records = int(texts.is_blank(drawn["text"]).sum()) if len(drawn) == size else _totals(records)["blank"]
+        totals = _totals(records)
 
     lots = draws(column(drawn, "node"), state)
     sample = drawn["text"].take(np.argsort(lots)[: (lots < rate).sum()]).combine_chunks()
     sample = sample.filter(pa.array(~texts.is_blank(sample)))
-    if not len(sample) and blank_records < size:
+    if not len(sample) and totals["blank"] < size:
         raise InputError("Almost none of the records have any text to compare. Check --columns and --exclude.")
     kept = tuple(name for name in columns if name not in left_out)
     labelled = drawn.filter(find(wanted, column(drawn, "node")) >= 0)
@@ -119,16 +111,7 @@ def prepare(
         left_out,
         sample,
         labelled,
-        blank_records,
+        totals["blank"],
         normalisation or Normalisation(),
+        fingerprint=f"{totals['fingerprint'] % 2**64:016x}",
     )
-
-
-def _summed(records: pa.Table) -> pa.Table:
-    return pa.table([[pair_keys(column(records, "node"), ~nodes_of(records["text"])).sum()]], schema=_SUMS)
-
-
-def table_fingerprint(records: Frame) -> str:
-    """Of the IDs and the normalised text. It notices change; it is no proof against tampering."""
-    sums = column(records.select("node", "text").map(_summed, _SUMS).collect(), "sum")
-    return f"{int(sums.view(np.uint64).sum(dtype=np.uint64)):016x}"

@@ -6,33 +6,44 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from lshe_spark.core.arrays import column, run_starts
+from lshe_spark.core.arrays import column
 from lshe_spark.core.cells import as_ids, as_text
-from lshe_spark.core.hashing import nodes_of
+from lshe_spark.core.hashing import nodes_of, pair_keys
 from lshe_spark.records.cleaning.rules import Normalisation
 from lshe_spark.records.normalise import FIELD_SEPARATOR, record_texts, split_fields
 
 RECORDS = pa.schema([("node", pa.int64()), ("id", pa.string()), ("text", pa.string())])
-PROFILE = pa.schema(
-    [("records", pa.int64()), ("characters", pa.int64()), ("without_id", pa.int64()), ("blank", pa.int64())]
-)
-SURPLUS = pa.schema([("surplus", pa.int64()), ("id", pa.string())])
-_EXAMPLES = 3
+CLEANED = RECORDS.append(pa.field("lost", pa.list_(pa.int16())))
+PROFILE = pa.schema([(name, pa.int64()) for name in ("records", "characters", "blank", "fingerprint")])
+
+
+def _records(ids: pa.Array | pa.ChunkedArray, texts: pa.Array, *more: pa.Array) -> pa.Table:
+    """With no ID and no values, a row is no record."""
+    records = pa.table([nodes_of(ids), ids, texts, *more], schema=CLEANED if more else RECORDS)
+    named = np.asarray(pc.not_equal(ids, ""))
+    return records if named.all() else records.filter(named | ~is_blank(texts))
+
+
+def cleaned(rules: Normalisation, columns: Sequence[str], rows: pa.Table) -> pa.Table:
+    """`to_records`, with the places of the columns that each record `lost` as placeholders.
+
+    The place after the last column stands for a record that said too little.
+    """
+    fields, lost = rules.fields(columns, rows.columns[1:])
+    owners, places = np.nonzero(lost)
+    offsets = np.r_[0, np.cumsum(np.bincount(owners, minlength=len(rows)))].astype(np.int32)
+    texts = pc.binary_join_element_wise(*fields, FIELD_SEPARATOR)
+    return _records(as_ids(rows.column(0)), texts, pa.ListArray.from_arrays(offsets, places.astype(np.int16)))
 
 
 def to_records(rows: pa.Table, rules: Normalisation | None = None, columns: Sequence[str] = ()) -> pa.Table:
-    """The first column of `rows` is the ID, and `columns` names the rest. With no ID and no values, a row is no record.
+    """The first column of `rows` is the ID, and `columns` names the rest.
 
     Without `rules` the text is that of version 1, which a sheet's checks are always of.
     """
-    ids, written = as_ids(rows.column(0)), [as_text(values) for values in rows.columns[1:]]
-    texts = (
-        pc.binary_join_element_wise(*rules.fields(columns, written), FIELD_SEPARATOR)
-        if rules
-        else record_texts(written)
-    )
-    records = pa.table([nodes_of(ids), ids, texts], schema=RECORDS)
-    return records.filter(np.asarray(pc.not_equal(ids, "")) | ~is_blank(texts))
+    if rules:
+        return cleaned(rules, columns, rows).select(RECORDS.names)
+    return _records(as_ids(rows.column(0)), record_texts([as_text(values) for values in rows.columns[1:]]))
 
 
 def is_blank(texts: pa.Array | pa.ChunkedArray) -> np.ndarray:
@@ -44,16 +55,11 @@ def has_values(fields: Sequence[pa.Array | pa.ChunkedArray]) -> np.ndarray:
 
 
 def profile(records: pa.Table) -> pa.Table:
-    characters = pc.sum(pc.utf8_length(records["text"])).as_py()
-    counts = (len(records), characters, pc.sum(pc.equal(records["id"], "")).as_py(), is_blank(records["text"]).sum())
-    return pa.table([[count or 0] for count in counts], schema=PROFILE)
-
-
-def repeated_nodes(groups: pa.Table) -> pa.Table:
-    """The first few IDs that repeat. The `surplus` of all the records that repeat an ID is put on the first."""
-    repeats = groups["id"].filter(~run_starts(column(groups, "node")))
-    examples = pc.unique(repeats).sort()[:_EXAMPLES]
-    return pa.table([len(repeats) * (np.arange(len(examples)) == 0), examples], schema=SURPLUS)
+    """Numbers to be summed. The fingerprint wraps around; it notices change, and is no proof against tampering."""
+    characters = pc.sum(pc.utf8_length(records["text"])).as_py() or 0
+    fingerprint = pair_keys(column(records, "node"), ~nodes_of(records["text"])).sum()
+    counts = (len(records), characters, is_blank(records["text"]).sum(), fingerprint)
+    return pa.table([[count] for count in counts], schema=PROFILE)
 
 
 def only_fields(kept: Sequence[int], records: pa.Table) -> pa.Table:

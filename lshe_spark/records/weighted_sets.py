@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lshe_spark.core.arrays import Array, inlined, kernel
+from lshe_spark.core.arrays import Array
+from lshe_spark.core.kernels import inlined, kernel
 from lshe_spark.records.rarity import Rarity
 from lshe_spark.records.shingles import SLOTS, Sets
 
@@ -17,20 +18,19 @@ class Weighted(NamedTuple):
 
 
 @kernel
-def _weigh(tokens: Array, offsets: Array, by_slot: Array) -> tuple[Array, Array]:
-    weights, totals = np.ones(len(tokens), dtype=np.float32), np.empty(len(offsets) - 1)
+def _weigh(tokens: Array, offsets: Array, by_slot: Array, weights: Array, totals: Array) -> None:
     for row in range(len(totals)):
         total = 0.0
         for entry in range(np.uint64(offsets[row]), np.uint64(offsets[row + 1])):
-            if len(by_slot):
-                weights[entry] = by_slot[tokens[entry]] * by_slot[tokens[entry]]
+            weights[entry] = by_slot[tokens[entry]] * by_slot[tokens[entry]] if len(by_slot) else np.float32(1)
             total += weights[entry]
         totals[row] = total
-    return weights, totals
 
 
 def weigh(sets: Sets, rarity: Rarity | None) -> Weighted:
-    return Weighted(*sets, *_weigh(*sets, np.empty(0, np.float32) if rarity is None else rarity.weights))
+    weights, totals = np.empty(len(sets.tokens), np.float32), np.empty(len(sets.offsets) - 1)
+    _weigh(*sets, np.empty(0, np.float32) if rarity is None else rarity.weights, weights, totals)
+    return Weighted(*sets, weights, totals)
 
 
 @inlined
@@ -50,11 +50,16 @@ def marked_weight(marks: Array, tokens: Array, offsets: Array, weights: Array, r
 
 
 @kernel
-def shared_weights(sets: Weighted, left: Array, right: Array) -> Array:
-    tokens, offsets, weights, _ = sets
-    marks, shared = np.zeros(SLOTS, dtype=np.uint8), np.empty(len(left))
+def _share(
+    tokens: Array, offsets: Array, weights: Array, left: Array, right: Array, marks: Array, shared: Array
+) -> None:
     for pair in range(len(left)):
         flip_marks(marks, tokens, offsets, left[pair], 1)
         shared[pair] = marked_weight(marks, tokens, offsets, weights, right[pair], 1)
         flip_marks(marks, tokens, offsets, left[pair], 1)
+
+
+def shared_weights(sets: Weighted, left: Array, right: Array) -> Array:
+    shared = np.empty(len(left))
+    _share(sets.tokens, sets.offsets, sets.weights, left, right, np.zeros(SLOTS, np.uint8), shared)
     return shared

@@ -37,7 +37,7 @@ def _attempt(config: RecountConfig, history: History, progress: Progress, starte
         out_folder(settings.out) if settings.out else nullcontext() as out,
         opened(config.records, settings, progress) as (engine, inputs),
     ):
-        with progress.stage("Normalising records"):
+        with progress.stage("Surveying records"):
             answers = sort_answers(inputs, settings)
         require_records(answers)
         key = answers.fingerprint, method_of(inputs, answers, settings)

@@ -5,8 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 import pyarrow as pa
 
-from lshe_spark.core.arrays import Array, column, kernel
+from lshe_spark.core.arrays import Array, column, frozen, hash_order, run_starts
 from lshe_spark.core.hashing import GOLDEN, mix, salt
+from lshe_spark.core.kernels import kernel
 from lshe_spark.core.pairs import PAIRS
 from lshe_spark.records.rarity import Rarity
 from lshe_spark.records.shingles import shingle
@@ -36,53 +37,43 @@ class Sampler:
         hashes = self.hashes_per_band * bands
         if self.rarity is None:
             return minhash.one_permutation(sets, hashes, self.hashes_per_band * BANDS_PER_PERMUTATION, state)
-        return minhash.weighted(sets, self.rarity.weights[sets.tokens] ** 2, hashes, state)
+        return minhash.weighted(sets, self.rarity.weights, hashes, state)
 
     def band_keys(self, records: pa.Table) -> pa.Table:
         """One row for each record and band. `order` is the next band's key, which sorts like records together."""
         signatures = self.signatures(records["text"], self.bands + 1)
-        return pa.table(list(_fold(signatures, column(records, "node").copy(), self.hashes_per_band)), schema=KEYS)
+        keys, nodes = np.empty((2, len(records) * self.bands), np.int64)
+        orders = np.empty(len(keys), np.int32)
+        used = _fold(signatures, frozen(column(records, "node")), self.hashes_per_band, keys, orders, nodes)
+        return pa.table([keys, orders, nodes], schema=KEYS)[:used]
 
 
 @kernel
-def _fold(signatures: Array, nodes: Array, hashes_per_band: int) -> tuple[Array, Array, Array]:
+def _fold(signatures: Array, nodes: Array, hashes_per_band: int, keys: Array, orders: Array, owners: Array) -> int:
     bands, used = signatures.shape[1] // hashes_per_band - 1, 0
-    keys, owners = np.empty(len(nodes) * bands, dtype=np.int64), np.empty(len(nodes) * bands, dtype=np.int64)
-    orders = np.empty(len(keys), dtype=np.int32)
     for row in range(len(nodes)):
         if signatures[row, 0] == minhash.EMPTY:
             continue
         for band in range(bands + 1):
             key = mix(np.uint64(band + 1))
-            for place in range(band * hashes_per_band, (band + 1) * hashes_per_band):
+            for place in range(np.uint64(band * hashes_per_band), np.uint64((band + 1) * hashes_per_band)):
                 key = mix(key + GOLDEN + np.uint64(signatures[row, place]))
             if band:
                 orders[used + band - 1] = np.int32(key)
             if band < bands:
                 keys[used + band], owners[used + band] = np.int64(key), nodes[row]
         used += bands
-    return keys[:used], orders[:used], owners[:used]
-
-
-@kernel
-def _neighbours(key: Array, order: Array, node: Array) -> tuple[Array, Array]:
-    left, right = np.empty(WINDOW * len(key), dtype=np.int64), np.empty(WINDOW * len(key), dtype=np.int64)
-    used = start = 0
-    for stop in range(1, len(key) + 1):
-        if stop < len(key) and key[stop] == key[start]:
-            continue
-        if stop - start > WINDOW + 1:
-            # Ties break differently in each bucket, so identical records do not form one long path.
-            rows = start + np.argsort(node[start:stop] ^ key[start], kind="mergesort")
-            node[start:stop] = node[rows[np.argsort(order[rows], kind="mergesort")]]
-        for one in range(start, stop - 1):
-            for other in range(one + 1, min(one + 1 + WINDOW, stop)):
-                left[used], right[used] = min(node[one], node[other]), max(node[one], node[other])
-                used += 1
-        start = stop
-    return left[:used].copy(), right[:used].copy()
+    return used
 
 
 def bucket_pairs(buckets: pa.Table) -> pa.Table:
     """The pairs of whole buckets, whose rows are adjacent, with left < right."""
-    return pa.table(list(_neighbours(*(column(buckets, name).copy() for name in KEYS.names))), schema=PAIRS)
+    key, order, node = column(buckets, "key"), column(buckets, "order"), column(buckets, "node").copy()
+    bucket = np.cumsum(run_starts(key))
+    rows = np.flatnonzero(np.bincount(bucket)[bucket] > WINDOW + 1)
+    # Ties break differently in each bucket, so identical records do not form one long path.
+    rows_by_tie = rows[hash_order(node[rows] ^ key[rows])]
+    node[rows] = node[rows_by_tie[np.argsort((bucket[rows_by_tie] << 32) + order[rows_by_tie], kind="stable")]]
+    firsts = [np.flatnonzero(key[:-gap] == key[gap:]) for gap in range(1, WINDOW + 1)]
+    one, other = node[np.concatenate(firsts)], node[np.concatenate([at + gap for gap, at in enumerate(firsts, 1)])]
+    return pa.table([np.minimum(one, other), np.maximum(one, other)], schema=PAIRS)

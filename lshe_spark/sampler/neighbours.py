@@ -1,65 +1,99 @@
 """The probe's search: an index of a few records' rarer tokens, against which the whole table is scanned once."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
 
-from lshe_spark.core.arrays import Array, column, distinct_hashes, hash_order, kernel, rank_within
-from lshe_spark.core.hashing import GOLDEN, pair_keys, places_in, token_table
+from lshe_spark.core.arrays import Array, Places, column, distinct_hashes, frozen, hash_order, run_starts
+from lshe_spark.core.hashing import GOLDEN, salt
+from lshe_spark.core.kernels import inlined, kernel
 from lshe_spark.core.tuned import PROBE_WORK
 from lshe_spark.records.rarity import Rarity
 from lshe_spark.sampler.vectors import View
 
-HITS = pa.schema([("left", pa.int64()), ("right", pa.int64()), ("component", pa.int64()), ("cosine", pa.float64())])
+# A `query` is a record, `left`, in one view.
+HITS = pa.schema([*((name, pa.int64()) for name in ("query", "left", "right", "component")), ("cosine", pa.float32())])
 NEIGHBOURS = 8  # components kept for each query in each view
 # Index entries that a typical record may touch. The commonest tokens are dropped to meet it, which makes the scan
 # linear in the table.
 _MOST_WORK, _WORK_IN_ALL = 3_000, 3e8
-_RECORDS_AT_ONCE = 8_000  # whose vectors stay in the processor's cache
+_RECORDS_AT_ONCE = 2_000  # whose vectors stay in the processor's cache
+
+
+class _Best(NamedTuple):
+    """By query and rank, the closest records, one to a component. An empty rank has the cosine 0."""
+
+    cosine: Array
+    node: Array
+    component: Array
+
+    @classmethod
+    def empty(cls, queries: int) -> "_Best":
+        return cls(*(np.zeros((queries, NEIGHBOURS), kind) for kind in (np.float32, np.int64, np.int64)))
+
+    def hits(self, keys: Array, nodes: Array) -> pa.Table:
+        query, _ = found = np.nonzero(self.cosine)
+        return pa.table(
+            [keys[query], nodes[query], self.node[found], self.component[found], self.cosine[found]], schema=HITS
+        )
+
+
+@inlined
+def _offer(best: _Best, query: int, value: float, node: int, component: int) -> None:
+    """Of two equal cosines, the lesser node wins."""
+    cosines, nodes, components = best
+    place = NEIGHBOURS - 1
+    for rank in range(NEIGHBOURS):
+        if cosines[query, rank] > 0 and components[query, rank] == component:
+            place = rank
+    for rank in range(place, -1, -1):
+        if value < cosines[query, rank] or (value == cosines[query, rank] and node > nodes[query, rank]):
+            return
+        if rank < place:
+            cosines[query, rank + 1], nodes[query, rank + 1] = cosines[query, rank], nodes[query, rank]
+            components[query, rank + 1] = components[query, rank]
+        cosines[query, rank], nodes[query, rank], components[query, rank] = value, node, component
 
 
 @kernel
 def _scan(
     postings: tuple[Array, Array, Array], queries: tuple[Array, Array], vectors: tuple[Array, Array, Array],
-    records: tuple[Array, Array], first: int, found: Array, best: Array,
+    records: tuple[Array, Array, Array], scratch: tuple[Array, Array, Array, Array], best: _Best,
 ) -> None:  # fmt: skip
-    """The vectors are of the records from `first` on. Of two equal cosines, the earlier record stays."""
+    """The vectors hold places in the index, or -1. The loops over them are flat, since branches would be the cost."""
     posting_offsets, posting_query, posting_weight = postings
     offsets, tokens, weights = vectors
-    (query_component, query_size), (component, size) = queries, records
-    to_beat, cosine = best[:, NEIGHBOURS - 1].copy(), np.zeros(len(query_size), dtype=np.float32)
-    hopeful, values = np.empty(len(query_size), dtype=np.int64), np.empty(len(query_size), dtype=np.float32)
+    (query_component, query_size), (node, component, size) = queries, records
+    cosine, to_beat, indexed, touched = scratch
     for row in range(len(offsets) - 1):
-        record = first + row
-        for entry in range(offsets[row], offsets[row + 1]):
-            weight = weights[entry]
-            for posting in range(posting_offsets[tokens[entry]], posting_offsets[tokens[entry] + 1]):
-                cosine[posting_query[posting]] += weight * posting_weight[posting]
-        count = 0
-        for entry in range(offsets[row], offsets[row + 1]):
-            for posting in range(posting_offsets[tokens[entry]], posting_offsets[tokens[entry] + 1]):
-                query = posting_query[posting]
-                if cosine[query] > to_beat[query]:
-                    hopeful[count], values[count] = query, cosine[query]
-                    count += 1
-                cosine[query] = 0
+        entries = count = np.uint64(0)
+        for entry in range(np.uint64(offsets[row]), np.uint64(offsets[row + 1])):
+            indexed[entries] = entry
+            entries += np.uint64(tokens[entry] >= 0)
+        for index in range(entries):
+            token, weight = np.uint64(tokens[indexed[index]]), weights[indexed[index]]
+            for posting in range(posting_offsets[token], posting_offsets[token + np.uint64(1)]):
+                touched[count] = query = posting_query[posting]
+                count += np.uint64(cosine[query] == 0)
+                cosine[query] += weight * posting_weight[posting]
         for index in range(count):
-            query, value = hopeful[index], values[index]
-            if size[record] < query_size[query]:
+            query = touched[index]
+            value, cosine[query] = cosine[query], 0
+            if value < to_beat[query] or size[row] < query_size[query]:
                 continue
-            if size[record] == query_size[query] and component[record] >= query_component[query]:
-                continue
-            place = NEIGHBOURS - 1
-            for rank in range(NEIGHBOURS):
-                if found[query, rank] >= 0 and component[found[query, rank]] == component[record]:
-                    place = rank
-            if value > best[query, place]:
-                while place and value > best[query, place - 1]:
-                    best[query, place], found[query, place] = best[query, place - 1], found[query, place - 1]
-                    place -= 1
-                best[query, place], found[query, place] = value, record
-                to_beat[query] = best[query, NEIGHBOURS - 1]
+            if size[row] > query_size[query] or component[row] < query_component[query]:
+                _offer(best, query, value, node[row], component[row])
+                to_beat[query] = best.cosine[query, NEIGHBOURS - 1]
+
+
+@kernel
+def _offer_all(query: Array, cosine: Array, node: Array, component: Array, best: _Best) -> None:
+    for row in range(len(query)):
+        if cosine[row] >= best.cosine[query[row], NEIGHBOURS - 1]:
+            _offer(best, query[row], cosine[row], node[row], component[row])
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,8 +119,7 @@ class Index:
         kept[rarest] = np.cumsum(holders[rarest] ** 2) <= work * len(queries)
         entries = np.flatnonzero(kept[token])[hash_order(hashed[token[kept[token]]])]
         query = np.repeat(np.arange(len(queries), dtype=np.uint32), np.diff(vectors.offsets))
-        # One more token, which no query holds, stands for all that are not indexed.
-        postings = np.cumsum(np.r_[0, holders[kept], 0]).astype(np.uint64), query[entries], vectors.weights[entries]
+        postings = np.cumsum(np.r_[0, holders[kept]]).astype(np.uint64), query[entries], vectors.weights[entries]
         return cls(
             view, rarity, tokens[kept], postings, *(column(queries, name) for name in ("node", "component", "size"))
         )
@@ -96,22 +129,26 @@ class Index:
 
         A component is senior if it is larger, or as large with a lesser name.
         """
-        records = records.sort_by("node")
-        texts, component, size = records["text"].combine_chunks(), column(records, "component"), column(records, "size")
-        found, places = np.full((len(self.nodes), NEIGHBOURS), -1), token_table(self.tokens)
-        cosine, queries = np.zeros(found.shape, dtype=np.float32), (self.components, self.sizes)
+        texts, places, best = records["text"].combine_chunks(), Places(self.tokens), _Best.empty(len(self.nodes))
+        queries, columns = (frozen(self.components), frozen(self.sizes)), ("node", "component", "size")
+        cosine, to_beat = np.zeros((2, len(self.nodes)), np.float32)
+        node, component, size = (frozen(column(records, name)) for name in columns)
         for first in range(0, len(texts), _RECORDS_AT_ONCE):
-            tokens, offsets, weights = self.view(texts[first : first + _RECORDS_AT_ONCE], self.rarity)
-            vectors = offsets, places_in(self.tokens, places, tokens), weights
-            _scan(self.postings, queries, vectors, (component, size), first, found, cosine)
-        query, rank = np.nonzero(found >= 0)
-        record = found[query, rank]
-        hits = [self.nodes[query], column(records, "node")[record], component[record], cosine[query, rank]]
-        return pa.table(hits, schema=HITS)
+            rows = slice(first, first + _RECORDS_AT_ONCE)
+            tokens, offsets, weights = self.view(texts[rows], self.rarity)
+            scratch = cosine, to_beat, np.empty(len(tokens), np.uint32), np.empty(len(self.nodes) + 1, np.uint32)
+            vectors = offsets, places.of(tokens), weights
+            _scan(self.postings, queries, vectors, (node[rows], component[rows], size[rows]), scratch, best)
+        return best.hits(self.nodes ^ salt(0, self.view.__name__).view(np.int64), self.nodes)
+
+
+def search_all(indexes: Sequence[Index], records: pa.Table) -> pa.Table:
+    return pa.concat_tables(index.search(records) for index in indexes)
 
 
 def closest(hits: pa.Table) -> pa.Table:
-    """Reduce the hits that each batch found for a query to those that one scan would have found."""
-    query, right, component, cosine = (column(hits, name) for name in HITS.names)
-    rows = np.flatnonzero(rank_within(pair_keys(query, ~component), -cosine, right) == 0)
-    return hits.take(rows[rank_within(query[rows], -cosine[rows], right[rows]) < NEIGHBOURS])
+    """Reduce the hits that each batch found for a query, which are adjacent, to those that one scan would find."""
+    starts = run_starts(column(hits, "query"))
+    best, found = _Best.empty(starts.sum()), (frozen(column(hits, name)) for name in ("right", "component"))
+    _offer_all(np.cumsum(starts) - 1, frozen(column(hits, "cosine"), np.float32), *found, best)
+    return best.hits(column(hits, "query")[starts], column(hits, "left")[starts])

@@ -54,7 +54,8 @@ def example_matches(table: Table, labels: Labels, seed: int) -> tuple[pa.Array, 
 
 
 def candidate_pairs(records: Frame, sampler: Sampler) -> Frame:
-    return records.select("node", "text").map(sampler.band_keys, KEYS).map_groups("key", bucket_pairs, PAIRS).distinct()
+    keys = records.select("node", "text").map(sampler.band_keys, KEYS)
+    return keys.map_groups("key", bucket_pairs, PAIRS, lone=False).distinct()
 
 
 class Blocking:
@@ -102,7 +103,8 @@ class Blocking:
 
         wanted = min(SAMPLE_PAIRS, SAMPLE_CHARACTERS / (2 * table.mean_length))
         share, state = min(1.0, wanted / max(2 * count, 1)), salt(seed, "pivots")
-        sample = table.with_texts(pairs.map(partial(pairs_drawn, share, state, np.empty(0, np.int64)), PAIRS)).collect()
+        sample = pairs.map(partial(pairs_drawn, share, state, np.empty(0, np.int64)), PAIRS).collect()
         sample = sample.take(np.argsort(draws(keys_of(sample), state)))
         ends = np.union1d(column(sample, "left"), column(sample, "right"))
+        sample = table.with_labelled(ends).labelled_pairs(column(sample, "left"), column(sample, "right"))
         return Candidates(pairs, count, sample, ends[draws(ends, state) < share])

@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from lshe_spark.core.arrays import Array, kernel
-from lshe_spark.core.hashing import places_in, token_table
+from lshe_spark.core.arrays import Array, Places
+from lshe_spark.core.kernels import kernel
 from lshe_spark.core.tuned import RECALL_FOR_BUDGET, RECALL_WORTH_HAVING
 from lshe_spark.records.rarity import Rarity
 from lshe_spark.records.shingles import shingle
@@ -66,21 +66,19 @@ def match_similarities(shingling: Shingling, rarity: Rarity | None, left: pa.Arr
 
 
 @kernel
-def _histograms(sets: Weighted, entries: Array, offsets: Array, holders: Array, queries: int) -> Array:
-    """The first `queries` sets against all the others. Token `entries[i]` is held by `holders[offsets[i]:]`."""
-    counts = np.zeros((queries, _BINS + 1))
-    shared = np.zeros(queries)
-    for record in range(len(sets.totals)):
-        shared[:] = 0
-        for entry in range(sets.offsets[record], sets.offsets[record + 1]):
-            if entries[entry] < len(offsets) - 1:
-                for query in holders[offsets[entries[entry]] : offsets[entries[entry] + 1]]:
-                    shared[query] += sets.weights[entry]
-        for query in range(queries):
+def _histograms(sets: Weighted, entries: Array, offsets: Array, holders: Array, shared: Array, counts: Array) -> None:
+    """The first sets, the queries, against all the others. Token `entries[i]` is held by `holders[offsets[i]:]`."""
+    _, bounds, weights, totals = sets
+    for record in range(len(totals)):
+        for entry in range(bounds[record], bounds[record + 1]):
+            if entries[entry] >= 0:
+                for holder in range(np.uint64(offsets[entries[entry]]), np.uint64(offsets[entries[entry] + 1])):
+                    shared[holders[holder]] += weights[entry]
+        for query in range(len(shared)):
             if shared[query] and query != record:
-                jaccard = shared[query] / (sets.totals[query] + sets.totals[record] - shared[query])
-                counts[query, min(int(jaccard * _BINS + 0.5), _BINS)] += 1
-    return counts
+                jaccard = shared[query] / (totals[query] + totals[record] - shared[query])
+                counts[query, np.uint64(min(int(jaccard * _BINS + 0.5), _BINS))] += 1
+            shared[query] = 0
 
 
 def neighbour_counts(shingling: Shingling, rarity: Rarity | None, sample: pa.Array, records: int) -> Array:
@@ -91,9 +89,9 @@ def neighbour_counts(shingling: Shingling, rarity: Rarity | None, sample: pa.Arr
     sets = weigh(shingle(sample, shingling.length), rarity)
     order = np.argsort(first.tokens, kind="stable")
     tokens, offsets = np.unique(first.tokens[order], return_index=True)
-    holders = np.repeat(np.arange(queries), np.diff(first.offsets))[order]
-    entries = places_in(tokens, token_table(tokens), sets.tokens)
-    counts = _histograms(sets, entries, np.r_[offsets, len(order)], holders, queries)
+    holders = np.repeat(np.arange(queries, dtype=np.uint32), np.diff(first.offsets))[order]
+    counts = np.zeros((queries, _BINS + 1))
+    _histograms(sets, Places(tokens).of(sets.tokens), np.r_[offsets, len(order)], holders, np.zeros(queries), counts)
     return counts * (records - 1) / max(len(sample) - 1, 1)
 
 

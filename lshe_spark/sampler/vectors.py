@@ -5,13 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 
-from lshe_spark.core.arrays import Array, kernel
+from lshe_spark.core.arrays import Array
+from lshe_spark.core.kernels import kernel
 from lshe_spark.core.tuned import RARITY_CAP
-from lshe_spark.records.normalise import split_fields
+from lshe_spark.records.normalise import FIELD_SEPARATOR
 from lshe_spark.records.rarity import SHINGLE_LENGTH, Rarity
-from lshe_spark.records.shingles import SLOT_BITS, Sets, shingle, value_slots, words
+from lshe_spark.records.shingles import SLOT_BITS, Sets, field_slots, shingle, words
 
 _RAREST = 10  # parts of a record that are paired, which makes at most 55 tokens
 _FEWEST_FIELDS = 4  # with fewer, a record's parts are its words
@@ -27,32 +27,29 @@ View = Callable[[pa.Array, Rarity], Vectors]
 
 
 @kernel
-def _scaled(offsets: Array, weights: Array) -> Array:
-    scaled = weights.astype(np.float32)
+def _scale(offsets: Array, weights: Array) -> None:
     for row in range(len(offsets) - 1):
-        total = 0.0
-        for entry in range(offsets[row], offsets[row + 1]):
-            total += scaled[entry] * scaled[entry]
-        for entry in range(offsets[row], offsets[row + 1]):
-            scaled[entry] /= np.float32(np.sqrt(total))
-    return scaled
+        start, stop, total = np.uint64(offsets[row]), np.uint64(offsets[row + 1]), 0.0
+        for entry in range(start, stop):
+            total += weights[entry] * weights[entry]
+        length = np.float32(np.sqrt(total))
+        for entry in range(start, stop):
+            weights[entry] /= length
 
 
-def _unit(tokens: Array, offsets: Array, weights: Array) -> Vectors:
-    return Vectors(tokens, offsets, _scaled(offsets, weights))
+def _blank(offsets: Array) -> Vectors:
+    return Vectors(np.empty(offsets[-1], np.int64), offsets, np.empty(offsets[-1], np.float32))
 
 
 @kernel
-def _both(one: Sets, other: Sets) -> tuple[Array, Array, Array]:
-    """The tokens of both, their offsets, and a factor for each that halves the second's."""
-    tokens, offsets = np.empty(len(one.tokens) + len(other.tokens), dtype=np.uint32), one.offsets + other.offsets
-    factors, used = np.empty(len(tokens), dtype=np.float32), 0
+def _place(sets: Sets, by_slot: Array, factor: np.float32, starts: Array, out: Vectors) -> None:
+    """Copy each set to its place among the `starts`, with its tokens' capped weights times the `factor`."""
+    (tokens, offsets), (placed, _, weights) = sets, out
     for row in range(len(offsets) - 1):
-        for sets, factor in ((one, 1.0), (other, 0.5)):
-            for token in sets.tokens[sets.offsets[row] : sets.offsets[row + 1]]:
-                tokens[used], factors[used] = token, factor
-                used += 1
-    return tokens, offsets, factors
+        at = np.uint64(starts[row])
+        for entry in range(np.uint64(offsets[row]), np.uint64(offsets[row + 1])):
+            placed[at], weights[at] = tokens[entry], min(by_slot[tokens[entry]], np.float32(RARITY_CAP)) * factor
+            at += np.uint64(1)
 
 
 def spelling(texts: pa.Array, rarity: Rarity) -> Vectors:
@@ -60,38 +57,44 @@ def spelling(texts: pa.Array, rarity: Rarity) -> Vectors:
 
     A typo makes the rarest tokens of all. Uncapped, they would outweigh all that the record shares with its match.
     """
-    tokens, offsets, factors = _both(shingle(texts, SHINGLE_LENGTH), words(texts))
-    return _unit(tokens, offsets, np.minimum(rarity.weights[tokens], RARITY_CAP) * factors)
+    shingles, whole = shingle(texts, SHINGLE_LENGTH), words(texts)
+    vectors = _blank(shingles.offsets + whole.offsets)
+    _place(shingles, rarity.weights, np.float32(1), vectors.offsets, vectors)
+    _place(whole, rarity.weights, np.float32(0.5), shingles.offsets[1:] + whole.offsets[:-1], vectors)
+    _scale(vectors.offsets, vectors.weights)
+    return vectors
 
 
 def _parts(texts: pa.Array, rarity: Rarity) -> tuple[Array, Array, Array]:
     """The slots of each record's values or words, their offsets and rarities. A slot does not name its field."""
-    fields = split_fields(texts)
-    if len(fields) < _FEWEST_FIELDS:
+    if (fields := texts[0].as_py().count(FIELD_SEPARATOR) + 1) < _FEWEST_FIELDS:
         sets = words(texts)
         return *sets, rarity.weights[sets.tokens]
-    filled = np.column_stack([np.asarray(pc.not_equal(field, "")) for field in fields])
-    slots = np.column_stack([value_slots(field, 0) for field in fields])[filled].view(np.uint32)
-    own_slots = np.column_stack([value_slots(field, index) for index, field in enumerate(fields)])[filled]
-    return slots, np.r_[0, np.cumsum(filled.sum(axis=1))], rarity.weights[own_slots]
+    own, anywhere = field_slots(texts, fields)
+    filled = own >= 0
+    return anywhere[filled].view(np.uint32), np.r_[0, np.cumsum(filled.sum(axis=1))], rarity.weights[own[filled]]
 
 
 @kernel
-def _pair_up(slots: Array, bounds: Array, weights: Array, offsets: Array) -> tuple[Array, Array]:
-    tokens, paired = np.empty(offsets[-1], dtype=np.int64), np.empty(offsets[-1], dtype=np.float32)
+def _pair_up(slots: Array, bounds: Array, weights: Array, parts: Array, ranks: Array, out: Vectors) -> None:
+    """`parts` gets each record's _RAREST, by insertion in the order of their `ranks`. Both have room for one more."""
+    tokens, _, paired = out
     used = 0
     for row in range(len(bounds) - 1):
-        parts = np.arange(bounds[row], bounds[row + 1])
-        if len(parts) > _RAREST:
-            parts = parts[np.argsort(slots[parts] / 2.0**40 - weights[parts], kind="mergesort")[:_RAREST]]
-        for one in parts:
-            for other in parts:
+        count, many = 0, bounds[row + 1] - bounds[row] > _RAREST
+        for part in range(bounds[row], bounds[row + 1]):
+            at, rank = count, slots[part] / 2.0**40 - weights[part]
+            while many and at and rank < ranks[at - 1]:
+                parts[at], ranks[at], at = parts[at - 1], ranks[at - 1], at - 1
+            parts[at], ranks[at], count = part, rank, min(count + 1, _RAREST)
+        for first in range(count):
+            for second in range(count):
+                one, other = parts[first], parts[second]
                 if one <= other:
                     low, high = min(slots[one], slots[other]), max(slots[one], slots[other])
                     tokens[used] = (np.int64(low) << SLOT_BITS) | high
                     paired[used] = weights[one] + (weights[other] if other > one else 0.0)
                     used += 1
-    return tokens, paired
 
 
 def coincidence(texts: pa.Array, rarity: Rarity) -> Vectors:
@@ -102,6 +105,7 @@ def coincidence(texts: pa.Array, rarity: Rarity) -> Vectors:
     """
     slots, bounds, weights = _parts(texts, rarity)
     parts = np.minimum(np.diff(bounds), _RAREST)
-    offsets = np.r_[0, np.cumsum(parts * (parts + 1) // 2)]
-    tokens, paired = _pair_up(slots, bounds, weights, offsets)
-    return _unit(tokens, offsets, paired)
+    vectors = _blank(np.r_[0, np.cumsum(parts * (parts + 1) // 2)])
+    _pair_up(slots, bounds, weights, np.empty(_RAREST + 1, np.uint64), np.empty(_RAREST + 1), vectors)
+    _scale(vectors.offsets, vectors.weights)
+    return vectors

@@ -3,8 +3,7 @@
 import numpy as np
 import pytest
 
-from lshe_spark.core.arrays import distinct_hashes, find, hash_order
-from lshe_spark.core.hashing import places_in, token_table
+from lshe_spark.core.arrays import Places, distinct_hashes, find, hash_order, may_repeat
 
 LONGS = np.iinfo(np.int64)
 
@@ -27,10 +26,16 @@ def test_sorting_and_finding_longs(kind, size):
     assert find(known, keys).tolist() == [places.get(key, -1) for key in keys.tolist()]
 
 
-@pytest.mark.parametrize("size", [0, 1, 500])
-def test_places_of_tokens(size):
-    known, tokens = np.random.default_rng(1).permutation(2000)[:size], np.arange(2000)
-    places = {token: place for place, token in enumerate(known.tolist())}
-    assert places_in(known, token_table(known), tokens).tolist() == [
-        places.get(token, size) for token in tokens.tolist()
-    ]
+@pytest.mark.parametrize("size", [0, 1, 2, 500, 30_000])
+@pytest.mark.parametrize("kind", ["hashes", "repeats", "small", "extremes"])
+def test_the_hash_table_finds_each_longs_first_place(kind, size):
+    keys = longs(kind, size)
+    first = {key: place for place, key in reversed(list(enumerate(keys[::2].tolist())))}
+    assert Places(keys[::2]).of(keys).tolist() == [first.get(key, -1) for key in keys.tolist()]
+
+
+def test_every_long_that_repeats_is_flagged_and_few_others():
+    keys = longs("repeats", 30_000)
+    _, place, counts = np.unique(keys, return_inverse=True, return_counts=True)
+    assert may_repeat(keys)[counts[place] > 1].all()
+    assert may_repeat(keys)[counts[place] == 1].mean() < 0.15

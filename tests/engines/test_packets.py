@@ -49,7 +49,7 @@ def test_packets_hold_the_rows_and_end_with_their_count():
 @pytest.mark.parametrize("spill_bytes", [2000, 10**9])
 @pytest.mark.parametrize("parts", [1, 3, 300])
 def test_groups_are_whole_and_rows_distinct_even_when_a_part_spills(monkeypatch, parts, spill_bytes):
-    monkeypatch.setattr(packets, "SPILL_BYTES", spill_bytes)
+    monkeypatch.setattr("lshe_spark.engines.spill.SPILL_BYTES", spill_bytes)
     table = table_of(parts)
     shuffled = shuffle(parts, table)
     grouped = [row for part in shuffled for row in rows(packets.grouped("key", packets.unpack(table.schema, part)))]

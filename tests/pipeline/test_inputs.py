@@ -34,7 +34,7 @@ def opened(records, assigned_to=None, quiet=True, stored=None, **settings):
     """`texts` has each record's normalised fields by ID. `assigned_to` gives each ID a component, for the overlap."""
     with ExitStack() as stack:
         engine, inputs = open_inputs(stack, records, resolve_settings(settings, None), stored, Progress(quiet))
-        table = prepare(inputs.rows, inputs.columns, inputs.sheet.labels.nodes, 0, False, inputs.normalisation)
+        table = prepare(inputs.records, inputs.columns, inputs.sheet.labels.nodes, 0, False, inputs.normalisation)
         rows, overlap = table.records.collect().to_pydict(), None
         inputs.sheet.require_known(table.labelled["node"].to_numpy())
         if assigned_to:
@@ -131,7 +131,7 @@ def test_the_manual_states_each_limit():
 @pytest.mark.parametrize(("text", "size", "blank"), [("id,a\n", 0, 0), ("id,a\n1,x", 1, 0), ("id,a\n1,\n2,NA\n", 2, 2)])
 def test_a_table_with_nothing_to_compare_is_still_prepared(save, text, size, blank):
     inputs = opened(save(text), id_column="id")
-    table = prepare(inputs.rows, inputs.columns, inputs.sheet.labels.nodes, 0, True)
+    table = prepare(inputs.records, inputs.columns, inputs.sheet.labels.nodes, 0, True)
     assert (table.size, table.blank_records, len(table.sample)) == (size, blank, size - blank)
 
 

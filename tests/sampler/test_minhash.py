@@ -6,7 +6,7 @@ import pyarrow as pa
 import pytest
 
 from lshe_spark.core.hashing import salt
-from lshe_spark.records.shingles import Sets, shingle, words
+from lshe_spark.records.shingles import SLOTS, Sets, shingle, words
 from lshe_spark.sampler import minhash
 
 
@@ -58,7 +58,9 @@ def test_densified_bins_borrow_independently():
 def test_weighted_agreement_tracks_weighted_jaccard():
     sets = overlapping_pairs(300, 12, 6)
     weights = np.array([0.05 + zlib.crc32(token.tobytes()) % 7 for token in sets.tokens], dtype=np.float32) ** 2
-    signatures = minhash.weighted(sets, weights, 400, salt(1, "test"))
+    roots = np.ones(SLOTS, np.float32)
+    roots[sets.tokens] = np.sqrt(weights)
+    signatures = minhash.weighted(sets, roots, 400, salt(1, "test"))
     weight = dict(zip(sets.tokens, weights, strict=True))
     rows = [set(row) for row in sets.tokens.reshape(-1, 12)]
     expected = [

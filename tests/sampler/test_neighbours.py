@@ -23,9 +23,10 @@ def test_batched_scans_find_what_brute_force_finds(view, monkeypatch):
     records = pa.table({"node": np.arange(400), "text": texts, "component": component, "size": size})
     rarity = count_rarity(texts)
     index = neighbours.Index.of(view, records[:60], rarity, 400)
-    hits = neighbours.closest(
-        pa.concat_tables(index.search(records[first : first + 90]) for first in range(0, 400, 90))
-    )
+    found = pa.concat_tables(index.search(records[first : first + 90]) for first in range(0, 400, 90))
+    hits = neighbours.closest(found.sort_by("query"))
+    backwards = index.search(records.take(np.arange(400)[::-1]))
+    assert hits.equals(backwards.sort_by("query"))
 
     tokens, offsets, weights = view(texts, rarity)
     vectors = csr_matrix((weights, np.unique(tokens, return_inverse=True)[1], offsets))

@@ -59,7 +59,7 @@ def open_review(stack: ExitStack, records: Any, settings: Settings, request: Req
     labels = (*without_file(settings.labels, file.name), *[file.name] * file.has_answers)
     settings = settings.model_copy(update={"labels": labels})
     engine, inputs = stack.enter_context(opened(records, settings, progress))
-    with progress.stage("Normalising records"):
+    with progress.stage("Surveying records"):
         answers = sort_answers(inputs, settings)
     check_table(answers, inputs, request.audit)
     for warning in (*inputs.warnings, *answers.unused):

@@ -105,8 +105,8 @@ class SparkFrame:
     def map(self, function: BatchFunction, schema: pa.Schema) -> Frame:
         return self._then(partial(packets.apply, function, schema, None), schema)
 
-    def map_groups(self, key: str, function: BatchFunction, schema: pa.Schema) -> Frame:
-        grouped = self._shuffled(key)._then(partial(packets.grouped, key))
+    def map_groups(self, key: str, function: BatchFunction, schema: pa.Schema, lone: bool = True) -> Frame:
+        grouped = self._shuffled(key)._then(partial(packets.grouped, key, lone=lone))
         return grouped._then(partial(packets.apply, function, schema, key), schema)
 
     def map_parts(self, key: str, parts: int, function: BatchFunction, schema: pa.Schema) -> "SparkFrame":

@@ -4,13 +4,10 @@ Turning each row into one of Spark's and back costs more than most of the work t
 """
 
 import gc
-import os
 import pickle
 import sys
-import tempfile
 import zipimport
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import ExitStack
 from functools import cache
 from itertools import chain
 from typing import Any
@@ -18,6 +15,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
+from lshe_spark.engines import spill
 from lshe_spark.engines.arrow_tables import ROWS_AT_ONCE, Directory, by_hash, distinct_rows, in_key_order
 from lshe_spark.engines.seam import BatchFunction, rebatch
 
@@ -29,7 +27,6 @@ KNOWN, SOUGHT = 0, 1  # the sides of a lookup, in the order that they arrive
 _PACKET_BYTES = 64 << 10  # Spark batches by rows, up to 10,000, and a batch must stay well under 2 GB
 _SPLIT_BYTES = 64 << 20  # gathered before a split, so that each of many parts still gets a packet worth sending
 _SPILL_PARTS = 32
-SPILL_BYTES = 256 << 20
 
 Tables = Iterator[pa.Table]
 Step = Callable[[Any], Iterator[Any]]
@@ -122,31 +119,21 @@ def _in_memory(key: str, tables: Tables) -> Tables:
     held, size = [], 0
     for table in filter(len, tables):
         held.append(table)
-        if (size := size + table.nbytes) > SPILL_BYTES:
+        if (size := size + table.nbytes) > spill.SPILL_BYTES:
             break
     else:
         yield from [pa.concat_tables(held)] if held else []
         return
-    folder = os.environ.get("SPARK_LOCAL_DIRS", "").split(",")[0]
-    with ExitStack() as stack:
-        files = [
-            stack.enter_context(tempfile.TemporaryFile(dir=folder if os.path.isdir(folder) else None))
-            for _ in range(_SPILL_PARTS)
-        ]
-        writers = [pa.ipc.new_stream(file, held[0].schema) for file in files]
+    with spill.Parts(_SPILL_PARTS) as parts:
         for table in _gathered(chain((held.pop() for _ in range(len(held))), tables), _SPLIT_BYTES):
-            for writer, piece in zip(writers, by_hash(table, key, _SPILL_PARTS, 0xBF58476D1CE4E5B9), strict=True):
-                writer.write_table(piece)
-        for writer, file in zip(writers, files, strict=True):
-            writer.close()
-            file.seek(0)
-            yield from filter(len, [pa.ipc.open_stream(file).read_all()])
+            parts.add(by_hash(table, key, _SPILL_PARTS, 0xBF58476D1CE4E5B9), table.nbytes)
+        yield from filter(len, map(parts.take, range(_SPILL_PARTS)))
 
 
-def grouped(key: str, tables: Tables) -> Tables:
+def grouped(key: str, tables: Tables, lone: bool = True) -> Tables:
     """The same rows, with those that share a key adjacent."""
     for table in _in_memory(key, tables):
-        yield from in_key_order(table, key)
+        yield from in_key_order(table, key, lone)
 
 
 def distinct(names: Sequence[str], tables: Tables) -> Tables:

@@ -80,12 +80,15 @@ class Normalisation:
         marked = np.logical_or.reduce([gaps[name] & filled[name] for name in values])
         return had_text & (nothing_left | (said < self.least_information * np.where(marked, 1, 0.5)))
 
-    def fields(self, columns: Sequence[str], written: Sequence[pa.Array | pa.ChunkedArray]) -> list[pa.Array]:
-        """The text that is compared."""
+    def fields(
+        self, columns: Sequence[str], written: Sequence[pa.Array | pa.ChunkedArray]
+    ) -> tuple[list[pa.Array], Array]:
+        """The text that is compared. Also, by record: the `gaps` of each column, and then `too_little`."""
         values = self.values(columns, written)
         gaps = self.gaps(values)
         blank = self.too_little(values, gaps)
-        return [
+        fields = [
             pc.if_else(lost, "", values[name]) if (lost := gaps[name] | blank).any() else values[name]
             for name in values
         ]
+        return fields, np.column_stack([*gaps.values(), blank])

@@ -27,13 +27,13 @@ def copies(example: str) -> str:
     )
 
 
-def tally_gaps(rules: Normalisation, columns: Sequence[str], rows: pa.Table) -> pa.Table:
-    values = rules.values(columns, rows.columns[1:])
-    gaps, has_id = rules.gaps(values), np.asarray(pc.not_equal(rows["id"], ""))
+def tally_gaps(columns: Sequence[str], records: pa.Table) -> pa.Table:
+    """Of CLEANED records."""
+    lost, names = records["lost"].combine_chunks(), [*columns, _TOO_LITTLE]
+    places, ids = np.asarray(lost.flatten()), records["id"].take(pc.list_parent_indices(lost))
     tallies = [
-        {"column": name, "records": len(ids), "example": pc.min(ids).as_py()}
-        for name, mask in {**gaps, _TOO_LITTLE: rules.too_little(values, gaps)}.items()
-        if len(ids := rows["id"].filter(mask & has_id))
+        {"column": names[place], "records": len(its := ids.filter(places == place)), "example": pc.min(its).as_py()}
+        for place in np.unique(places)
     ]
     return pa.Table.from_pylist(tallies, TALLY)
 

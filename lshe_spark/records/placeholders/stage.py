@@ -26,6 +26,7 @@ from lshe_spark.records.placeholders import report
 from lshe_spark.records.placeholders.sample import Column, Sample
 from lshe_spark.records.placeholders.search import Verdicts, crowd_placeholders, lone_placeholders
 from lshe_spark.records.stage import SAMPLE_CHARACTERS, SAMPLE_RECORDS
+from lshe_spark.records.texts import CLEANED, RECORDS, cleaned
 
 _STATE = salt(0, "normalisation")  # the same for every seed, so that a table has one fingerprint
 _SNIFFED = 2000  # records that show whether a column holds numbers
@@ -35,9 +36,10 @@ _FEWEST_UNKNOWN = 8
 
 @dataclass(frozen=True)
 class Cleaning:
-    """`described` joins the result's `input`."""
+    """`records` are the rows under the `normalisation`. `described` joins the result's `input`."""
 
     normalisation: Normalisation
+    records: Frame
     described: dict[str, Any]
     warnings: list[str]
 
@@ -174,7 +176,7 @@ def settle_normalisation(
         rules, doubts = _learn(rules, columns, drawn, rate, size, verdicts, not (stored or settings.columns))
     elif len(drawn) and _holds_unknowns(rules, columns, drawn):
         doubts = [report.OLD_MODEL]
-    count = partial(report.tally_gaps, rules, columns)
-    tally = count(drawn) if 0 < len(drawn) == size else rows.map(count, report.TALLY).collect()
+    records = rows.map(partial(cleaned, rules, columns), CLEANED).keep()
+    tally = records.map(partial(report.tally_gaps, columns), report.TALLY).collect()
     described, warnings = report.report(rules, columns, tally)
-    return Cleaning(rules, described, [*warnings, *doubts])
+    return Cleaning(rules, records.select(*RECORDS.names), described, [*warnings, *doubts])

@@ -10,7 +10,8 @@ from functools import partial
 import numpy as np
 import pyarrow as pa
 
-from lshe_spark.core.arrays import Array, column, kernel
+from lshe_spark.core.arrays import Array, column
+from lshe_spark.core.kernels import kernel
 from lshe_spark.core.pairs import SCORED
 from lshe_spark.core.settings import Settings
 from lshe_spark.engines.seam import Engine, Frame
@@ -60,9 +61,8 @@ def _ages(nights: Nights, records: pa.Table) -> pa.Table:
 
 
 @kernel
-def _owners(left: Array, right: Array, oldest: Array) -> Array:
+def _owners(left: Array, right: Array, oldest: Array, head: Array, owners: Array) -> None:
     """The night that each merge is a unit of: that on which the later of its two sides first had a record."""
-    head, owners = np.arange(len(oldest)), np.empty(len(left), dtype=np.int64)
     for merge in range(len(left)):
         one, other = left[merge], right[merge]
         while head[one] != one:
@@ -73,7 +73,6 @@ def _owners(left: Array, right: Array, oldest: Array) -> Array:
             other = head[other]
         owners[merge] = max(oldest[one], oldest[other])
         head[one], oldest[other] = other, min(oldest[one], oldest[other])
-    return owners
 
 
 def units_of(nights: Nights, merges: pa.Table) -> pa.Table:
@@ -83,7 +82,8 @@ def units_of(nights: Nights, merges: pa.Table) -> pa.Table:
     ends = np.r_[column(merges, "left"), column(merges, "right")]
     _, first, place = np.unique(ends, return_index=True, return_inverse=True)
     since = np.r_[column(merges, "left_since"), column(merges, "right_since")][first]
-    owners = _owners(place[: len(merges)], place[len(merges) :], since)
+    owners = np.empty(len(merges), np.int64)
+    _owners(place[: len(merges)], place[len(merges) :], since, np.arange(len(since)), owners)
     return merges.select(STORED_MERGES.names).filter(_within(nights, owners))
 
 

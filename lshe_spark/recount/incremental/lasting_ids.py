@@ -12,7 +12,7 @@ import numpy as np
 import pyarrow as pa
 
 from lshe_spark.core.arrays import column, rank_within, run_starts
-from lshe_spark.core.hashing import pair_keys
+from lshe_spark.core.hashing import mix
 from lshe_spark.engines.seam import Frame
 from lshe_spark.recount.incremental.differences import NO_ENTITY, moved
 
@@ -68,7 +68,7 @@ def _fates(number: int, state: np.uint64, shares: pa.Table) -> pa.Table:
     leader = np.r_[np.flatnonzero(first)[np.argsort(cluster[first])], 0][
         np.searchsorted(np.sort(cluster[first]), cluster)
     ]
-    entity = np.where(heir[leader], old[leader], pair_keys(cluster, cluster, state))
+    entity = np.where(heir[leader], old[leader], mix(cluster.view(np.uint64) + state).view(np.int64))
     fate = np.select(
         [~present, ~known & first, ~known, heir & first, heir, first],
         [_REMOVED, _NEW, _GREW, _KEPT, _MERGE, _SPLIT],

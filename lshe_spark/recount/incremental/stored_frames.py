@@ -6,8 +6,9 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.dataset as ds
 
-from lshe_spark.core.arrays import Array, column, kernel
+from lshe_spark.core.arrays import Array, column
 from lshe_spark.core.hashing import mix
+from lshe_spark.core.kernels import kernel
 from lshe_spark.engines.documents import DamagedError
 from lshe_spark.engines.failures import is_from_spark, whole_message
 from lshe_spark.engines.files import Place, is_uri, literal, shared_location

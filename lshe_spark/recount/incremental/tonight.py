@@ -54,7 +54,7 @@ class Compared:
 
 def open_tonight(stack: ExitStack, config: RecountConfig, progress: Progress, number: int) -> Tonight:
     engine, inputs = stack.enter_context(opened(config.records, config.settings, progress))
-    with progress.stage("Normalising records"):
+    with progress.stage("Surveying records"):
         inputs = without_deleted(inputs)
         answers = sort_answers(inputs, config.settings)
     require_records(answers)

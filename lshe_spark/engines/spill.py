@@ -1,0 +1,60 @@
+"""The parts of a table that is being split, in memory up to a limit and beyond it in a nameless temporary file."""
+
+import os
+import tempfile
+import threading
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack
+from typing import IO
+
+import pyarrow as pa
+
+SPILL_BYTES = 256 << 20
+
+
+def _nameless_file() -> IO[bytes]:
+    folder = os.environ.get("SPARK_LOCAL_DIRS", "").split(",")[0]
+    return tempfile.TemporaryFile(dir=folder if os.path.isdir(folder) else None)
+
+
+class Parts(ExitStack):
+    """Any thread may add to it, and once all have, take from it. The file goes when it closes."""
+
+    def __init__(self, parts: int) -> None:
+        super().__init__()
+        self.rows = 0
+        self._held: list[list[pa.Table]] = [[] for _ in range(parts)]
+        self._spans: list[list[tuple[int, int]]] = [[] for _ in range(parts)]
+        self._bytes, self._schema, self._lock = 0, pa.schema([]), threading.Lock()
+        self._file: IO[bytes] | None = None
+
+    def add(self, pieces: Sequence[pa.Table], size: int) -> None:
+        """A piece for each part, of `size` bytes in all."""
+        with self._lock:
+            self.rows, self._bytes, self._schema = (
+                self.rows + sum(map(len, pieces)),
+                self._bytes + size,
+                pieces[0].schema,
+            )
+            if self._bytes <= SPILL_BYTES:
+                for held, piece in zip(self._held, pieces, strict=True):
+                    held.append(piece)
+                return
+        sealed = [(part, batch.serialize()) for part, piece in enumerate(pieces) for batch in piece.to_batches()]
+        with self._lock:
+            if self._file is None:
+                self._file = self.enter_context(_nameless_file())
+            for part, batch in sealed:
+                self._spans[part].append((self._file.tell(), self._file.write(batch)))
+
+    def _read(self, spans: Sequence[tuple[int, int]]) -> Iterator[pa.RecordBatch]:
+        for start, size in spans:
+            assert self._file is not None
+            with self._lock:
+                self._file.seek(start)
+                self._file.readinto(batch := pa.allocate_buffer(size))  # type: ignore[attr-defined]
+            yield pa.ipc.read_record_batch(batch, self._schema)
+
+    def take(self, part: int) -> pa.Table:
+        held, self._held[part] = self._held[part], []
+        return pa.concat_tables([*held, pa.Table.from_batches(list(self._read(self._spans[part])), self._schema)])
