@@ -16,7 +16,12 @@ from lshe_spark.engines.java import java_fault, version_fault
 if TYPE_CHECKING:
     from pyspark.sql import SparkSession
 
-_LOCAL_MASTER = {"spark.driver.host": "127.0.0.1", "spark.driver.bindAddress": "127.0.0.1"}
+_LOCAL_MASTER = {
+    "spark.driver.host": "127.0.0.1",
+    "spark.driver.bindAddress": "127.0.0.1",
+    "spark.python.daemon.module": "lshe_spark.worker_daemon",
+    "spark.shuffle.compress": "false",  # hashes do not compress, and nothing crosses a network
+}
 # The JVM only plans and moves packets. Its optimising compiler would take a core from the Python workers.
 _LOCAL_JAVA = "-XX:TieredStopAtLevel=1 -XX:ReservedCodeCacheSize=256m -XX:+UseParallelGC"
 

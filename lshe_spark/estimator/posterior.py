@@ -10,10 +10,12 @@ from scipy.optimize import minimize
 from scipy.special import softmax
 
 from lshe_spark.core.arrays import Array
+from lshe_spark.core.threads import in_threads
 
 LogLikelihood = Callable[[Array], Array]  # of each row
 DRAWS = 400
 _PROPOSALS = 1_000
+_PIECES = 20  # of the proposals: small enough for the cache, and the same on any number of cores
 _STEP = 1e-4
 
 
@@ -36,9 +38,8 @@ def _root(covariance: Array) -> Array:
 def _laplace(likelihood: LogLikelihood, mode: Array) -> Array:
     """The covariance at the mode, and no wider than the prior."""
     slope = _loss_and_slope(mode, likelihood)[1]
-    curvature = (
-        np.array([_loss_and_slope(mode + step, likelihood)[1] - slope for step in 0.01 * np.eye(len(mode))]) / 0.01
-    )
+    slopes = in_threads(lambda step: _loss_and_slope(mode + step, likelihood)[1], 0.01 * np.eye(len(mode)))
+    curvature = (np.array(list(slopes)) - slope) / 0.01
     values, vectors = np.linalg.eigh((curvature + curvature.T) / 2)
     return (vectors / np.maximum(values, 1)) @ vectors.T
 
@@ -50,7 +51,8 @@ def _weighted(
     noise = rng.standard_normal((_PROPOSALS // 2, len(mean)))
     noise = np.vstack([noise, -noise])
     points = mean + noise @ _root(covariance)
-    weights = softmax(likelihood(points) + ((noise**2).sum(axis=1) - (points**2).sum(axis=1)) / 2)
+    densities = np.concatenate(list(in_threads(likelihood, np.split(points, _PIECES))))
+    weights = softmax(densities + ((noise**2).sum(axis=1) - (points**2).sum(axis=1)) / 2)
     weights = np.minimum(weights, 1 / np.sqrt(_PROPOSALS))
     return points, weights / weights.sum()
 

@@ -9,6 +9,7 @@ import pyarrow as pa
 from lshe_spark.core.arrays import Array, column, find
 from lshe_spark.core.hashing import draws, keys_of, salt
 from lshe_spark.core.pairs import distinct_records
+from lshe_spark.core.threads import in_threads
 from lshe_spark.labels.answers import Answers
 from lshe_spark.labels.labelled_pairs import Labels
 from lshe_spark.matcher.coordinates import find_coordinates
@@ -24,6 +25,7 @@ from lshe_spark.sampler.stand_ins import STAND_INS, stand_ins
 from lshe_spark.sampler.tuning import Shingling
 
 MOST_EXAMPLES = 20_000  # more labels still overrule and calibrate the SVM, but do not improve it
+_PAIRS_AT_ONCE = 20_000
 
 
 def _share(flags: Array) -> float | None:
@@ -49,10 +51,11 @@ class Trainer:
         self._pool = Pool(self._features(sample), ends, np.zeros(len(sample), bool), candidates.pivots, scale)
 
     def _features(self, pairs: pa.Table) -> Array:
-        if not len(pairs):
-            return self._stand_ins.features[:0]
-        _, texts, left, right = distinct_records(pairs)
-        return Comparer(texts, self._table.rarity, self._coordinates).features(left, right)
+        def of_piece(first: int) -> Array:
+            _, texts, left, right = distinct_records(pairs.slice(first, _PAIRS_AT_ONCE))
+            return Comparer(texts, self._table.rarity, self._coordinates).features(left, right)
+
+        return np.vstack([self._stand_ins.features[:0], *in_threads(of_piece, range(0, len(pairs), _PAIRS_AT_ONCE))])
 
     def _examples(self, answers: Answers, rated: Array, used: Array) -> tuple[Array, pa.Table, Examples]:
         """A random MOST_EXAMPLES of the `used` labels: their rows, their pairs with the texts, and their features."""

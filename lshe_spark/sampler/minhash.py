@@ -8,9 +8,7 @@ from lshe_spark.core.kernels import inlined, kernel
 from lshe_spark.records.shingles import Sets, renumbered
 
 EMPTY = -1  # every hash of a record with no shingles
-_PLACE_BITS = 16  # of an arrival, below its time
-_EARLY = 4.5  # arrivals that a light record expects for each hash, so that it has none one time in 90
-_WEIGHED = 1_000  # records that show how light one can be
+_MOST_TIMES = 16 << 20  # arrival times held at once, for all the tokens and some of the hashes
 _NEVER = 2**31 - 1
 # Its quantiles, which are quicker than a logarithm.
 _EXPONENTIAL = -np.log((np.arange(1 << 16) + 0.5) / (1 << 16)).astype(np.float32)
@@ -90,68 +88,44 @@ def one_permutation(sets: Sets, hashes: int, bins: int, state: np.uint64) -> Arr
     return np.hstack(parts) if len(parts) > 1 else parts[0]
 
 
-@inlined
-def _arrival(stream: np.uint64, wait: np.float32, place: int, exponential: Array) -> int:
+@kernel
+def _arrival_times(streams: Array, waits: Array, first: int, exponential: Array, times: Array) -> None:
     """Positive floats sort as their bits do. The last bits name the token, so a least time tells who won."""
-    draw = mix(stream + np.uint64(place & ~3) * GOLDEN) >> np.uint64(16 * (place & 3))
-    time = np.float32(exponential[draw & np.uint64(0xFFFF)] * wait)
-    return time.view(np.int32) ^ np.int64(stream & np.uint64(0xFFF))  # type: ignore[return-value]
-
-
-@kernel
-def _early_arrivals(clocks: tuple[Array, Array, Array], hashes: int, limit: int, bounds: Array, early: Array) -> bool:
-    """List each token's arrivals before the `limit`. False if `early` has too little room."""
-    streams, waits, exponential = clocks
-    used = np.uint64(0)
-    for token in range(len(streams)):
-        if np.int64(used) + hashes + 4 > len(early):
-            return False
-        stream, wait = streams[token], waits[token]
-        for four in range(0, hashes, 4):
+    for token in range(len(times)):
+        for place in range(0, times.shape[1], 4):
+            draw = mix(streams[token] + np.uint64(first + place) * GOLDEN)
             for part in range(4):
-                place = (four & ~3) | part
-                time = _arrival(stream, wait, place, exponential)
-                early[used] = (time << _PLACE_BITS) | place
-                used += np.uint64((time < limit) & (place < hashes))
-        bounds[token + 1] = used
-    return True
+                time = np.float32(exponential[(draw >> np.uint64(16 * part)) & np.uint64(0xFFFF)] * waits[token])
+                times[token, place + part] = time.view(np.int32) ^ np.int32(streams[token] & np.uint64(0xFFF))
 
 
 @kernel
-def _earliest(sets: Sets, clocks: tuple[Array, Array, Array], bounds: Array, early: Array, out: Array) -> None:
-    (tokens, offsets), (streams, waits, exponential) = sets, clocks
+def _earliest(entries: Array, offsets: Array, times: Array, out: Array) -> None:
+    """Four tokens at a time, so that their rows are fetched from memory together."""
     for row in range(len(out)):
-        start, stop = np.uint64(offsets[row]), np.uint64(offsets[row + 1])
+        start, last = offsets[row], offsets[row + 1] - 1
         for place in range(out.shape[1]):
-            out[row, place] = _NEVER if stop > start else EMPTY
-        for entry in range(start, stop):
-            for index in range(bounds[tokens[entry]], bounds[tokens[entry] + np.uint32(1)]):
-                hash_ = np.uint64(early[index] & ((1 << _PLACE_BITS) - 1))
-                out[row, hash_] = min(out[row, hash_], early[index] >> _PLACE_BITS)
-        for place in range(out.shape[1]):
-            if out[row, place] == _NEVER:
-                for entry in range(start, stop):
-                    time = _arrival(streams[tokens[entry]], waits[tokens[entry]], place, exponential)
-                    out[row, place] = min(out[row, place], time)
+            out[row, place] = _NEVER if start <= last else EMPTY
+        for at in range(start, last + 1, 4):
+            one, two = entries[at], entries[min(at + 1, last)]
+            three, four = entries[min(at + 2, last)], entries[min(at + 3, last)]
+            for place in range(out.shape[1]):
+                least = min(min(times[one, place], times[two, place]), min(times[three, place], times[four, place]))
+                out[row, place] = min(out[row, place], least)
 
 
 def weighted(sets: Sets, roots: Array, hashes: int, state: np.uint64) -> Array:
     """Weighted MinHash: tokens race with exponential clocks whose rates are their weights.
 
-    `roots` has the square root of each slot's weight. Two sets agree on a hash with probability
-    weight(A and B) / weight(A or B). Nearly every race is won early, so only the early arrivals are listed, and a race
-    with none is run in full. The limit changes the time that this takes, and never the result.
+    `roots` has the square root of each slot's weight.
+    Two sets agree on a hash with probability weight(A and B) / weight(A or B).
     """
     vocabulary, entries = renumbered(sets.tokens)
-    rates, firsts = roots[vocabulary].astype(np.float32) ** 2, sets.offsets[: _WEIGHED + 1]
-    totals = np.diff(np.r_[0, np.cumsum(rates[entries[: firsts[-1]]], dtype=np.float64)][firsts])
-    limit = np.float32(_EARLY / np.quantile(totals[totals > 0] if totals.any() else 1, 0.25))
-    clocks = mix(state + vocabulary.astype(np.uint64) * GOLDEN), 1 / rates, _EXPONENTIAL
-    bounds, room = np.zeros(len(vocabulary) + 1, np.uint64), hashes * (np.minimum(limit * rates, 1).sum() + 2) + 4
-    while not _early_arrivals(
-        clocks, hashes, int(limit.view(np.int32)), bounds, early := np.empty(int(room), np.int64)
-    ):
-        room *= 2
-    signatures = np.empty((len(sets.offsets) - 1, hashes), np.int32)
-    _earliest(Sets(entries, sets.offsets), clocks, bounds, early, signatures)
-    return signatures
+    streams, waits = mix(state + vocabulary.astype(np.uint64) * GOLDEN), 1 / roots[vocabulary].astype(np.float32) ** 2
+    step, parts = max(_MOST_TIMES // max(len(vocabulary), 1) // 8 * 8, 32), []
+    for first in range(0, hashes, step):
+        width = min(step, -(-(hashes - first) // 8) * 8)  # whole vectors of the processor's
+        _arrival_times(streams, waits, first, _EXPONENTIAL, times := np.empty((len(vocabulary), width), np.int32))
+        parts.append(np.empty((len(sets.offsets) - 1, width), np.int32))
+        _earliest(entries, sets.offsets, times, parts[-1])
+    return (np.hstack(parts) if len(parts) > 1 else parts[0])[:, :hashes]

@@ -13,7 +13,7 @@ from lshe_spark.engines.spark import contraction
 from lshe_spark.engines.spark.frame import Cluster, SparkFrame
 from lshe_spark.engines.spark.graphframes import GraphFrames
 
-PIECES_FROM = 500_000  # edges; with fewer, GraphFrames' time goes on planning its rounds and not on their rows
+PIECES_FROM = 20_000  # edges; with fewer, GraphFrames' time goes on planning its rounds and not on their rows
 
 
 def _from_stars(engine: Cluster, graphframes: GraphFrames, edges: SparkFrame) -> Frame:

@@ -2,9 +2,10 @@
 
 import math
 import tempfile
+import threading
 import uuid
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from itertools import count
 from pathlib import Path
 from typing import Any
@@ -34,6 +35,7 @@ _INLINE_BYTES = 100_000  # of steps sent with each task; larger ones are broadca
 _CONNECT_CORES = 16  # Spark Connect does not say how many there are
 # Spark counts a batch in rows, and these rows are packets.
 _SETTINGS = {"spark.sql.execution.arrow.maxRecordsPerBatch": "512", "spark.sql.parquet.columnarReaderBatchSize": "512"}
+_WAKING_SECONDS = 30  # that the end of a run waits for a cluster that has given it no worker
 _UNKNOWN = Size(2**62, 0)
 
 
@@ -74,6 +76,9 @@ class SparkEngine:
         self._local: Place | None = None
         for key, value in _SETTINGS.items():
             cleanup.enter_context(setting(spark, key, value))
+        if self._classic:
+            (waking := threading.Thread(target=self._wake_workers, daemon=True)).start()
+            cleanup.callback(waking.join, _WAKING_SECONDS)
         self._graphframes = None
         if components != "single-task":
             try:
@@ -85,6 +90,11 @@ class SparkEngine:
                     f"Components were found without GraphFrames, which gives the same answer. {failure}"
                 )
         self.components_engine = "graphframes" if self._graphframes else "single-task"
+
+    def _wake_workers(self) -> None:
+        """They take seconds to start, in which the driver can read. If they fail, the first real job says why."""
+        with suppress(Exception):
+            self.wrap(self.spark.range(0, 2, 1, 2), pa.schema([("id", pa.int64())])).count()
 
     def _claim(self, scratch: str) -> Place:
         try:

@@ -14,8 +14,8 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 from pyspark.sql import DataFrame
 from pyspark.sql.pandas.types import from_arrow_schema
-from sklearn.utils import murmurhash3_32
 
+from lshe_spark.core.arrays import Array
 from lshe_spark.engines.files import is_uri, shared_location
 from lshe_spark.engines.seam import BatchFunction, Frame, rebatch
 from lshe_spark.engines.spark import packets
@@ -47,10 +47,20 @@ class Cluster(Protocol):
     def frame(self, batches: Iterable[pa.Table], schema: pa.Schema) -> "SparkFrame": ...
 
 
+def _sparks_hash(numbers: Array) -> Array:
+    """MurmurHash3 of ints, with Spark's seed. Importing scikit-learn for it would take a second."""
+    block = numbers.astype(np.uint32) * np.uint32(0xCC9E2D51)
+    state = (block << 15 | block >> 17) * np.uint32(0x1B873593) ^ np.uint32(42)
+    state = ((state << 13 | state >> 19) * np.uint32(5) + np.uint32(0xE6546B64)) ^ np.uint32(4)
+    state = (state ^ state >> 16) * np.uint32(0x85EBCA6B)
+    state = (state ^ state >> 13) * np.uint32(0xC2B2AE35)
+    return (state ^ state >> 16).view(np.int32)
+
+
 @cache
 def part_labels(parts: int) -> list[int]:
     """Numbers that Spark's hash sends to one partition each. With 0, 1, 2 ... a third of the tasks would be idle."""
-    hashes = murmurhash3_32(np.arange(32 * parts, dtype=np.int32), seed=42)
+    hashes = _sparks_hash(np.arange(32 * parts))
     return sorted(np.unique(hashes % parts, return_index=True)[1].tolist())
 
 
