@@ -86,7 +86,7 @@ def assess(
 
     rate = min(1.0, SURVEY_RECORDS / table.size)
     drawn = partial(unseen.survey, table.rarity, rate, salt(seed, "survey"))
-    surveyed = graph.records.select("text", "component", "size").map(drawn, unseen.SURVEY).collect()
+    surveyed = graph.records.select("text", "component", "size", "rank").map(drawn, unseen.SURVEY).collect()
     surveyed = surveyed.sort_by([("component", "ascending"), ("information", "ascending")])
 
     rng = np.random.default_rng(int(salt(seed, "posterior")))

@@ -10,6 +10,7 @@ from lshe_spark.core.arrays import Array, column
 from lshe_spark.core.hashing import draws
 from lshe_spark.core.tuned import LOST_SHARE
 from lshe_spark.records.rarity import Rarity, information
+from lshe_spark.sampler.bands import CROWD
 
 SURVEY = pa.schema([("component", pa.int64()), ("size", pa.int64()), ("information", pa.float64())])
 _SLOWEST_FALL = 0.5  # so that the series ends
@@ -29,8 +30,11 @@ def beyond_the_neighbours(rank: Array, hits: Array, rejected: float) -> float:
 
 
 def survey(rarity: Rarity, rate: float, state: np.uint64, records: pa.Table) -> pa.Table:
-    """SURVEY rows for a random share of the components. Blank records are counted by their own rule."""
-    records = records.filter(draws(column(records, "component"), state) < rate)
+    """SURVEY rows for a random share of the components. Blank records are counted by their own rule.
+
+    A component gives at most CROWD of its records, since they go to the driver.
+    """
+    records = records.filter((draws(column(records, "component"), state) < rate) & (column(records, "rank") < CROWD))
     amounts = information(records["text"].combine_chunks(), rarity)
     return pa.table([records["component"], records["size"], amounts], schema=SURVEY).filter(amounts > 0)
 

@@ -11,6 +11,7 @@ from lshe_spark.core.pairs import SCORED
 from lshe_spark.core.samples import rows_above
 from lshe_spark.engines.seam import Engine, Frame
 from lshe_spark.graph import merges
+from lshe_spark.graph.crowds import find_crowds
 from lshe_spark.graph.repeats import drop_repeats, lists_without_repeats, with_lists
 from lshe_spark.graph.units import merge_kinds
 from lshe_spark.labels.labelled_pairs import Labels
@@ -109,16 +110,22 @@ def split_components(engine: Engine, table: Table, labels: Labels, matcher: Matc
 
     While one is too large for a task, the weakest edges are dropped. The probe allows for them.
     """
+    lists = lists_without_repeats(table)
+    if crowds := find_crowds(table, matcher, labels.nodes) if lists is None else None:
+        accepted = crowds.contracted(engine, table, edges.accepted)
+        edges = replace(edges, accepted=accepted, count=accepted.count())
     for stricter in (*_STRICTER_SCORES, None):
         links, assigned = _connect(engine, edges)
         links = links.lookup(assigned.select("component", left="node"), "left")
         if stricter is None or edges.count <= MOST_EDGES_IN_A_TASK or not _too_large(links):
             break
-        accepted = edges.accepted.map(partial(rows_above, "score", stricter), SCORED).keep()
+        accepted = edges.accepted.map(partial(rows_above, "score", stricter), SCORED)
+        accepted = crowds.contracted(engine, table, accepted) if crowds else accepted.keep()
         edges = replace(edges, accepted=accepted, count=accepted.count(), floor=stricter)
-    if (lists := lists_without_repeats(table)) is not None:
+    if lists is not None:
         links = with_lists(links, lists)
     split = partial(merges.split_components, matcher, labels)
     history = table.with_texts(links).map_groups("component", split, merges.FOREST).keep()
+    history = crowds.restored(table, history) if crowds else history
     kinds = history.map(merge_kinds, merges.MERGE).tally(*merges.MERGE.names)
     return replace(_graph(table, history.select(*merges.MEMBERS.names), edges, kinds), history=history)

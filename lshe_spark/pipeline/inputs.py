@@ -108,11 +108,11 @@ def open_inputs(
         whole = read_rows(engine, spark, lists, layout, per_source)
     described = {name: each.described() for name, each in lists.items()}
     with progress.stage("Checking " + ", ".join(_summary(*each) for each in described.items())):
+        checked = check_rows(read := compared_rows(whole, layout), layout.columns, settings.date_order)
         if len(colliding := colliding_ids(whole)):
             whole = whole.map(partial(marked, colliding, ("id",)), row_schema(len(layout.columns) + len(layout.by)))
             tables = [(name, marked(colliding, _LABELLED_IDS, table)) for name, table in tables]
-        read = compared_rows(whole, layout)
-        checked = check_rows(read, layout.columns, settings.date_order)
+            checked = check_rows(read := compared_rows(whole, layout), layout.columns, settings.date_order)
         rows = checked.rows.select("id", *value_names(len(layout.columns)))
         labels = find_records(tables, read, checked, layout, settings)
     with progress.stage("Normalising records"):

@@ -4,7 +4,6 @@ A node is a 64-bit hash of an ID, and one table of a billion records in 40 has t
 two is then given a mark at its end, which changes its hash and is taken off again in `entities/`.
 """
 
-
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc

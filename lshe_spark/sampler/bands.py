@@ -18,6 +18,7 @@ KEYS = pa.schema([("key", pa.int64()), ("order", pa.int32()), ("node", pa.int64(
 # A record is paired with this many that follow it in its bucket. Buckets of up to WINDOW + 1 give
 # all their pairs; a crowded one costs linear work and stays connected.
 WINDOW = 4
+CROWD = 2_000  # records alike in two bands, from which they are only chained, and in the same order in every band
 # Fixed, so that the first bands are the same however many follow and recall can only rise with L.
 BANDS_PER_PERMUTATION = 64
 
@@ -71,9 +72,15 @@ def bucket_pairs(buckets: pa.Table) -> pa.Table:
     key, order, node = column(buckets, "key"), column(buckets, "order"), column(buckets, "node").copy()
     bucket = np.cumsum(run_starts(key))
     rows = np.flatnonzero(np.bincount(bucket)[bucket] > WINDOW + 1)
-    # Ties break differently in each bucket, so identical records do not form one long path.
-    rows_by_tie = rows[hash_order(node[rows] ^ key[rows])]
-    node[rows] = node[rows_by_tie[np.argsort((bucket[rows_by_tie] << 32) + order[rows_by_tie], kind="stable")]]
-    firsts = [np.flatnonzero(key[:-gap] == key[gap:]) for gap in range(1, WINDOW + 1)]
+    # Ties break differently in each bucket, so that a few identical records do not form one long path.
+    runs = (bucket[rows] << 32) + order[rows]
+    _, run, sizes = np.unique(runs, return_inverse=True, return_counts=True)
+    chained, by_tie = np.zeros(len(key), dtype=bool), hash_order(node[rows] ^ key[rows] * (sizes[run] < CROWD))
+    by_run = by_tie[np.argsort(run[by_tie], kind="stable")]
+    node[rows], chained[rows] = node[rows[by_run]], sizes[run[by_run]] >= CROWD
+    firsts = [
+        np.flatnonzero((key[:-gap] == key[gap:]) & ~((gap > 1) & chained[:-gap] & chained[gap:]))
+        for gap in range(1, WINDOW + 1)
+    ]
     one, other = node[np.concatenate(firsts)], node[np.concatenate([at + gap for gap, at in enumerate(firsts, 1)])]
     return pa.table([np.minimum(one, other), np.maximum(one, other)], schema=PAIRS)
