@@ -28,9 +28,10 @@ def run_starts(*keys: Array) -> Array:
 
 def rank_within(group: Array, *order_by: Array) -> Array:
     """Each row's place, from 0, among the rows of its group when ordered by the given keys."""
-    order = np.lexsort((*reversed(order_by), group))
+    rows = np.flatnonzero(may_repeat(group)) if group.dtype.kind == "i" else np.arange(len(group))
+    order = rows[np.lexsort([keys[rows] for keys in (*reversed(order_by), group)])]
     position = np.arange(len(order))
-    rank = np.empty(len(order), dtype=np.int64)
+    rank = np.zeros(len(group), dtype=np.int64)
     rank[order] = position - np.maximum.accumulate(np.where(run_starts(group[order]), position, 0))
     return rank
 
@@ -58,7 +59,7 @@ def distinct_hashes(keys: Array) -> tuple[Array, Array, Array]:
 
 def frozen(values: Array, kind: type = np.int64) -> Array:
     """Read-only and contiguous, like Arrow's, so that one compiled version of a kernel serves every caller."""
-    view = np.ascontiguousarray(values, kind).view()
+    view: Array = np.ascontiguousarray(values, kind).view()
     view.flags.writeable = False
     return view
 

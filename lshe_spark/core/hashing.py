@@ -1,6 +1,7 @@
 """Seeded 64-bit hashes. Every random choice about a record is a hash of (seed, ID), never of a position."""
 
 import hashlib
+from typing import TypeVar
 
 import numpy as np
 import pyarrow as pa
@@ -9,10 +10,11 @@ from lshe_spark.core.arrays import Array, column, frozen
 from lshe_spark.core.kernels import inlined, kernel
 
 GOLDEN = np.uint64(0x9E3779B97F4A7C15)  # 2^64 / golden ratio, SplitMix64's increment
+Bits = TypeVar("Bits", np.uint64, Array)
 
 
 @inlined
-def mix(value: np.uint64) -> np.uint64:
+def mix(value: Bits) -> Bits:
     """The SplitMix64 finaliser: a bijection on 64 bits in which every input bit moves every output bit."""
     value = (value ^ (value >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     value = (value ^ (value >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
@@ -52,7 +54,8 @@ def _decode(data: Array, bounds: Array, symbols: Array, offsets: Array) -> None:
 def utf8_bytes(texts: pa.Array | pa.ChunkedArray) -> tuple[Array, Array]:
     """The bytes of one or more texts, and the offset at which each starts."""
     texts = texts.cast(pa.large_string())
-    texts = texts.combine_chunks() if isinstance(texts, pa.ChunkedArray) else texts
+    if isinstance(texts, pa.ChunkedArray):
+        texts = texts.chunk(0) if texts.num_chunks == 1 else texts.combine_chunks()  # which copies even one chunk
     _, bounds, data = texts.buffers()
     offsets = np.frombuffer(bounds, np.int64, len(texts) + 1, 8 * texts.offset)
     return frozen(np.frombuffer(data or b"", np.uint8)[offsets[0] : offsets[-1]], np.uint8), offsets - offsets[0]
@@ -87,7 +90,7 @@ def nodes_of(ids: pa.Array | pa.ChunkedArray) -> Array:
 
 def mixed(number: int) -> np.uint64:
     """`mix`, outside a kernel."""
-    return mix(np.array([number % 2**64], np.uint64))[0]  # type: ignore[arg-type, index]
+    return mix(np.array([number % 2**64], np.uint64))[0]
 
 
 @kernel

@@ -26,5 +26,7 @@ def packed(left: Array, right: Array) -> Array:
 def label_components(size: int, left: Array, right: Array) -> Array:
     """For each of `size` positions, the lowest position in its connected component."""
     graph = scipy.sparse.coo_matrix((np.ones(len(left), dtype=bool), (left, right)), shape=(size, size))
-    labels = connected_components(graph, directed=False)[1]
-    return np.unique(labels, return_index=True)[1][labels]
+    count, labels = connected_components(graph, directed=False)
+    lowest = np.full(count, size)
+    np.minimum.at(lowest, labels, np.arange(size))
+    return lowest[labels]

@@ -8,10 +8,10 @@ from pathlib import Path
 
 import pyarrow as pa
 import pyarrow.compute as pc
-import pyarrow.parquet as pq
 
 from lshe_spark.core.threads import cores, in_threads
 from lshe_spark.engines.arrow_tables import Directory, by_hash, distinct_rows, in_key_order
+from lshe_spark.engines.parquet import write_batches
 from lshe_spark.engines.seam import ASSIGNED, BatchFunction, Frame, regrouped, single_task_components
 from lshe_spark.engines.spill import Parts
 
@@ -115,7 +115,7 @@ class LocalFrame:
 
     def write_parquet(self, folder: str) -> None:
         Path(folder).mkdir(parents=True)
-        pq.write_table(self.collect(), Path(folder) / "part-00000.parquet")
+        write_batches(Path(folder, "part-00000.parquet"), self._schema, self._batches())
 
 
 _ALL = pc.CountOptions(mode="all")

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -124,12 +125,16 @@ class Index:
             view, rarity, tokens[kept], postings, *(column(queries, name) for name in ("node", "component", "size"))
         )
 
+    @cached_property
+    def _places(self) -> Places:
+        return Places(self.tokens)
+
     def search(self, records: pa.Table) -> pa.Table:
         """For each query, its closest record in each of the closest senior components.
 
         A component is senior if it is larger, or as large with a lesser name.
         """
-        texts, places, best = records["text"].combine_chunks(), Places(self.tokens), _Best.empty(len(self.nodes))
+        texts, best = records["text"].combine_chunks(), _Best.empty(len(self.nodes))
         queries, columns = (frozen(self.components), frozen(self.sizes)), ("node", "component", "size")
         cosine, to_beat = np.zeros((2, len(self.nodes)), np.float32)
         node, component, size = (frozen(column(records, name)) for name in columns)
@@ -137,7 +142,7 @@ class Index:
             rows = slice(first, first + _RECORDS_AT_ONCE)
             tokens, offsets, weights = self.view(texts[rows], self.rarity)
             scratch = cosine, to_beat, np.empty(len(tokens), np.uint32), np.empty(len(self.nodes) + 1, np.uint32)
-            vectors = offsets, places.of(tokens), weights
+            vectors = offsets, self._places.of(tokens), weights
             _scan(self.postings, queries, vectors, (node[rows], component[rows], size[rows]), scratch, best)
         return best.hits(self.nodes ^ salt(0, self.view.__name__).view(np.int64), self.nodes)
 
@@ -149,6 +154,6 @@ def search_all(indexes: Sequence[Index], records: pa.Table) -> pa.Table:
 def closest(hits: pa.Table) -> pa.Table:
     """Reduce the hits that each batch found for a query, which are adjacent, to those that one scan would find."""
     starts = run_starts(column(hits, "query"))
-    best, found = _Best.empty(starts.sum()), (frozen(column(hits, name)) for name in ("right", "component"))
-    _offer_all(np.cumsum(starts) - 1, frozen(column(hits, "cosine"), np.float32), *found, best)
+    best, right, component = _Best.empty(starts.sum()), frozen(column(hits, "right")), frozen(column(hits, "component"))
+    _offer_all(np.cumsum(starts) - 1, frozen(column(hits, "cosine"), np.float32), right, component, best)
     return best.hits(column(hits, "query")[starts], column(hits, "left")[starts])

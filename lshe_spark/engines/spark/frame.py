@@ -11,13 +11,13 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.parquet as pq
 from pyspark.sql import DataFrame
 from pyspark.sql.pandas.types import from_arrow_schema
 
 from lshe_spark.core.arrays import Array
 from lshe_spark.engines.files import is_uri, shared_location
-from lshe_spark.engines.seam import BatchFunction, Frame, rebatch
+from lshe_spark.engines.parquet import write_batches
+from lshe_spark.engines.seam import BatchFunction, Frame
 from lshe_spark.engines.spark import packets
 from lshe_spark.engines.spark.packets import PACKETS, Step
 
@@ -185,6 +185,4 @@ class SparkFrame:
             self.to_spark().write.parquet(location)
             return
         Path(folder).mkdir(parents=True)
-        with pq.ParquetWriter(Path(folder, "part-00000.parquet"), self.schema) as writer:
-            for table in rebatch(self._stream()):
-                writer.write_table(table)
+        write_batches(Path(folder, "part-00000.parquet"), self.schema, self._stream())

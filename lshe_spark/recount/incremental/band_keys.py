@@ -30,7 +30,8 @@ def hashed(records: Frame, sampler: Sampler) -> Frame:
 
 def bytes_of(values: pa.ChunkedArray) -> tuple[Array, Array]:
     """The bytes of some binary or text values end to end, and the length of each."""
-    whole = values.cast(pa.large_binary()).combine_chunks()
+    whole = values.cast(pa.large_binary())
+    whole = whole.chunk(0) if whole.num_chunks == 1 else whole.combine_chunks()
     _, offsets, data = whole.buffers()
     bounds = np.frombuffer(offsets, np.int64, len(whole) + 1, 8 * whole.offset)
     return np.frombuffer(data or b"", np.uint8)[bounds[0] : bounds[-1]], np.diff(bounds)
