@@ -78,8 +78,10 @@ figures: $(READY)
 	$(RUN).ablation --write
 	$(RUN).groups regions kinds syria winkler_census winkler_census_no_repeats amazon_google --write
 	$(RUN).hashing --write
-	$(RUN).speed 324074 --traffic --write
-	$(RUN).speed 3240740 local duckdb spark --traffic --write
+	$(RUN).speed 324074 --repeats 3 --traffic --write
+	$(RUN).speed 3240740 local duckdb spark splink-spark --traffic --write
+	$(RUN).speed 1000000 spark
+	$(RUN).tasks --write
 	$(RUN).speed 10000000 spark --traffic --write
 	$(RUN).paper --write
 	$(RUN).pictures

@@ -3,6 +3,7 @@
 python -m benchmarks.hashing [--write]
 """
 
+import os
 import subprocess
 import sys
 import tempfile
@@ -69,9 +70,13 @@ def hashing() -> str:
 
 
 def starting(folder: Path) -> str:
-    def lshe(*arguments: Any) -> str:
-        command = [sys.executable, "-m", "lshe_spark", *map(str, arguments)]
-        return f"{seconds(lambda: subprocess.run(command, check=True, capture_output=True)):.1f}"
+    def lshe(*arguments: Any, fresh: bool = False) -> str:
+        def run() -> None:
+            cache = {"NUMBA_CACHE_DIR": tempfile.mkdtemp(dir=folder)} if fresh else {}
+            command = [sys.executable, "-m", "lshe_spark", *map(str, arguments)]
+            subprocess.run(command, check=True, capture_output=True, env={**os.environ, **cache})
+
+        return f"{seconds(run):.1f}"
 
     def written(name: str, table: pa.Table) -> list[Any]:
         pyarrow.csv.write_csv(table.drop_columns(["entity_id"]), folder / f"{name}.csv")
@@ -80,9 +85,11 @@ def starting(folder: Path) -> str:
     restaurant, people = load_table(str(SHARED / "data" / "restaurant.csv"), 0, 0), generate_people(10_000, FIRST_SEED)
     pyarrow.csv.write_csv(labels_from_truth(restaurant, FIRST_SEED), folder / "labels.csv")
     review = ["review", *written("people", people), "--size", 400, "--out"]
+    count = ["estimate", *written("r", restaurant), "--labels", folder / "labels.csv"]
     rows = [
         ["`lshe --help`", lshe("--help")],
-        ["`lshe estimate`, restaurant", lshe("estimate", *written("r", restaurant), "--labels", folder / "labels.csv")],
+        ["`lshe estimate`, restaurant", lshe(*count)],
+        ["The same, as the first run after installing", lshe(*count, fresh=True)],
         ["`lshe review`, 10,000 people, first round", lshe(*review, folder / "1.csv")],
     ]
     answer(folder / "1.csv", people)

@@ -13,6 +13,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -35,15 +36,22 @@ _GB = 1e9
 
 @dataclass(frozen=True)
 class Run:
-    """`memory` is the peak of all the processes together, and `driver` of the first."""
+    """`memory` is the peak of all the processes together, and `driver` of the first. `tasks` is Spark's log."""
 
     seconds: float
     memory: int
     driver: int
     result: dict[str, Any]
     stages: dict[str, float]
-    shuffled: int
-    collected: int
+    tasks: list[dict[str, Any]]
+
+    @property
+    def shuffled(self) -> int:
+        return sum(task["Task Metrics"]["Shuffle Write Metrics"]["Shuffle Bytes Written"] for task in self.tasks)
+
+    @property
+    def collected(self) -> int:
+        return sum(task["Task Metrics"]["Result Size"] for task in self.tasks)
 
 
 def _command(tool: str, table: Files) -> list[str]:
@@ -55,24 +63,23 @@ def _command(tool: str, table: Files) -> list[str]:
     return ["-m", "lshe_spark", "estimate", *inputs, "--engine", *engine]
 
 
-def _moved(events: Path) -> tuple[int, int]:
-    """From Spark's event log: the bytes that tasks wrote to shuffles, and those that they sent to the driver."""
+def _tasks(events: Path) -> list[dict[str, Any]]:
     lines = (line for log in events.rglob("events_*") for line in log.read_text().splitlines())
-    tasks = [json.loads(line).get("Task Metrics") for line in lines if '"SparkListenerTaskEnd"' in line[:40]]
-    shuffled = sum(task["Shuffle Write Metrics"]["Shuffle Bytes Written"] for task in tasks if task)
-    return shuffled, sum(task["Result Size"] for task in tasks if task)
+    ended = (json.loads(line) for line in lines if '"SparkListenerTaskEnd"' in line[:40])
+    return [task for task in ended if "Task Metrics" in task]
 
 
-def measure(tool: str, table: Files, traffic: bool) -> Run:
+def measure(tool: str, table: Files, traffic: bool, more: Sequence[str] = ()) -> Run:
     with (
         tempfile.TemporaryDirectory() as name,
         open(Path(name, "out"), "w+") as out,
         open(Path(name, "log"), "w+") as log,
     ):
         logging = " ".join(f"-Dspark.eventLog.{each}" for each in ("enabled=true", "compress=false", f"dir={name}"))
+        logging += f" {os.environ.get('JAVA_TOOL_OPTIONS', '')}"
         environment = {**os.environ, **({"JAVA_TOOL_OPTIONS": logging} if tool == "spark" and traffic else {})}
         started, memory, driver = time.monotonic(), 0, 0
-        process = psutil.Popen([sys.executable, *_command(tool, table)], stdout=out, stderr=log, env=environment)
+        process = psutil.Popen([sys.executable, *_command(tool, table), *more], stdout=out, stderr=log, env=environment)
         while process.poll() is None:
             with suppress(psutil.Error):
                 sizes = [each.memory_info().rss for each in (process, *process.children(recursive=True))]
@@ -83,7 +90,7 @@ def measure(tool: str, table: Files, traffic: bool) -> Run:
             raise SystemExit(f"{TOOLS[tool]} failed:\n{progress[-3000:]}")
         stages = {stage: float(taken) for stage, taken in re.findall(r"^(\w+).*: ([\d.]+) s$", progress, re.MULTILINE)}
         result = json.loads(printed[printed.index("{") :])
-        return Run(seconds, memory, driver, result, stages, *_moved(Path(name)))
+        return Run(seconds, memory, driver, result, stages, _tasks(Path(name)))
 
 
 def _row(tool: str, run: Run, truth: int) -> list[str]:

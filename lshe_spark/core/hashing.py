@@ -53,11 +53,13 @@ def _decode(data: Array, bounds: Array, symbols: Array, offsets: Array) -> None:
 
 def utf8_bytes(texts: pa.Array | pa.ChunkedArray) -> tuple[Array, Array]:
     """The bytes of one or more texts, and the offset at which each starts."""
-    texts = texts.cast(pa.large_string())
+    if texts.type not in (pa.string(), pa.binary()) or getattr(texts, "num_chunks", 1) > 1:
+        texts = texts.cast(pa.large_binary())
     if isinstance(texts, pa.ChunkedArray):
         texts = texts.chunk(0) if texts.num_chunks == 1 else texts.combine_chunks()  # which copies even one chunk
     _, bounds, data = texts.buffers()
-    offsets = np.frombuffer(bounds, np.int64, len(texts) + 1, 8 * texts.offset)
+    kind = np.int64 if texts.type == pa.large_binary() else np.int32
+    offsets = np.frombuffer(bounds, kind, texts.offset + len(texts) + 1)[texts.offset :].astype(np.int64)
     return frozen(np.frombuffer(data or b"", np.uint8)[offsets[0] : offsets[-1]], np.uint8), offsets - offsets[0]
 
 

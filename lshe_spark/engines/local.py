@@ -96,12 +96,11 @@ class LocalFrame:
         )
 
     def keep(self) -> Frame:
-        """In the batches that `map` will want, so that no later pass copies them."""
-        found = deque(self._batches())
-        rows = sum(map(len, found))
-        batches = regrouped((found.popleft() for _ in range(len(found))), None, _batch_rows(rows))
-        kept = list(in_threads(pa.Table.combine_chunks, batches))
-        return LocalFrame(lambda: kept, self._schema, rows)
+        """In one chunk, so that a pass takes slices of it and a lookup holds it with no copy."""
+        kept = LocalFrame.of(self.collect().combine_chunks())
+        if kept._rows > _MOST_IN_BATCH:
+            pa.default_memory_pool().release_unused()  # NumPy cannot reuse what Arrow holds back
+        return kept
 
     def count(self) -> int:
         return sum(map(len, self._batches()))
@@ -111,7 +110,7 @@ class LocalFrame:
         return counted.select([*names, f"{names[0]}_count"]).rename_columns([*names, "count"])
 
     def collect(self) -> pa.Table:
-        return pa.concat_tables([self._schema.empty_table(), *self._batches()])
+        return pa.concat_tables(list(filter(len, self._batches())) or [self._schema.empty_table()])
 
     def write_parquet(self, folder: str) -> None:
         Path(folder).mkdir(parents=True)

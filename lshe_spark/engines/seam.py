@@ -69,16 +69,16 @@ def rebatch(tables: Iterable[pa.Table], key: str | None = None, most_rows: int |
 
 
 def regrouped(tables: Iterable[pa.Table], key: str | None = None, most_rows: int | None = None) -> Iterator[pa.Table]:
-    """`rebatch` with no copying. A table of about the right size passes whole."""
+    """`rebatch` with no copying. Where it can, it makes a batch of one slice."""
     waiting: list[pa.Table] = []
     rows, size, most_rows = 0, 0, min(most_rows or BATCH_ROWS, BATCH_ROWS)
     for table in filter(len, tables):
         width = table.nbytes / len(table)
         eighth = -(-max(1, min(most_rows, int(BATCH_BYTES / max(width, 1)))) // 8)
-        step = len(table) if key is None and len(table) <= 9 * eighth else eighth
+        step = eighth if key else len(table) if len(table) <= 9 * eighth else 8 * eighth
         for first in range(0, len(table), step):
             piece = table.slice(first, step)
-            if rows >= most_rows or size >= BATCH_BYTES or (rows and step > eighth and rows + step > 9 * eighth):
+            if rows >= most_rows or size >= BATCH_BYTES or (rows and not key and rows + len(piece) > 9 * eighth):
                 cut = 0 if key is None else _first_boundary(waiting[-1], piece, key)
                 if cut < len(piece):
                     yield pa.concat_tables([*waiting, piece.slice(0, cut)] if cut else waiting)

@@ -19,8 +19,9 @@ if TYPE_CHECKING:
 _LOCAL_MASTER = {
     "spark.driver.host": "127.0.0.1",
     "spark.driver.bindAddress": "127.0.0.1",
-    "spark.python.daemon.module": "lshe_spark.worker_daemon",
     "spark.shuffle.compress": "false",  # hashes do not compress, and nothing crosses a network
+    # Elsewhere it is not safe to fork a process that has loaded the numerical libraries.
+    **({"spark.python.daemon.module": "lshe_spark.worker_daemon"} if sys.platform == "linux" else {}),
 }
 # The JVM only plans and moves packets. Its optimising compiler would take a core from the Python workers.
 _LOCAL_JAVA = "-XX:TieredStopAtLevel=1 -XX:ReservedCodeCacheSize=256m -XX:+UseParallelGC"

@@ -9,7 +9,7 @@ from typing import IO
 
 import pyarrow as pa
 
-SPILL_BYTES = 256 << 20
+SPILL_BYTES = 128 << 20
 
 
 def _nameless_file() -> IO[bytes]:

@@ -1,5 +1,6 @@
 import datetime
 import decimal
+import random
 
 import pyarrow as pa
 import pytest
@@ -129,6 +130,26 @@ VALUES = st.one_of(
 def test_a_column_is_normalised_as_its_values_are_one_by_one(values):
     sliced = pa.chunked_array([pa.array(["x", *values], pa.string())[1:]])
     assert normalise_column(sliced).to_pylist() == [normalise_value(value or "") for value in values]
+
+
+def test_the_kernel_doubts_every_value_that_is_more_than_words():
+    rng = random.Random(1)
+    pieces = [
+        *"0019 .,-+/:'`eE\t_",
+        "1990",
+        "2020",
+        "0101",
+        "12",
+        "000",
+        "jan",
+        "T",
+        "Na",
+        "x",
+        "é",
+        *sorted(GAPS)[::4],
+    ]
+    values = ["".join(rng.choices(pieces, k=rng.randint(0, 6))) for _ in range(60_000)]
+    assert normalise_column(pa.array(values)).to_pylist() == list(map(normalise_value, values))
 
 
 def test_columns_long_enough_for_threads_stay_in_order():

@@ -78,3 +78,12 @@ def test_short_records_get_the_hashes_that_their_walks_would_give():
         minhash.one_permutation(shingle(texts[row : row + 1], 3), 150, 128, np.uint64(2**64 - 5)) for row in range(300)
     ]
     assert np.array_equal(together, np.vstack(alone))
+
+
+def test_a_weighted_signature_is_the_least_of_its_tokens_own(monkeypatch):
+    sets = shingle(pa.array(["a", "", "ann lee", "robert de niro", "ab"]), 3)
+    roots, state = np.random.default_rng(1).uniform(0.1, 1, SLOTS).astype(np.float32), salt(1, "test")
+    alone = minhash.weighted(sets._replace(offsets=np.arange(len(sets.tokens) + 1)), roots, 77, state)
+    expected = [each.min(axis=0) if len(each) else [minhash.EMPTY] * 77 for each in np.split(alone, sets.offsets[1:-1])]
+    monkeypatch.setattr(minhash, "_MOST_TIMES", 1)
+    assert np.array_equal(minhash.weighted(sets, roots, 77, state), expected)

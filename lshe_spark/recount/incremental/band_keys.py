@@ -6,6 +6,7 @@ import numpy as np
 import pyarrow as pa
 
 from lshe_spark.core.arrays import Array, column, find
+from lshe_spark.core.hashing import utf8_bytes
 from lshe_spark.core.pairs import PAIRS
 from lshe_spark.engines.seam import Frame
 from lshe_spark.sampler.bands import KEYS, Sampler, bucket_pairs
@@ -30,11 +31,8 @@ def hashed(records: Frame, sampler: Sampler) -> Frame:
 
 def bytes_of(values: pa.ChunkedArray) -> tuple[Array, Array]:
     """The bytes of some binary or text values end to end, and the length of each."""
-    whole = values.cast(pa.large_binary())
-    whole = whole.chunk(0) if whole.num_chunks == 1 else whole.combine_chunks()
-    _, offsets, data = whole.buffers()
-    bounds = np.frombuffer(offsets, np.int64, len(whole) + 1, 8 * whole.offset)
-    return np.frombuffer(data or b"", np.uint8)[bounds[0] : bounds[-1]], np.diff(bounds)
+    data, bounds = utf8_bytes(values)
+    return data, np.diff(bounds)
 
 
 def _unpack(changed: bool, packed: pa.Table) -> pa.Table:
