@@ -59,7 +59,7 @@ test-cluster: needs $(READY)
 $(OLDEST)/.ready: setup.cfg | $(READY)
 	$(BIN)/uv venv --quiet --clear --python $(PYTHON) $(OLDEST)
 	$(BIN)/uv pip install --quiet --python $(OLDEST) --resolution lowest-direct --requirement setup.cfg --extra spark
-	$(BIN)/uv pip install --quiet --python $(OLDEST) hypothesis openpyxl pytest pyyaml
+	$(BIN)/uv pip install --quiet --python $(OLDEST) hypothesis openpyxl pytest pyyaml scikit-learn
 	touch $@
 
 # The locked environment has the newest Spark.
@@ -76,7 +76,7 @@ figures: $(READY)
 	$(RUN).accuracy reviewed six_fields --records 324074,3240740 --seeds 1 --publish large
 	$(RUN).accuracy reviewed casualties --records 354996 --seeds 1 --publish "syria reviewed"
 	$(RUN).ablation --write
-	$(RUN).groups regions kinds syria winkler_census winkler_census_no_repeats amazon_google --write
+	$(RUN).groups regions kinds syria winkler_census winkler_census_no_repeats amazon_google ons_census_cis --write
 	$(RUN).hashing --write
 	$(RUN).speed 324074 --repeats 3 --traffic --write
 	$(RUN).speed 3240740 local duckdb spark splink-spark --traffic --write

@@ -9,12 +9,14 @@ from typing import IO
 
 import pyarrow as pa
 
+from lshe_spark.core.errors import LsheError
+
 SPILL_BYTES = 128 << 20
 
 
-def _nameless_file() -> IO[bytes]:
-    folder = os.environ.get("SPARK_LOCAL_DIRS", "").split(",")[0]
-    return tempfile.TemporaryFile(dir=folder if os.path.isdir(folder) else None)
+def _folder() -> str:
+    sparks = os.environ.get("SPARK_LOCAL_DIRS", "").split(",")[0]
+    return sparks if os.path.isdir(sparks) else tempfile.gettempdir()
 
 
 class Parts(ExitStack):
@@ -42,10 +44,19 @@ class Parts(ExitStack):
                 return
         sealed = [(part, batch.serialize()) for part, piece in enumerate(pieces) for batch in piece.to_batches()]
         with self._lock:
-            if self._file is None:
-                self._file = self.enter_context(_nameless_file())
-            for part, batch in sealed:
-                self._spans[part].append((self._file.tell(), self._file.write(batch)))
+            try:
+                self._write(sealed)
+            except OSError as failure:
+                raise LsheError(
+                    f"Cannot spill to {_folder()}: {failure.strerror}. Free some space there, or name another folder "
+                    "in TMPDIR, or on Spark in spark.local.dir."
+                ) from None
+
+    def _write(self, sealed: Sequence[tuple[int, pa.Buffer]]) -> None:
+        self._file = self._file or self.enter_context(tempfile.TemporaryFile(dir=_folder()))  # noqa: SIM115
+        for part, batch in sealed:
+            self._spans[part].append((self._file.tell(), self._file.write(batch)))
+        self._file.flush()
 
     def _read(self, spans: Sequence[tuple[int, int]]) -> Iterator[pa.RecordBatch]:
         for start, size in spans:

@@ -12,7 +12,7 @@ import jinja2
 from lshe_spark.outputs import group_charts, report_tables
 from lshe_spark.outputs.result import Result
 
-_LIBRARIES = ("numpy", "scipy", "scikit-learn", "pyarrow", "numba", "rapidfuzz")
+_LIBRARIES = ("numpy", "scipy", "pyarrow", "numba", "rapidfuzz")
 _SPARK_LIBRARIES = ("pyspark", "graphframes-py")
 
 

@@ -3,7 +3,7 @@
 import pyarrow as pa
 import pytest
 
-from lshe_spark import InputError
+from lshe_spark import InputError, LsheError
 from lshe_spark.core.hashing import nodes_of
 from lshe_spark.graph import merges
 from tests.conftest import answer, entities
@@ -78,3 +78,10 @@ def test_spilling_to_disk_changes_nothing(people, people_result, monkeypatch):
     monkeypatch.setattr("lshe_spark.engines.spill.SPILL_BYTES", 1000)
     monkeypatch.setattr("lshe_spark.engines.local._ROWS_IN_PART", 100)
     assert answer(people.estimate()) == answer(people_result)
+
+
+def test_a_folder_that_cannot_take_the_spill_is_named(people, monkeypatch, tmp_path):
+    monkeypatch.setattr("lshe_spark.engines.spill.SPILL_BYTES", 1000)
+    monkeypatch.setattr("tempfile.tempdir", str(tmp_path / "gone"))
+    with pytest.raises(LsheError, match=r"Cannot spill to .*gone.* TMPDIR"):
+        people.estimate()
