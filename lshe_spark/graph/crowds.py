@@ -96,7 +96,7 @@ def find_crowds(table: Table, matcher: Matcher, labelled: Array) -> Crowds | Non
     """Those of bands.CROWD records or more, whose text the matcher takes for one entity's. `labelled` is sorted."""
     texts, sampled = pc.value_counts(table.sample).flatten()
     least = max(_FEWEST_SAMPLED, bands.CROWD / 2 * len(table.sample) / table.size)
-    if not len(texts := texts.filter(np.asarray(sampled) >= least)):
+    if not len(texts := pc.filter(texts, np.asarray(sampled) >= least)):
         return None
     found = table.records.map(partial(_copies, texts, labelled), _COPIES).map_groups("crowd", _first_two, _COPIES)
     found = found.collect().sort_by([("crowd", "ascending"), ("node", "ascending")])
@@ -107,4 +107,4 @@ def find_crowds(table: Table, matcher: Matcher, labelled: Array) -> Crowds | Non
     if not (alike := column(edges, "score") > 0).any():
         return None
     exempt = np.union1d(labelled, np.r_[nodes[first], nodes[first + 1]])
-    return Crowds(texts.filter(alike), edges.filter(alike), column(found, "copies")[first[alike]] - 2, exempt)
+    return Crowds(pc.filter(texts, alike), edges.filter(alike), column(found, "copies")[first[alike]] - 2, exempt)

@@ -161,7 +161,7 @@ def without_fillers(
     texts, codes = records["text"].combine_chunks(), np.asarray(entity.indices)
     fillers = filler_ids(column(records, "node"), texts, codes, entity.dictionary, others)
     holders = records["id"].filter(fillers[codes]).to_pylist()
-    cleared = pc.if_else(pc.is_in(table["entity_id"], entity.dictionary.filter(fillers)), "", table["entity_id"])
+    cleared = pc.if_else(pc.is_in(table["entity_id"], pc.filter(entity.dictionary, fillers)), "", table["entity_id"])
     warning = (
         f"In {name}, {counted(int(fillers.sum()), 'entity ID')} looked like a filler that joins strangers. The entity "
         f"of {counted(len(holders), 'record')}, such as {example_ids(holders)}, was taken as unknown. If they do "

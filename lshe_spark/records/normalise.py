@@ -132,11 +132,11 @@ def normalise_column(values: pa.Array | pa.ChunkedArray) -> pa.Array:
     if not len(whole):
         return pa.array([], pa.string())
     words, doubtful = ascii_words(whole := pc.fill_null(whole.cast(pa.string()), ""), _ASCII_BYTES)
-    encoded = pc.dictionary_encode(whole.filter(doubtful))
+    encoded = pc.dictionary_encode(pc.filter(whole, doubtful))
     special, codes = np.asarray(_are_special(encoded.dictionary)), np.asarray(encoded.indices)
     if not special.any():
         return words
-    slow = pa.array(map(normalise_value, encoded.dictionary.filter(special).to_pylist()), pa.string())
+    slow = pa.array(map(normalise_value, pc.filter(encoded.dictionary, special).to_pylist()), pa.string())
     rows = np.arange(len(words))
     rows[np.flatnonzero(doubtful)[special[codes]]] = len(words) + (np.cumsum(special) - 1)[codes[special[codes]]]
     return pa.concat_arrays([words, slow]).take(rows)

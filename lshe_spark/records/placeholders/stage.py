@@ -139,7 +139,7 @@ def _learn(
         crowds, copies = crowd_placeholders(_sample(rules, values, used, size), verdicts)
         rules = _with_placeholders(rules, crowds)
     if not rules.information:
-        fair = {name: each.filter(draws(nodes, _STATE) < rate) for name, each in values.items()}
+        fair = {name: pc.filter(each, draws(nodes, _STATE) < rate) for name, each in values.items()}
         rules = _with_information(rules, _sample(rules, fair, used, size))
     return rules, [report.copies(pc.min(drawn["id"].filter(members)).as_py()) for members in copies]
 
