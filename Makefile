@@ -77,6 +77,8 @@ figures: $(READY)
 	$(RUN).accuracy reviewed casualties --records 354996 --seeds 1 --publish "syria reviewed"
 	$(RUN).ablation --write
 	$(RUN).groups regions kinds syria winkler_census winkler_census_no_repeats amazon_google ons_census_cis --write
+	$(RUN).groups ons_census_cis_no_repeats --regimes given
+	$(RUN).groups syria_full --regimes given --seeds 1
 	$(RUN).hashing --write
 	$(RUN).speed 324074 --repeats 3 --traffic --write
 	$(RUN).speed 3240740 local duckdb spark splink-spark --traffic --write
