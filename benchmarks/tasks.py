@@ -45,8 +45,6 @@ def _evenness(run: Run) -> list[str]:
         taken = task["Task Metrics"]["Executor Run Time"]
         by_executor[task["Task Info"]["Executor ID"]] += taken
         by_stage[task["Stage ID"]].append(taken)
-    if os.environ.get("V"):
-        print({k: sorted(v) for k, v in by_stage.items() if max(v) > 700})
     worst = max(max(times) / median(times) for times in by_stage.values() if max(times) >= _SHORTEST)
     return [f"{max(by_executor.values()) / sum(by_executor.values()):.1%}", f"{worst:.1f}"]
 

@@ -15,16 +15,16 @@ from rich.text import Text
 # The stages of a count by their first words, in order, with the share of its time that each took on 324,074 people.
 _SHARES = {
     "reading": 2,
-    "checking": 11,
-    "normalising": 5,
+    "checking": 5,
+    "normalising": 6,
     "surveying": 1,
-    "tuning": 4,
-    "sampling": 19,
-    "training": 1,
-    "scoring": 20,
-    "finding": 6,
-    "probing": 27,
-    "estimating": 5,
+    "tuning": 3,
+    "sampling": 17,
+    "training": 2,
+    "scoring": 15,
+    "finding": 4,
+    "probing": 34,
+    "estimating": 11,
 }
 _KNOWN_FROM = 0.1  # of the work, before which its pace says little
 
