@@ -81,7 +81,7 @@ figures: $(READY)
 	$(RUN).groups syria_full --regimes given --seeds 1
 	$(RUN).hashing --write
 	$(RUN).speed 324074 --repeats 3 --traffic --write
-	$(RUN).speed 3240740 local duckdb spark splink-spark --traffic --write
+	$(RUN).speed 3240740 local duckdb spark --traffic --write
 	$(RUN).speed 1000000 spark
 	$(RUN).tasks --write
 	$(RUN).speed 10000000 spark --traffic --write
