@@ -65,8 +65,14 @@ def frozen(values: Array, kind: type = np.int64) -> Array:
 
 
 @inlined
+def scaled_hash(key: int, multiplier: np.uint64, cells: int) -> np.uint64:
+    """Multiplicative hashing: the high half of the key times an odd number, scaled to the cells."""
+    return ((np.uint64(key) * multiplier >> np.uint64(32)) * np.uint64(cells)) >> np.uint64(32)
+
+
+@inlined
 def _cell(key: int, cells: int) -> np.uint64:
-    return ((np.uint64(key) * _SCATTER >> np.uint64(32)) * np.uint64(cells)) >> np.uint64(32)
+    return scaled_hash(key, _SCATTER, cells)
 
 
 @kernel

@@ -7,28 +7,22 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from lshe_spark.core.arrays import Array, Places, column, frozen, hash_order, may_repeat
-from lshe_spark.core.kernels import inlined, kernel
+from lshe_spark.core.arrays import Array, Places, column, frozen, hash_order, may_repeat, scaled_hash
+from lshe_spark.core.kernels import kernel
 
 ROWS_AT_ONCE = 50_000
 _BYTES_AT_ONCE = 32 << 20  # far below the 2 GB that a column of text can hold
 
 
-@inlined
-def _part(key: int, multiplier: np.uint64, parts: int) -> np.uint64:
-    """Multiplicative hashing: the high half of the key times an odd number, scaled to the parts."""
-    return ((np.uint64(key) * multiplier >> np.uint64(32)) * np.uint64(parts)) >> np.uint64(32)
-
-
 @kernel
 def _sort_by_part(keys: Array, multiplier: np.uint64, ends: Array, rows: Array) -> None:
     for row in range(len(keys)):
-        ends[_part(keys[row], multiplier, len(ends))] += np.uint32(1)
+        ends[scaled_hash(keys[row], multiplier, len(ends))] += np.uint32(1)
     start = 0
     for part in range(len(ends)):
         ends[part], start = start, start + ends[part]
     for row in range(len(keys)):
-        its = _part(keys[row], multiplier, len(ends))
+        its = scaled_hash(keys[row], multiplier, len(ends))
         rows[ends[its]] = row
         ends[its] += np.uint32(1)
 

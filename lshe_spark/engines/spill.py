@@ -33,11 +33,9 @@ class Parts(ExitStack):
     def add(self, pieces: Sequence[pa.Table], size: int) -> None:
         """A piece for each part, of `size` bytes in all."""
         with self._lock:
-            self.rows, self._bytes, self._schema = (
-                self.rows + sum(map(len, pieces)),
-                self._bytes + size,
-                pieces[0].schema,
-            )
+            self.rows += sum(map(len, pieces))
+            self._bytes += size
+            self._schema = pieces[0].schema
             if self._bytes <= SPILL_BYTES:
                 for held, piece in zip(self._held, pieces, strict=True):
                     held.append(piece)

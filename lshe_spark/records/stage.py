@@ -47,9 +47,12 @@ class Table:
     def rarity(self) -> Rarity:
         return count_rarity(self.sample)
 
+    def _among(self, nodes: Array) -> Frame:
+        return self.records.map(partial(rows_with, "node", nodes), texts.RECORDS)
+
     def only(self, nodes: Array) -> "Table":
         """With just these sorted nodes as its `records`, so that pairs of them are not joined to the whole table."""
-        return replace(self, records=self.records.map(partial(rows_with, "node", nodes), texts.RECORDS).keep())
+        return replace(self, records=self._among(nodes).keep())
 
     def with_texts(self, pairs: Frame) -> Frame:
         left, right = (
@@ -60,8 +63,7 @@ class Table:
 
     def with_labelled(self, nodes: Array) -> "Table":
         """With the texts of these sorted nodes on the driver."""
-        labelled = self.records.map(partial(rows_with, "node", nodes), texts.RECORDS).collect()
-        return replace(self, labelled=labelled.sort_by("node"))
+        return replace(self, labelled=self._among(nodes).collect().sort_by("node"))
 
     def labelled_texts(self, nodes: Array) -> pa.Array:
         return self.labelled["text"].take(find(column(self.labelled, "node"), nodes)).combine_chunks()

@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 import pyarrow as pa
 
-from lshe_spark.core.arrays import Array, column, find
+from lshe_spark.core.arrays import column, find
 from lshe_spark.core.hashing import utf8_bytes
 from lshe_spark.core.pairs import PAIRS
 from lshe_spark.engines.seam import Frame
@@ -29,15 +29,9 @@ def hashed(records: Frame, sampler: Sampler) -> Frame:
     return records.select("node", "text").map(partial(_pack, sampler), PACKED_KEYS)
 
 
-def bytes_of(values: pa.ChunkedArray) -> tuple[Array, Array]:
-    """The bytes of some binary or text values end to end, and the length of each."""
-    data, bounds = utf8_bytes(values)
-    return data, np.diff(bounds)
-
-
 def _unpack(changed: bool, packed: pa.Table) -> pa.Table:
-    data, lengths = bytes_of(packed["bands"])
-    bands, nodes = data.view(_BAND), np.repeat(column(packed, "node"), lengths // _BAND.itemsize)
+    data, bounds = utf8_bytes(packed["bands"])
+    bands, nodes = data.view(_BAND), np.repeat(column(packed, "node"), np.diff(bounds) // _BAND.itemsize)
     return pa.table([bands["key"], bands["order"], nodes, np.full(len(nodes), changed)], schema=_FLAGGED)
 
 

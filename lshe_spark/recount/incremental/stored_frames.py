@@ -7,13 +7,12 @@ import pyarrow as pa
 import pyarrow.dataset as ds
 
 from lshe_spark.core.arrays import Array, column
-from lshe_spark.core.hashing import mix
+from lshe_spark.core.hashing import mix, utf8_bytes
 from lshe_spark.core.kernels import kernel
 from lshe_spark.engines.documents import DamagedError
 from lshe_spark.engines.failures import is_from_spark, whole_message
 from lshe_spark.engines.files import Place, is_uri, literal, shared_location
 from lshe_spark.engines.seam import Engine, Frame
-from lshe_spark.recount.incremental.band_keys import bytes_of
 
 _SUMS = pa.schema([("sum", pa.int64())])
 _UNREADABLE = re.compile(r"parquet|FileNotFound|PATH_NOT_FOUND|FAILED_READ_FILE|Checksum", re.IGNORECASE)
@@ -35,7 +34,8 @@ def _summed(rows: pa.Table) -> pa.Table:
     hashes = np.zeros(len(rows), dtype=np.uint64)
     for values in rows.columns:
         if pa.types.is_string(values.type) or pa.types.is_binary(values.type):
-            data, lengths = bytes_of(values.fill_null(""))
+            data, bounds = utf8_bytes(values.fill_null(""))
+            lengths = np.diff(bounds)
         else:
             numbers = np.ascontiguousarray(values.fill_null(pa.scalar(0).cast(values.type)).to_numpy())
             data, lengths = numbers.view(np.uint8), np.full(len(rows), numbers.itemsize)
