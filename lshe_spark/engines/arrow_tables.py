@@ -9,6 +9,7 @@ import pyarrow.compute as pc
 
 from lshe_spark.core.arrays import Array, Places, column, frozen, hash_order, may_repeat, scaled_hash
 from lshe_spark.core.kernels import kernel
+from lshe_spark.engines.seam import Predicate
 
 ROWS_AT_ONCE = 50_000
 _BYTES_AT_ONCE = 32 << 20  # far below the 2 GB that a column of text can hold
@@ -61,6 +62,23 @@ def distinct_rows(table: pa.Table, names: Sequence[str]) -> Iterator[pa.Table]:
     The order lets a batch of pairs meet the same records again and again.
     """
     return in_key_order(table.group_by(list(names), use_threads=False).aggregate([]).select(names), names[0])
+
+
+def filtered(predicate: Predicate, rows: pa.Table) -> pa.Table:
+    return rows.filter(predicate(rows))
+
+
+def joined_schema(left: pa.Schema, right: pa.Schema, key: str) -> pa.Schema:
+    return pa.schema([*left, *(field for field in right if field.name != key)])
+
+
+def joined(small: pa.Table, key: str, keep_unmatched: bool, rows: pa.Table) -> pa.Table:
+    """Join the rows to a small table. Only the keys go through Arrow's join, which refuses columns of lists."""
+    left = pa.table({"key": rows[key], "left": np.arange(len(rows))})
+    right = pa.table({"key": small[key], "right": np.arange(len(small))})
+    places = left.join(right, "key", join_type="left outer" if keep_unmatched else "inner", use_threads=False)
+    columns = [*rows.take(places["left"]).columns, *small.drop_columns([key]).take(places["right"]).columns]
+    return pa.table(columns, schema=joined_schema(rows.schema, small.schema, key))
 
 
 class Directory:

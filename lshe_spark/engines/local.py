@@ -11,9 +11,17 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from lshe_spark.core.threads import cores, in_threads
-from lshe_spark.engines.arrow_tables import Directory, by_hash, distinct_rows, in_key_order
+from lshe_spark.engines.arrow_tables import (
+    Directory,
+    by_hash,
+    distinct_rows,
+    filtered,
+    in_key_order,
+    joined,
+    joined_schema,
+)
 from lshe_spark.engines.parquet import write_batches
-from lshe_spark.engines.seam import ASSIGNED, BatchFunction, Frame, regrouped, single_task_components
+from lshe_spark.engines.seam import ASSIGNED, BatchFunction, Frame, Predicate, regrouped, single_task_components
 from lshe_spark.engines.spill import Parts
 
 _ROWS_IN_PART, _MOST_PARTS = 25_000, 96  # before band keys multiply them
@@ -75,14 +83,20 @@ class LocalFrame:
 
         return LocalFrame(lambda: map(pick, self._batches()), pick(self._schema.empty_table()).schema, self._rows)
 
+    def filter(self, predicate: Predicate) -> Frame:
+        return self.map(partial(filtered, predicate), self._schema)
+
+    def broadcast_join(self, small: pa.Table, key: str, keep_unmatched: bool = False) -> Frame:
+        join = partial(joined, small.combine_chunks(), key, keep_unmatched)
+        return self.map(join, joined_schema(self._schema, small.schema, key))
+
     def lookup(self, other: Frame, key: str) -> Frame:
         assert isinstance(other, LocalFrame)
-        added = [field for field in other._schema if field.name != key]
-        schema = pa.schema([*self._schema, *added])
+        schema = joined_schema(self._schema, other._schema, key)
 
         def batches() -> Iterator[pa.Table]:
-            joined = Directory(other.collect(), key).joined
-            return chain.from_iterable(in_threads(joined, regrouped(self._batches(), None, _MOST_IN_BATCH)))
+            join = Directory(other.collect(), key).joined
+            return chain.from_iterable(in_threads(join, regrouped(self._batches(), None, _MOST_IN_BATCH)))
 
         return LocalFrame(batches, schema, self._rows)
 

@@ -7,11 +7,12 @@ from typing import Protocol
 import numpy as np
 import pyarrow as pa
 
-from lshe_spark.core.arrays import column, distinct_hashes, run_starts
+from lshe_spark.core.arrays import Array, column, distinct_hashes, run_starts
 from lshe_spark.core.pairs import label_components
 
 # Must be picklable, and its output must not depend on how the rows are batched. It never sees an empty batch.
 BatchFunction = Callable[[pa.Table], pa.Table]
+Predicate = Callable[[pa.Table], Array | pa.Array | pa.ChunkedArray]  # the same, with a boolean for each row
 
 ASSIGNED = pa.schema([("node", pa.int64()), ("component", pa.int64())])
 BATCH_ROWS = 400_000  # large, because a batch of pairs shingles each of its records once
@@ -32,8 +33,17 @@ class Frame(Protocol):
     def select(self, *names: str, **renamed: str) -> "Frame":
         """Return the named columns, followed by those that are renamed as `new="old"`."""
 
+    def filter(self, predicate: Predicate) -> "Frame":
+        """Return the rows for which the predicate is true."""
+
     def lookup(self, other: "Frame", key: str) -> "Frame":
-        """Left join to a frame in which `key` is unique."""
+        """Left join to a frame in which `key` is unique. On Spark, both sides are shuffled."""
+
+    def broadcast_join(self, small: pa.Table, key: str, keep_unmatched: bool = False) -> "Frame":
+        """Join to a small table that is sent to every task, with no shuffle. `key` may repeat on either side.
+
+        It is an inner join, or with `keep_unmatched` a left join. The small table's other columns come last.
+        """
 
     def union(self, other: "Frame") -> "Frame": ...
 

@@ -57,6 +57,12 @@ def test_the_operations(engine):
     ]
     assert rows(engine.frame([], GROUP_SIZE).map(largest_group, GROUP_SIZE)) == []
 
+    assert rows(pairs.filter(lambda batch: batch["right"].to_numpy() > 1)) == [(-7, 3), (5, 2)]
+    tags = pa.table({"right": [2, 2, 9], "tags": [["a"], ["b", "c"], []]})
+    assert rows(pairs.broadcast_join(tags, "right")) == [(5, 2, ["a"]), (5, 2, ["b", "c"])]
+    assert rows(names.broadcast_join(tags[:1], "right", keep_unmatched=True)) == [(1, "é", None), (2, "b", ["a"])]
+    assert rows(names.broadcast_join(tags[:0], "right", keep_unmatched=True)) == [(1, "é", None), (2, "b", None)]
+
 
 @pytest.mark.parametrize("engine", ["local", *on_spark], indirect=True)
 def test_components_agree_with_scipy_on_long_paths_cliques_and_singletons(engine):

@@ -16,9 +16,10 @@ from pyspark.sql.pandas.types import from_arrow_schema
 from pyspark.sql.types import StructType
 
 from lshe_spark.core.arrays import Array
+from lshe_spark.engines.arrow_tables import filtered, joined, joined_schema
 from lshe_spark.engines.files import is_uri, shared_location
 from lshe_spark.engines.parquet import write_batches
-from lshe_spark.engines.seam import BatchFunction, Frame
+from lshe_spark.engines.seam import BatchFunction, Frame, Predicate
 from lshe_spark.engines.spark import packets
 from lshe_spark.engines.spark.packets import PACKETS, Step
 
@@ -134,12 +135,19 @@ class SparkFrame:
         schema = pa.schema([self.schema.field(was).with_name(name) for was, name in zip(old, new, strict=True)])
         return replace(self._then(partial(packets.select, old, new), schema), length=self.length)
 
+    def filter(self, predicate: Predicate) -> Frame:
+        return self.map(partial(filtered, predicate), self.schema)
+
+    def broadcast_join(self, small: pa.Table, key: str, keep_unmatched: bool = False) -> Frame:
+        join = partial(joined, small.combine_chunks(), key, keep_unmatched)
+        return self.map(join, joined_schema(self.schema, small.schema, key))
+
     def lookup(self, other: Frame, key: str) -> Frame:
         assert isinstance(other, SparkFrame)
         scale = self._larger(other)
         parts = self.engine.parts(scale)
         both = other._split(key, parts, packets.KNOWN).union(self._split(key, parts, packets.SOUGHT))
-        schema = pa.schema([*self.schema, *(field for field in other.schema if field.name != key)])
+        schema = joined_schema(self.schema, other.schema, key)
         join = partial(packets.join, key, self.schema, other.schema)
         return SparkFrame(
             self.engine, both.repartition(parts, "part").sortWithinPartitions("side"), (join,), schema, scale
