@@ -12,6 +12,8 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
+from benchmarks.generated.casualties import generate_casualties
+from benchmarks.generated.regions import generate_regions
 from benchmarks.kinds import draw_kind
 from benchmarks.pages import FIRST_SEED, SHARED, markdown, show
 from benchmarks.regimes import REGIMES, Regime, given_labels, rounds
@@ -23,8 +25,6 @@ from lshe_spark.core.settings import Settings
 from lshe_spark.estimator.evidence import Evidence
 from lshe_spark.pipeline.job import opened
 from lshe_spark.pipeline.stages import result_of
-from lshe_spark.synthetic.casualties import generate_casualties
-from lshe_spark.synthetic.regions import generate_regions
 
 COLUMNS = ["Table", "Count", "Way", "Intervals", "Held", "Error", "Plain error", "Half-width"]
 _LISTS = {"source_column": "source"}

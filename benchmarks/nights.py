@@ -26,6 +26,7 @@ import pyarrow.parquet as pq
 
 import lshe_spark
 from benchmarks import large_tables
+from benchmarks.generated.nights import nights_of
 from benchmarks.pages import FIRST_SEED
 from benchmarks.tables import load_table
 from lshe_spark.engines.session import spark_session
@@ -33,7 +34,6 @@ from lshe_spark.recount.config import read_recount_config
 from lshe_spark.recount.history import Entry
 from lshe_spark.recount.job import run_recount
 from lshe_spark.synthetic.labels import labels_from_truth
-from lshe_spark.synthetic.nights import nights_of
 
 _BY = {"by": ["region"], "exclude": ["region"], "source_column": "list"}
 _REGIONS = np.array(list("AAAAAAAABBBBCCCDDDEF"))  # of unequal sizes

@@ -20,6 +20,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 import lshe_spark
+from benchmarks.generated.casualties import generate_casualties
+from benchmarks.generated.sorted_labels import sorted_labels
 from benchmarks.pages import DOCS, FIRST_SEED, SHARED, markdown, show
 from benchmarks.tables import load_table
 from lshe_spark.core.progress import Progress
@@ -34,9 +36,7 @@ from lshe_spark.pipeline.job import opened
 from lshe_spark.records.stage import Table, prepare
 from lshe_spark.sampler.bands import Sampler
 from lshe_spark.sampler.stage import Blocking, candidate_pairs
-from lshe_spark.synthetic.casualties import generate_casualties
 from lshe_spark.synthetic.people import generate_people
-from lshe_spark.synthetic.sorted_labels import sorted_labels
 
 # The paper's Table 2: the sample as a percentage of all pairs, p, K and L.
 TABLE_2 = {

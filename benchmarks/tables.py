@@ -8,10 +8,10 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from benchmarks import large_tables
+from benchmarks.generated.casualties import generate_casualties
 from benchmarks.kinds import draw_kind
 from lshe_spark.inputs.formats.source import ReadOptions
 from lshe_spark.inputs.sources import open_source
-from lshe_spark.synthetic.casualties import generate_casualties
 from lshe_spark.synthetic.people import generate_people
 
 Row = dict[str, str]

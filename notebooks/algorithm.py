@@ -9,7 +9,7 @@
 
 # COMMAND ----------
 
-dbutils.widgets.text("wheel", "/Volumes/main/crm/lshe/lshe_spark-0.1.0-py3-none-any.whl", "The lshe-spark wheel")
+dbutils.widgets.text("wheel", "/Volumes/main/crm/lshe/lshe_spark-0.4.0-py3-none-any.whl", "The lshe-spark wheel")
 dbutils.widgets.text("records", "main.crm.people", "A table of records")
 dbutils.widgets.text("labels", "main.crm.labels", "A table of left_id, right_id and label (1 or 0)")
 dbutils.widgets.text("id_column", "id", "ID column")

@@ -6,7 +6,7 @@
 
 # COMMAND ----------
 
-dbutils.widgets.text("wheel", "/Volumes/main/crm/lshe/lshe_spark-0.1.0-py3-none-any.whl", "The lshe-spark wheel")
+dbutils.widgets.text("wheel", "/Volumes/main/crm/lshe/lshe_spark-0.4.0-py3-none-any.whl", "The lshe-spark wheel")
 dbutils.widgets.text("records", "main.crm.people", "Records: a table or a path")
 dbutils.widgets.text("id_column", "id", "ID column")
 dbutils.widgets.text("exclude", "", "Columns to leave out, with commas")

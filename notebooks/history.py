@@ -7,7 +7,7 @@
 
 # COMMAND ----------
 
-dbutils.widgets.text("wheel", "/Volumes/main/crm/lshe/lshe_spark-0.1.0-py3-none-any.whl", "The lshe-spark wheel")
+dbutils.widgets.text("wheel", "/Volumes/main/crm/lshe/lshe_spark-0.4.0-py3-none-any.whl", "The lshe-spark wheel")
 dbutils.widgets.text("history", "/Volumes/main/crm/lshe/history", "The history's folder")
 wheel = dbutils.widgets.get("wheel")
 

@@ -25,7 +25,7 @@ from lshe_spark.synthetic.people import generate_people
 from tests.conftest import ROOT, write_csv
 from tests.reviewer import Reviewer
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CHANGELOG.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
 def blocks(page, language):

@@ -191,7 +191,7 @@ def _differences(stored: StoredRun, records: Sequence[str], where: Mapping[str, 
     except InputError as failure:
         differences.append(f"The count could not be repeated. {failure}")
     if differences and stored.document["version"] != __version__:
-        differences.append(f"The result is from release {stored.document['version']}, and this is {__version__}.")
+        differences.append(f"The result is from another release, and this is {__version__}.")
     return differences
 
 

@@ -1,1 +1,1 @@
-"""Generated tables and labels with known truth, for the demo, the tests and the benchmarks."""
+"""Generated people for the demo, and labels for any table whose true entities are known."""

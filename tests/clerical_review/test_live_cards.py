@@ -6,12 +6,12 @@ import pyarrow as pa
 import pytest
 
 import lshe_spark
+from benchmarks.generated.ledgers import generate_ledger
 from lshe_spark.clerical_review.live.card_queue import CardAnswer
 from lshe_spark.clerical_review.live.plan import Request
 from lshe_spark.clerical_review.live.widget import open_widget
 from lshe_spark.core.settings import Settings
 from lshe_spark.estimator import trust
-from lshe_spark.synthetic.ledgers import generate_ledger
 from tests.clerical_review.test_live import PEOPLE, QUIETLY, RECORDS, figures, finished, give, reviewing
 from tests.clerical_review.test_page import MARKUP, PATIENCE, serving
 from tests.conftest import write_csv

@@ -1,7 +1,7 @@
 import pyarrow as pa
 import pytest
 
-from lshe_spark.synthetic.casualties import generate_casualties
+from benchmarks.generated.casualties import generate_casualties
 from lshe_spark.synthetic.labels import labels_from_truth
 from tests.conftest import Case
 

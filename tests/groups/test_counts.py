@@ -7,14 +7,14 @@ import pyarrow as pa
 import pytest
 
 import lshe_spark
+from benchmarks.generated.casualties import generate_casualties
+from benchmarks.generated.regions import generate_regions
 from benchmarks.groups import CASES, counted, grouped, scored
 from benchmarks.regimes import Regime, rounds
 from lshe_spark.clerical_review.draw import draw_questions
 from lshe_spark.core.hashing import nodes_of
-from lshe_spark.synthetic.casualties import generate_casualties
 from lshe_spark.synthetic.labels import labels_from_truth
 from lshe_spark.synthetic.people import generate_people
-from lshe_spark.synthetic.regions import generate_regions
 from tests.conftest import Case, answer
 from tests.groups.conftest import BY
 

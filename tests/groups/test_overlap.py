@@ -5,8 +5,8 @@ import numpy as np
 import pyarrow as pa
 import pytest
 
+from benchmarks.generated.casualties import generate_casualties
 from lshe_spark import LsheError
-from lshe_spark.synthetic.casualties import generate_casualties
 from tests.conftest import ROOT
 from tests.groups.conftest import listed, without_repeats
 

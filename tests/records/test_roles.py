@@ -5,12 +5,12 @@ import pyarrow as pa
 import pytest
 
 import lshe_spark
+from benchmarks.generated.ledgers import generate_ledger, generate_members
 from lshe_spark.records.cleaning.emails import as_mailboxes
 from lshe_spark.records.normalise import normalise_column
 from lshe_spark.records.roles.agreement import Column
 from lshe_spark.records.roles.from_values import roles_from_values
 from lshe_spark.synthetic.labels import labels_from_truth
-from lshe_spark.synthetic.ledgers import generate_ledger, generate_members
 from lshe_spark.synthetic.people import generate_people
 from tests.conftest import answer
 from tests.reviewer import Reviewer

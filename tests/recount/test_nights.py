@@ -10,9 +10,9 @@ import pyarrow.parquet as pq
 import pytest
 
 import lshe_spark
+from benchmarks.generated.nights import nights_of
 from lshe_spark.engines.files import LocalPlace
 from lshe_spark.engines.local import LocalFrame
-from lshe_spark.synthetic.nights import nights_of
 from lshe_spark.synthetic.people import generate_people
 from tests.conftest import answer, mounted, write_csv
 from tests.deployment.notebooks import run_notebook

@@ -1,6 +1,6 @@
 """What was released keeps working.
 
-`surface_v1.txt` was written by commit 03ea0a1 and `surface_v2.txt` by commit 7beb07a. Neither is ever written again.
+`surface_v1.txt` was written by release 0.1.0 and `surface_v2.txt` by 0.2.0. Neither is ever written again.
 """
 
 import re

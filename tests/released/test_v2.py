@@ -1,4 +1,4 @@
-"""What users stored with commit 7beb07a opens whole. That commit wrote `v2/`, which is never written again.
+"""What users stored with release 0.2.0 opens whole. That release wrote `v2/`, which is never written again.
 
 Its records are generated people, and `truth.csv` answered its sheets.
 """

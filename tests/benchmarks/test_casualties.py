@@ -2,8 +2,8 @@ import re
 
 import pytest
 
-from lshe_spark.synthetic.casualties import generate_casualties
-from lshe_spark.synthetic.sorted_labels import sorted_labels
+from benchmarks.generated.casualties import generate_casualties
+from benchmarks.generated.sorted_labels import sorted_labels
 
 
 def test_the_simulation_has_the_shape_of_the_papers_data():

@@ -1,0 +1,1 @@
+"""Generated tables and labels with known truth, which the benchmarks and the tests share."""
