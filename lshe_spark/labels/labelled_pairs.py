@@ -1,6 +1,7 @@
 """The pairs that a person has labelled. A label overrules the SVM's score for its pair."""
 
 from dataclasses import dataclass
+from enum import IntEnum
 from functools import cached_property
 
 import numpy as np
@@ -12,18 +13,30 @@ from lshe_spark.core.pairs import label_components, packed
 UNLABELLED = -1
 
 
+class Source(IntEnum):
+    """Where a judgement came from. Only the labels that a user brought can be a random sample of the true pairs."""
+
+    LABEL = 0
+    ANSWER = 1
+    CARD = 2
+    OVERRIDE = 3
+
+
 @dataclass(frozen=True, eq=False)
 class Labels:
-    """Distinct labelled pairs of nodes, with left < right, in the order of their keys.
-
-    `proposed` marks the pairs that a review asked about. They were picked for their scores, so they decide their own
-    pairs and train the SVM, but they are not a random sample.
-    """
+    """Distinct judged pairs of nodes, with left < right, in the order of their keys, and the Source of each."""
 
     left: Array
     right: Array
     match: Array
-    proposed: Array | None = None
+    source: Array
+
+    @classmethod
+    def none(cls) -> "Labels":
+        return cls(np.zeros(0, np.int64), np.zeros(0, np.int64), np.zeros(0, dtype=bool), np.zeros(0, np.int8))
+
+    def __len__(self) -> int:
+        return len(self.match)
 
     @cached_property
     def keys(self) -> Array:
@@ -34,18 +47,11 @@ class Labels:
         """The sorted nodes that the labels name."""
         return np.union1d(self.left, self.right)
 
-    @property
-    def asked(self) -> Array:
-        """Which labels are answers to a review's questions."""
-        return np.zeros(len(self.match), dtype=bool) if self.proposed is None else self.proposed
-
-    @property
-    def fair(self) -> "Labels":
-        """The labels that the user brought, which may be a random sample, without the answers to a review."""
-        return self.take(~self.asked)
+    def from_source(self, source: Source) -> "Labels":
+        return self.take(self.source == source)
 
     def take(self, rows: Array) -> "Labels":
-        return Labels(self.left[rows], self.right[rows], self.match[rows], self.asked[rows])
+        return Labels(self.left[rows], self.right[rows], self.match[rows], self.source[rows])
 
     def entities_of(self, wanted: Array) -> Array:
         """Return a number for each wanted node, which nodes share if a chain of matches joins them.

@@ -1,30 +1,34 @@
-"""The entity that a reviewer found for each card, from one showing of it or from several."""
+"""The entity that a reviewer found for each card, and the draws that the cards came from."""
 
-from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
-from lshe_spark.labels.answered.card_code import CardCode, Draw, ShownAs
-from lshe_spark.labels.answered.card_sheets import CardRow, Showing, showings_of
-
-_IN_CLUSTER = (ShownAs.DRAWN, ShownAs.CLUSTER)
+from lshe_spark.labels.answered.card_code import Draw
 
 
 @dataclass(frozen=True)
 class AnsweredCard:
-    """A drawn record and the records of its entity.
+    """A drawn record that is still in the table, and what the reviewer last said of its entity.
 
-    `members` gives each of those, the drawn one among them, with the number of records that it stands for. `cluster`
-    holds the records that were shown as the drawn record's cluster. `looks` counts the times that the card was
-    answered, and `overturned` says that it differed from the clustering at first and no longer does.
+    `members` has the nodes of the entity's records that are still in the table, the drawn one among them, each with
+    the number of records that it stands for. `rejected` has those that were said to be other entities, and `cluster`
+    those that were shown as the drawn record's cluster. `withheld` is a member of that cluster that was left off the
+    card, to see whether the reviewer would find it.
+
+    `looks` counts the times that the card was answered. It `disagrees` if it differs from the cluster that it showed,
+    apart from the withheld record, and was `overturned` if it did so at first and no longer does.
     """
 
     record_id: str
+    node: int
     draw: Draw
-    members: Mapping[str, float]
-    cluster: frozenset[str]
-    found_by_search: frozenset[str]
+    members: Mapping[int, float]
+    rejected: frozenset[int]
+    cluster: frozenset[int]
+    found_by_search: frozenset[int]
+    withheld: int | None
     looks: int
+    disagrees: bool
     overturned: bool
 
     @property
@@ -32,63 +36,38 @@ class AnsweredCard:
         return sum(self.members.values())
 
     @property
-    def disagrees(self) -> bool:
-        """Whether the entity differs from the drawn record's cluster, as far as that was shown."""
-        return _differs(set(self.members), self.cluster, self.draw)
-
-    @property
     def needs_second_look(self) -> bool:
         return self.disagrees and self.looks < 2
 
 
-def _differs(members: set[str], cluster: frozenset[str], draw: Draw) -> bool:
-    """Return whether `members` lacks one of the cluster's shown records, or has more than its unshown ones explain."""
-    return not members >= cluster or len(members) > draw.cluster_size
+@dataclass(frozen=True)
+class CardDraw:
+    """The answered `cards` that were drawn in one order from one table, with their inclusion probabilities.
 
-
-def _ticked(showing: Showing) -> set[str]:
-    """Return the records that were marked as the same. On a card that has any answer, a blank means different."""
-    return {showing.first.record_id, *(row.record_id for row in showing.rows if row.answer == 1)}
-
-
-def _weighted(members: set[str], codes: Mapping[str, CardCode | None]) -> dict[str, float]:
-    """Let the shown records of a huge cluster stand for the rest, unless the reviewer has listed as many by hand."""
-    extrapolated = {member: code.stands_for if (code := codes[member]) else 0.0 for member in sorted(members)}
-    return extrapolated if sum(extrapolated.values()) > len(members) else dict.fromkeys(sorted(members), 1.0)
-
-
-def _settled(showings: Sequence[Showing]) -> AnsweredCard:
-    """Decide each record by the majority of the showings that had it. The clustering breaks a tie."""
-    codes: dict[str, CardCode | None] = {}
-    lead = Counter[str]()
-    for showing in showings:
-        ticked = _ticked(showing)
-        for row in showing.rows:
-            codes.setdefault(row.record_id, row.code)
-        lead.update({row.record_id: 1 if row.record_id in ticked else -1 for row in showing.rows})
-    first = showings[0]
-    cluster = frozenset(record for record, code in codes.items() if code and code.shown_as in _IN_CLUSTER)
-    members = {record for record, votes in lead.items() if votes > 0 or (votes == 0 and record in cluster)}
-    searched = {record for record, code in codes.items() if not code or code.shown_as == ShownAs.SEARCHED}
-    return AnsweredCard(
-        record_id=first.first.record_id,
-        draw=first.draw,
-        members=_weighted(members, codes),
-        cluster=cluster,
-        found_by_search=frozenset(members & searched),
-        looks=len(showings),
-        overturned=_differs(_ticked(first), cluster, first.draw) and not _differs(members, cluster, first.draw),
-    )
-
-
-def answered_cards(rows: Sequence[CardRow]) -> list[AnsweredCard]:
-    """Return the cards that have an answer, in the order in which they were drawn.
-
-    A sheet that is passed twice confirms nothing, unless it was answered under two names.
+    The probabilities allow for the `skipped` cards. A card whose drawn record has gone is left out, and changes no
+    other card's probability. `last` is the draw of the last card that was reached. `same_table` says that no record
+    has arrived, gone or changed since.
     """
-    by_card: dict[tuple[int, int], dict[tuple[int, str, tuple[str, ...]], Showing]] = {}
-    for showing in showings_of(rows):
-        if showing.is_answered:
-            what_was_said = showing.draw.look, showing.first.reviewer, tuple(sorted(_ticked(showing)))
-            by_card.setdefault((showing.draw.design, showing.draw.rank), {})[what_was_said] = showing
-    return [_settled([by_card[card][key] for key in sorted(by_card[card])]) for card in sorted(by_card)]
+
+    cards: Sequence[AnsweredCard]
+    inclusion: Sequence[float]
+    skipped: int
+    last: Draw
+    same_table: bool
+
+
+@dataclass(frozen=True)
+class Cards:
+    """The `draws` that have an answered card, the earliest first. `shown` counts all the cards on the sheets.
+
+    `uncovered` is the estimated share of today's records that no draw could have chosen, because they have arrived or
+    been edited since.
+    """
+
+    draws: Sequence[CardDraw] = ()
+    shown: int = 0
+    uncovered: float = 0.0
+
+    @property
+    def answered(self) -> list[AnsweredCard]:
+        return [card for draw in self.draws for card in draw.cards]
