@@ -12,8 +12,8 @@ import pyarrow as pa
 from lshe_spark.clustering.chances import LINKS
 from lshe_spark.core.arrays import Array, column, find
 from lshe_spark.core.pairs import label_components, packed
-from lshe_spark.graph.claims import NO_RULE, Claims, allowed_in_order, broken_rules
 from lshe_spark.labels.labelled_pairs import Labels
+from lshe_spark.records.claims import NO_RULE, Claims, allowed_in_order, broken_rules
 
 LIKELY = 0.5
 # A link is `found` if a search proposed it. Otherwise it is one of the merges that made a component.

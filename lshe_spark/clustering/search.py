@@ -18,13 +18,13 @@ from lshe_spark.clustering.chances import LINKS, link_chances
 from lshe_spark.core.arrays import Array, column, distinct_hashes, find, rank_within, run_starts
 from lshe_spark.core.hashing import GOLDEN, keys_of, pair_keys
 from lshe_spark.engines.seam import Frame
-from lshe_spark.graph.claims import NO_RULE, Claims, broken_rules
 from lshe_spark.graph.linkage import REPRESENTATIVES, Links, linkage
 from lshe_spark.graph.probe import juniors
 from lshe_spark.labels.labelled_pairs import Labels
 from lshe_spark.matcher.model import Calibration
 from lshe_spark.matcher.prefilter import Screen, score_near_misses
 from lshe_spark.matcher.svm import Matcher
+from lshe_spark.records.claims import NO_RULE, Claims, broken_rules
 from lshe_spark.records.rarity import SHINGLE_LENGTH, Rarity
 from lshe_spark.sampler.bands import Sampler
 from lshe_spark.sampler.vectors import coincidence

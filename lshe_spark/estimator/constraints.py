@@ -14,11 +14,11 @@ from lshe_spark.core.notices import Notice
 from lshe_spark.core.plurals import counted
 from lshe_spark.estimator.count import Count
 from lshe_spark.estimator.evidence import Matching
-from lshe_spark.graph.claims import NO_CLAIM, NO_RULE, Claims, broken_rules
-from lshe_spark.graph.constraints import claims_of, overrides_of, overruled_labels
+from lshe_spark.graph.constraints import overrides_of, overruled_labels
 from lshe_spark.graph.stage import Edges
 from lshe_spark.labels.citations import example_pairs
 from lshe_spark.labels.labelled_pairs import Labels
+from lshe_spark.records.claims import NO_CLAIM, NO_RULE, Claims, broken_rules, claims_of
 from lshe_spark.records.constraints import Constraints
 from lshe_spark.records.stage import Table
 

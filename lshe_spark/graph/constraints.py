@@ -12,11 +12,11 @@ from lshe_spark.core.hashing import pair_keys
 from lshe_spark.core.pairs import SCORED, label_components
 from lshe_spark.core.samples import rows_with
 from lshe_spark.engines.seam import ASSIGNED, Frame
-from lshe_spark.graph.claims import NO_RULE, Claims, allowed_in_order, broken_rules
 from lshe_spark.graph.units import coarse_linkage
 from lshe_spark.labels.labelled_pairs import Labels
 from lshe_spark.labels.similarity import cosines, spelling_vectors
-from lshe_spark.records.constraints import Constraints, claims_schema
+from lshe_spark.records.claims import NO_RULE, Claims, allowed_in_order, broken_rules, claims_of
+from lshe_spark.records.constraints import Constraints
 from lshe_spark.records.stage import Table
 
 _RULE_AND_SCORE = pa.schema([("rule", pa.int64()), ("score", pa.float64())])
@@ -27,16 +27,6 @@ def overrides_of(constraints: Constraints) -> Labels:
     """Return the overrides as labels. They are marked as answers, since they are no sample of anything."""
     left, right, match = (column(constraints.overrides, name) for name in ("left", "right", "match"))
     return Labels(left, right, match, np.ones(len(match), dtype=bool))
-
-
-def claims_of(constraints: Constraints, nodes: Array) -> Claims:
-    """Return what a few sorted `nodes` claim under --must-agree and --no-repeats."""
-    if constraints.claims is None or not len(nodes):
-        return Claims.none()
-    schema = claims_schema(len(constraints.must_agree))
-    rows = constraints.claims.map(partial(rows_with, "node", nodes), schema).collect().sort_by("node")
-    claims = Claims.of_records([column(rows, name) for name in constraints.claim_columns])
-    return claims._replace(record=find(nodes, column(rows, "node"))[claims.record])
 
 
 def with_claims(table: Table, links: Frame) -> Frame:

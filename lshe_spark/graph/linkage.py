@@ -13,7 +13,7 @@ from lshe_spark.core.arrays import Array, find, rank_within, run_starts
 from lshe_spark.core.hashing import pair_keys
 from lshe_spark.core.pairs import label_components, packed
 from lshe_spark.core.tuned import BEST_LINK_SHARE
-from lshe_spark.graph.claims import NO_RULE, Claims, broken_rules, clusters_in_conflict
+from lshe_spark.records.claims import NO_RULE, Claims, broken_rules, clusters_in_conflict
 
 REPRESENTATIVES = 6  # records of each cluster; the mean of 36 scores is steady enough
 PROPOSALS = 3  # links of each cluster whose linkage is worked out in one round

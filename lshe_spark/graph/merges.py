@@ -13,10 +13,10 @@ from lshe_spark.core.arrays import Array, column, find, rank_within
 from lshe_spark.core.kernels import kernel
 from lshe_spark.core.pairs import PAIRS, distinct_records, label_components
 from lshe_spark.core.tuned import SURE_SCORE
-from lshe_spark.graph.claims import Claims
 from lshe_spark.graph.linkage import Links, Scorer, Scores, agglomerate, best_links, joined, linkage
 from lshe_spark.labels.labelled_pairs import Labels
 from lshe_spark.matcher.svm import Matcher
+from lshe_spark.records.claims import Claims
 
 MEMBERS = pa.schema([("node", pa.int64()), ("component", pa.int64()), ("size", pa.int64()), ("rank", pa.int64())])
 MERGE = pa.schema(

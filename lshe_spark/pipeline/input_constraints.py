@@ -14,8 +14,6 @@ from lshe_spark.core.hashing import nodes_of, pair_keys
 from lshe_spark.core.notices import Notice
 from lshe_spark.core.settings import Settings
 from lshe_spark.engines.seam import Frame
-from lshe_spark.graph.claims import NO_CLAIM
-from lshe_spark.graph.constraints import claims_of
 from lshe_spark.inputs.layout import Layout
 from lshe_spark.inputs.rows import row_schema, value_names
 from lshe_spark.labels.merge import LabelSheet
@@ -29,6 +27,7 @@ from lshe_spark.labels.overrides import (
 )
 from lshe_spark.labels.stage import Named, read_label_tables, restore_ids
 from lshe_spark.records.checks import Checked, check_rows
+from lshe_spark.records.claims import NO_CLAIM, claims_of
 from lshe_spark.records.cleaning.rules import Normalisation
 from lshe_spark.records.constraints import OVERRIDES, Constraints, claims_schema
 from lshe_spark.records.marks import Marks

@@ -20,7 +20,7 @@ def claims_schema(must_agree_columns: int) -> pa.Schema:
 
 @dataclass(frozen=True)
 class Constraints:
-    """The rules that every cluster must obey. graph/claims.py enforces them.
+    """The rules that every cluster must obey. records/claims.py enforces them.
 
     `must_agree` names the columns in which an entity has at most one value, and `no_repeats` the source lists in which
     it has at most one record. Together they are the `rules`.

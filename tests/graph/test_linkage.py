@@ -3,8 +3,8 @@ from itertools import combinations
 import numpy as np
 import pytest
 
-from lshe_spark.graph.claims import Claims
 from lshe_spark.graph.linkage import Links, agglomerate, joined
+from lshe_spark.records.claims import Claims
 
 
 def links(pairs, score=1.0):

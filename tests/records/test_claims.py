@@ -4,8 +4,8 @@ import numpy as np
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from lshe_spark.graph.claims import NO_RULE, Claims, allowed_in_order, broken_rules
 from lshe_spark.graph.linkage import Links, agglomerate
+from lshe_spark.records.claims import NO_RULE, Claims, allowed_in_order, broken_rules
 
 RECORDS = 8
 records = st.integers(0, RECORDS - 1)
