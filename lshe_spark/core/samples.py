@@ -4,7 +4,7 @@ import numpy as np
 import pyarrow as pa
 
 from lshe_spark.core.arrays import Array, column, find
-from lshe_spark.core.hashing import draws, pair_keys
+from lshe_spark.core.hashing import draws, keys_of
 
 
 def records_drawn(rate: float, state: np.uint64, also: Array, records: pa.Table) -> pa.Table:
@@ -14,10 +14,9 @@ def records_drawn(rate: float, state: np.uint64, also: Array, records: pa.Table)
 
 
 def pairs_drawn(rate: float, state: np.uint64, also: Array, pairs: pa.Table) -> pa.Table:
-    """Keep all the pairs of a random share of the records, and those whose keys are in the sorted `also`."""
-    left, right = column(pairs, "left"), column(pairs, "right")
-    drawn = np.minimum(draws(left, state), draws(right, state)) < rate
-    return pairs.filter(drawn | (find(also, pair_keys(left, right)) >= 0))
+    """Keep a random share of the pairs, and those whose keys are in the sorted `also`."""
+    keys = keys_of(pairs)
+    return pairs.filter((draws(keys, state) < rate) | (find(also, keys) >= 0))
 
 
 def rows_with(name: str, wanted: Array, table: pa.Table) -> pa.Table:

@@ -1,10 +1,9 @@
 """Every constant that was chosen by looking at results, with its reason. docs/benchmarks.md names the tables."""
 
 # The sampler
-RECALL_WORTH_HAVING = 0.005  # a dearer sampler must gain this much, since the probe finds the rest more cheaply
-RECALL_FOR_BUDGET = 0.16  # in a large table, the recall that the whole budget of pairs must buy
-PROBE_WORK = 250  # index entries that a record may touch in a large table; twelve times as many found 1% more matches
-RARITY_CAP = 0.45  # of a token in the probe's search; with none, it missed a quarter more of the pairs with typos
+# The recall that one more pair for each record must buy. In a large table, a lower price added more time than matches.
+PRICE_IN_SMALL_TABLE, PRICE_IN_LARGE_TABLE = 0.0002, 0.003
+RARITY_CAP = 0.45  # of a token in the search for neighbours; with none, it missed a quarter more of the pairs with typos
 
 # The matcher
 UNLABELLED_COST = 0.02  # the SVM's C for a pair that it labelled itself; more lets such pairs outvote the labels
@@ -40,3 +39,4 @@ SIDE_SHARE = 0.1  # of a sheet, for each of the kinds of question that guard aga
 # Of the cards, for each measure in clerical_review/cards/design.py. Without the second, the interval was up to a
 # quarter wider on tables of people. Other mixes of the four changed its mean width by under 4%.
 CARD_SHARES = (0.3, 0.3, 0.3, 0.1)
+NEAR_MISS_SCORE = -1.0

@@ -28,6 +28,7 @@ OF_A_COLUMN = (
     "alike_and_rare",
     "both_common",  # two common values that differ are two true values, and not a typo
     "number_likeness",
+    "other_number",  # both values have words, and each has a number, or a number's letter, that the other lacks
 )
 OF_THE_PLACE = ("both_places_known", *(f"within_{kilometres:g}_km" for kilometres in SCALES))
 

@@ -18,7 +18,7 @@ from lshe_spark.matcher.coordinates import Coordinates, place_features
 from lshe_spark.matcher.feature_names import OF_A_COLUMN, OF_THE_RECORD
 from lshe_spark.records.normalise import split_fields
 from lshe_spark.records.rarity import SHINGLE_LENGTH, Rarity
-from lshe_spark.records.shingles import SLOTS, numbers, renumbered, shingle, value_slots, words
+from lshe_spark.records.shingles import SLOTS, codes, numbers, renumbered, shingle, value_slots, words
 from lshe_spark.records.weighted_sets import Weighted, flip_marks, marked_weight, shared_weights, weigh
 
 EDIT_PREFIX = 128  # edit distance is quadratic, and shingles compare the rest of a long value
@@ -36,12 +36,13 @@ _LEAST_LIKENESS = OF_THE_RECORD.index("least_likeness")
 _BOTH_FILLED = OF_A_COLUMN.index("both_filled")
 _FOUND = OF_A_COLUMN.index("found_in_other_record")
 _FIELD_COSINE = OF_A_COLUMN.index("cosine")
-_EDIT_LIKENESS = OF_A_COLUMN.index("edit_likeness")
+EDIT_LIKENESS = OF_A_COLUMN.index("edit_likeness")
 _EQUAL = OF_A_COLUMN.index("equal")
 _EQUAL_AND_RARE = OF_A_COLUMN.index("equal_and_rare")
 _TYPO = OF_A_COLUMN.index("typo")
 _ALIKE_AND_RARE = OF_A_COLUMN.index("alike_and_rare")
 _BOTH_COMMON = OF_A_COLUMN.index("both_common")
+OTHER_NUMBER = OF_A_COLUMN.index("other_number")
 _NUMBER_LIKENESS = OF_A_COLUMN.index("number_likeness")
 
 _PLAIN_NUMBER = r"^-?\d{1,15}(\.\d{1,15})?$"
@@ -56,6 +57,7 @@ class Values(NamedTuple):
     lengths: Array
     rarities: Array
     quantities: Array
+    worded: Array
 
 
 @inlined
@@ -77,12 +79,13 @@ def _compare_records(shares: Array, totals: Array, left: Array, right: Array, ha
 
 @kernel
 def _compare_fields(
-    values: Values, shingles: Weighted, digits: Weighted, records: Weighted, left: Array, right: Array, edits: Array,
-    marks: Array, out: Array,
+    values: Values, shingles: Weighted, digits: Weighted, coded: Weighted, records: Weighted, left: Array, right: Array,
+    edits: Array, marks: Array, out: Array,
 ) -> None:  # fmt: skip
-    held, lengths, rarities, quantities = values
+    held, lengths, rarities, quantities, worded = values
     tokens, offsets, weights, totals = shingles
     digit_tokens, digit_offsets, digit_weights, digit_totals = digits
+    code_tokens, code_offsets, code_weights, code_totals = coded
     record_tokens, record_offsets, _, _ = records
     for pair in range(len(left)):
         flip_marks(marks, record_tokens, record_offsets, left[pair], _LEFT)
@@ -91,7 +94,7 @@ def _compare_fields(
             one, other, at = held[left[pair], field], held[right[pair], field], RECORD_FEATURES + FIELD_FEATURES * field
             if one == other:
                 if lengths[one]:
-                    for feature in (_BOTH_FILLED, _FOUND, _FIELD_COSINE, _EDIT_LIKENESS, _EQUAL, _NUMBER_LIKENESS):
+                    for feature in (_BOTH_FILLED, _FOUND, _FIELD_COSINE, EDIT_LIKENESS, _EQUAL, _NUMBER_LIKENESS):
                         out[pair, at + feature] = 1
                     out[pair, at + _EQUAL_AND_RARE] = rarities[one]
                 continue
@@ -111,7 +114,7 @@ def _compare_fields(
             likeness = np.float32(1 - edits[pair, field] / max(lengths[one], lengths[other]))
             # A slip of the pen makes a rare value next to a true one; two common values are two true ones.
             slip = 1.0 if edits[pair, field] <= 1 else 0.5 if edits[pair, field] == 2 else 0.0
-            out[pair, at + _EDIT_LIKENESS] = out[pair, at + _NUMBER_LIKENESS] = likeness
+            out[pair, at + EDIT_LIKENESS] = out[pair, at + _NUMBER_LIKENESS] = likeness
             out[pair, at + _TYPO] = slip * max(rarities[one], rarities[other]) * likeness
             out[pair, at + _ALIKE_AND_RARE] = likeness * min(rarities[one], rarities[other])
             out[pair, at + _BOTH_COMMON] = 1 - max(rarities[one], rarities[other])
@@ -122,6 +125,11 @@ def _compare_fields(
                 shared = marked_weight(marks, digit_tokens, digit_offsets, digit_weights, other, _VALUE)
                 flip_marks(marks, digit_tokens, digit_offsets, one, _VALUE)
                 out[pair, at + _NUMBER_LIKENESS] = shared / max(digit_totals[one], digit_totals[other])
+                if worded[one] and worded[other]:
+                    flip_marks(marks, code_tokens, code_offsets, one, _VALUE)
+                    shared = marked_weight(marks, code_tokens, code_offsets, code_weights, other, _VALUE)
+                    flip_marks(marks, code_tokens, code_offsets, one, _VALUE)
+                    out[pair, at + OTHER_NUMBER] = shared < min(code_totals[one], code_totals[other])
         flip_marks(marks, record_tokens, record_offsets, left[pair], _LEFT)
         flip_marks(marks, record_tokens, record_offsets, right[pair], _RIGHT)
 
@@ -134,7 +142,7 @@ def _summarise_fields(out: Array) -> None:
         worst = 1.0
         for first in range(RECORD_FEATURES, len(row), FIELD_FEATURES):
             if row[first + _BOTH_FILLED]:
-                likeness = max(row[first + _FOUND], row[first + _EDIT_LIKENESS])
+                likeness = max(row[first + _FOUND], row[first + EDIT_LIKENESS])
                 compared += 1
                 agreement += likeness
                 conflicts += 1 - likeness
@@ -158,6 +166,12 @@ def _compact(*weighted: Weighted) -> list[Weighted]:
     return [sets._replace(tokens=part) for sets, part in zip(weighted, parts, strict=True)]
 
 
+def of_columns(features: Array, columns: int) -> Array:
+    """Return the features of the columns, by pair, column and place in OF_A_COLUMN."""
+    own = features[:, RECORD_FEATURES : RECORD_FEATURES + FIELD_FEATURES * columns]
+    return own.reshape(len(features), columns, FIELD_FEATURES)
+
+
 class Comparer:
     """Holds records in encoded form, so that each is shingled once however many pairs it is in."""
 
@@ -173,6 +187,7 @@ class Comparer:
             lengths=pc.utf8_length(prefixes).to_numpy().astype(np.int64),
             rarities=rarity.weights[slots],
             quantities=_quantities(distinct),
+            worded=np.array(pc.match_substring_regex(distinct, r"\pL{3}")),
         )
         self._prefixes = prefixes.to_numpy(zero_copy_only=False)
         self._shingles, self._numbers, *self._in_values = _compact(
@@ -180,6 +195,7 @@ class Comparer:
             weigh(numbers(texts), rarity),
             weigh(shingle(distinct, SHINGLE_LENGTH), rarity),
             weigh(numbers(distinct), None),
+            weigh(codes(distinct), None),
         )
         [self._words] = _compact(weigh(words(texts), rarity))
 
@@ -199,9 +215,9 @@ class Comparer:
         firsts = (COSINE, _WORD_COSINE, _NUMBER_COSINE)
         for first, sets, half in zip(firsts, (self._shingles, self._words, self._numbers), _HALVES, strict=True):
             _compare_records(shared_weights(sets, left, right), sets.totals, left, right, half, first, out)
-        shingles, digits = self._in_values
+        shingles, digits, coded = self._in_values
         edits, marks = self._edits(left, right), np.zeros(SLOTS, np.uint8)
-        _compare_fields(self._values, shingles, digits, self._shingles, left, right, edits, marks, out)
+        _compare_fields(self._values, shingles, digits, coded, self._shingles, left, right, edits, marks, out)
         _summarise_fields(out)
         if self._coordinates is None:
             return out

@@ -1,6 +1,5 @@
-"""Everything that is learnt from the labels, and so can be stored and used again."""
+"""Everything that is learnt from a table and its judgements, and so can be stored and used again."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -10,10 +9,8 @@ from lshe_spark.matcher.coordinates import Coordinates
 from lshe_spark.matcher.drift import Profile
 from lshe_spark.records.cleaning.rules import Normalisation
 from lshe_spark.records.reading import Roles
-from lshe_spark.sampler.sampling import Sampling
-from lshe_spark.sampler.tuning import Shingling
+from lshe_spark.sampler.choice import Choice
 
-VERSION = 3  # of the stored format
 SCORE_BINS = np.linspace(-3, 3, 25)
 
 
@@ -21,10 +18,7 @@ SCORE_BINS = np.linspace(-3, 3, 25)
 class Training:
     """What the SVM was trained on, and how it scored each labelled pair when that was left out.
 
-    `by_review` means that the labels are answers to review sheets, with no random sample of matches beside them.
     The scores are counted in SCORE_BINS. A field's importance is its share of the spread of the pairs' scores.
-    `doubts` are the reasons not to trust the count that it was trained in. With next to no labels, a more lenient
-    SVM may fit the table too, and count only `lenient_share` as many entities.
     """
 
     matches: int
@@ -38,17 +32,27 @@ class Training:
     match_scores: list[int]
     non_match_scores: list[int]
     field_importance: dict[str, float]
-    by_review: bool
-    doubts: tuple[str, ...] = ()
-    lenient_share: float = 1.0
 
 
 @dataclass(frozen=True, eq=False)
 class Calibration:
-    """What labels showed of the scores' meaning: a normal law for the parameters of estimator/curve.py."""
+    """What judgements showed of the scores' meaning: a normal law for the parameters of estimator/curve.py."""
 
     mean: Array
     covariance: Array
+
+
+@dataclass(frozen=True)
+class MissedRate:
+    """What a random sample of matches showed of the duplicates that no link reaches.
+
+    `per_duplicate` is their number for each duplicate that was found, and `sensitivity` the chance that the sample
+    would have shown any one of them. `seen` counts those that it did show.
+    """
+
+    per_duplicate: float
+    sensitivity: float
+    seen: int
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,7 +60,8 @@ class Model:
     """Rarity is not part of it: the weights are for rarity within the table at hand, which each run counts.
 
     `held_out` has the leave-one-out scores of the pairs that were trained on, by their sorted `fingerprints`.
-    `seen` describes the table that it was trained or last audited on.
+    `seen` describes the table that it was trained or last audited on. A model has a `missed` rate if its labelled
+    matches were a random sample.
     """
 
     columns: tuple[str, ...]
@@ -65,13 +70,13 @@ class Model:
     intercept: float
     fingerprints: Array
     held_out: Array
-    match_similarities: Mapping[Shingling, Array]
     training: Training
     calibration: Calibration | None = None
     seen: Profile | None = None
-    sampling: Sampling | None = None
+    sampler: Choice | None = None
+    block_on: tuple[str, ...] = ()
+    missed: MissedRate | None = None
     normalisation: Normalisation = field(default_factory=Normalisation)
-    version: int = VERSION
     roles: Roles | None = None
 
     @property

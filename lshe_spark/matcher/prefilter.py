@@ -5,18 +5,16 @@ from dataclasses import dataclass
 import numpy as np
 import pyarrow as pa
 
-from lshe_spark.core.arrays import Array, column
+from lshe_spark.core.arrays import Array
 from lshe_spark.core.hashing import GOLDEN, utf8_bytes
 from lshe_spark.core.kernels import inlined, kernel
-from lshe_spark.core.pairs import SCORED
-from lshe_spark.labels.labelled_pairs import UNLABELLED, Labels
-from lshe_spark.matcher.svm import Matcher, decide
+from lshe_spark.matcher.svm import decide
 from lshe_spark.records.normalise import FIELD_SEPARATOR
 
-_LOST = 0.002  # of the pairs that the SVM would accept; the probe allows for them as for the sampler's losses
+_LOST = 0.002  # of the pairs that the SVM would accept; they count among the duplicates that no link reaches
 _FEWEST_ACCEPTED = 300  # in the sample, or the floor cannot be placed
 _FITTED_SCORES = (-2.5, 1.0)  # the imitation need not follow the SVM beyond these
-_NEAR_MISS = 0.5  # the probe wants true scores this much further down
+_NEAR_MISS = 0.25  # the floor is lowered by this much, to let the likelier near misses through
 _WORDS = 4  # of 64 bits in a field's sketch
 _PER_FIELD, _PER_RECORD = 5, 2
 _PAIRS_AT_ONCE = 20_000
@@ -104,7 +102,7 @@ class Screen:
         normal = inputs.T @ inputs + np.eye(inputs.shape[1])
         *weights, intercept = np.round(np.linalg.solve(normal, inputs.T @ np.clip(scores, *_FITTED_SCORES)), 3)
         imitated = cls(np.array(weights), intercept, 0.0).scores(sample.filter(scores > 0))
-        return cls(np.array(weights), intercept, min(float(np.quantile(imitated, _LOST, method="lower")), 0.0))
+        return cls(np.array(weights), intercept, min(float(np.quantile(imitated, _LOST, method="lower")), 0.0) - _NEAR_MISS)
 
     def scores(self, pairs: pa.Table) -> Array:
         pieces = (pairs.slice(first, _PAIRS_AT_ONCE) for first in range(0, len(pairs), _PAIRS_AT_ONCE))
@@ -114,19 +112,3 @@ class Screen:
         return self.scores(pairs) >= self.floor
 
 
-def accept(matcher: Matcher, screen: Screen | None, labels: Labels, pairs: pa.Table) -> pa.Table:
-    """Return the unlabelled pairs that the SVM calls a match, with their scores."""
-    wanted = labels.of(column(pairs, "left"), column(pairs, "right")) == UNLABELLED
-    pairs = pairs.filter(wanted & screen.passes(pairs) if screen else wanted)
-    scored = matcher.score_pairs(pairs)
-    return scored.filter(column(scored, "score") > 0)
-
-
-def score_near_misses(matcher: Matcher, screen: Screen | None, pairs: pa.Table) -> pa.Table:
-    """Return every pair's score. For pairs far below the screen's floor, the screen's imitation stands in."""
-    if screen is None:
-        return matcher.score_pairs(pairs)
-    scores = screen.scores(pairs)
-    if (near := scores >= screen.floor - _NEAR_MISS).any():
-        scores[near] = column(matcher.score_pairs(pairs.filter(near)), "score")
-    return pa.table([pairs["left"], pairs["right"], scores], schema=SCORED)

@@ -7,8 +7,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from lshe_spark.core.arrays import Array, column
-from lshe_spark.core.tuned import BORNE_OUT
-from lshe_spark.matcher.label_rates import FEWEST_LABELS
+from lshe_spark.matcher.features import EDIT_LIKENESS, OTHER_NUMBER, of_columns
 from lshe_spark.matcher.training import MATCH, NON_MATCH, OPEN, UNDECIDABLE
 from lshe_spark.records.normalise import split_fields
 from lshe_spark.records.reading import Reading
@@ -20,7 +19,7 @@ from lshe_spark.records.stage import Table
 # Nats of shared information beyond what one stranger in the table has. Under the first, strangers are still one in
 # five of such pairs or more, and over the second they are under one in a hundred.
 _WITHIN_CHANCE, _BEYOND_CHANCE = 1.5, 4.6
-_MOST_CHECKED = 4_000  # labelled pairs, which come in a random order
+_NEARLY_EQUAL = 0.7  # of the characters of two values
 
 
 def _in_one_list(table: Table, pairs: pa.Table) -> Array:
@@ -67,27 +66,25 @@ def _non_matches(reading: Reading, columns: Sequence[Column], values: PairedValu
     return non_match
 
 
-def presume(table: Table, pairs: pa.Table, most: int) -> Array:
-    """Return MATCH, NON_MATCH, UNDECIDABLE or OPEN for each pair. Only the first `most` are judged."""
-    presumed, first = np.zeros(len(pairs), np.int64), pairs[:most]
-    if not len(pairs):
-        return presumed
-    columns = sample_columns(table)
-    values = PairedValues(columns, first["left_text"].combine_chunks(), first["right_text"].combine_chunks())
-    # Some stranger in the table is expected to share this much information with any record, in nats.
-    judged = table.roles.reading, columns, values, float(np.log(table.size))
-    reading = table.roles.reading
-    undecidable = values.have_a_gap(reading.identifying) & (values.differing(reading.compared) == 0)
-    non_match = _non_matches(*judged) | _in_one_list(table, first)
-    presumed[:most] = np.select([non_match, _matches(*judged), undecidable], [NON_MATCH, MATCH, UNDECIDABLE], OPEN)
-    return presumed
+def _differ_in_a_number(table: Table, features: Array, values: PairedValues, chance: float) -> Array:
+    """Return which pairs have values that differ in little but a number or its letter, and no strong other evidence.
 
-
-def labels_bear_out(table: Table, pairs: pa.Table, match: Array) -> bool:
-    """Return whether nearly all the labelled `pairs` that would be presumed to match are labelled as matches.
-
-    If so, the presumed matches go on teaching the SVM. Labelled matches come mostly from the largest entities, and from
-    those alone it may learn to reject every record of another kind, such as one with more gaps.
+    Flat 1A and flat 1B are two flats. The same difference is a slip of the pen if the name and birth date agree.
     """
-    presumed_to_match = presume(table, pairs, _MOST_CHECKED) == MATCH
-    return bool(presumed_to_match.sum() >= FEWEST_LABELS and match[presumed_to_match].mean() >= BORNE_OUT)
+    by_column = of_columns(features, len(table.columns))
+    only_number = (by_column[:, :, OTHER_NUMBER] > 0) & (by_column[:, :, EDIT_LIKENESS] > _NEARLY_EQUAL)
+    return only_number.any(axis=1) & (values.least_shared() - chance < _BEYOND_CHANCE)
+
+
+def presume(table: Table, pairs: pa.Table, features: Array) -> Array:
+    """Return MATCH, NON_MATCH, UNDECIDABLE or OPEN for each of the pairs, which have these features."""
+    if not len(pairs):
+        return np.zeros(0, np.int64)
+    columns, reading = sample_columns(table), table.roles.reading
+    values = PairedValues(columns, pairs["left_text"].combine_chunks(), pairs["right_text"].combine_chunks())
+    chance = float(np.log(table.size))  # some stranger is expected to share this much with any record, in nats
+    undecidable = values.have_a_gap(reading.identifying) & (values.differing(reading.compared) == 0)
+    non_match = _non_matches(reading, columns, values, chance) | _in_one_list(table, pairs)
+    non_match |= _differ_in_a_number(table, features, values, chance)
+    match = _matches(reading, columns, values, chance)
+    return np.select([non_match, match, undecidable], [NON_MATCH, MATCH, UNDECIDABLE], OPEN)

@@ -101,6 +101,23 @@ def _words(symbols: Array, offsets: Array, digits_only: bool, holder: Array, tok
         bounds[row + 1] = used
 
 
+@kernel
+def _codes(symbols: Array, offsets: Array, _: int, holder: Array, tokens: Array, bounds: Array) -> None:
+    used = bounds[0]
+    for row in range(len(offsets) - 1):
+        start, end = offsets[row], offsets[row + 1]
+        while start < end:
+            stop = start
+            while stop < end and _kind(symbols[stop]) == _DIGIT:
+                stop += 1
+            if stop > start:
+                if stop < end and _kind(symbols[stop]) == _LETTER:
+                    stop += stop + 1 == end or _kind(symbols[stop + 1]) == _BLANK
+                used = _add(tokens, used, holder, row, hash_span(symbols, start, stop, GOLDEN))
+            start = max(stop, start + 1)
+        bounds[row + 1] = used
+
+
 def _sets(tokenise: Callable[..., None], texts: pa.Array, option: int) -> Sets:
     symbols, offsets = code_points(texts)
     tokens, bounds = np.empty(2 * len(symbols) + len(offsets), np.uint32), np.zeros(len(offsets), np.int64)
@@ -127,6 +144,11 @@ def words(texts: pa.Array) -> Sets:
 def numbers(texts: pa.Array) -> Sets:
     """Return each record's set of runs of digits, without their leading zeros."""
     return _sets(_words, texts, True)
+
+
+def codes(texts: pa.Array) -> Sets:
+    """Return each record's set of numbers, each with the single letter that may end it, as in `flat 1a`."""
+    return _sets(_codes, texts, 0)
 
 
 def value_slots(values: pa.Array, field: int) -> Array:

@@ -1,4 +1,8 @@
-"""The probe's search: an index of a few records' rarer tokens, against which the whole table is scanned once."""
+"""The search for nearest neighbours: an index of the queries' rarer tokens, against which records are scanned once.
+
+It serves the sampler where bands do badly, the cards, and the look-up of new records. Each record has a `component`,
+such as its cluster. A query finds at most one record in each component, and none in its own.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -11,7 +15,6 @@ import pyarrow as pa
 from lshe_spark.core.arrays import Array, Places, column, distinct_hashes, frozen, hash_order, run_starts
 from lshe_spark.core.hashing import GOLDEN, salt
 from lshe_spark.core.kernels import inlined, kernel
-from lshe_spark.core.tuned import PROBE_WORK
 from lshe_spark.records.rarity import Rarity
 from lshe_spark.sampler.vectors import View
 
@@ -20,7 +23,7 @@ HITS = pa.schema([*((name, pa.int64()) for name in ("query", "left", "right", "c
 NEIGHBOURS = 8  # components kept for each query in each view
 # Index entries that a typical record may touch. The commonest tokens are dropped to meet it, which makes the scan
 # linear in the table.
-_MOST_WORK, _WORK_IN_ALL = 3_000, 3e8
+_LEAST_WORK, _MOST_WORK, _WORK_IN_ALL = 250, 3_000, 3e8
 _RECORDS_AT_ONCE = 2_000  # whose vectors stay in the processor's cache
 
 
@@ -61,8 +64,8 @@ def _offer(best: _Best, query: int, value: float, node: int, component: int) -> 
 
 @kernel
 def _scan(
-    postings: tuple[Array, Array, Array], queries: tuple[Array, Array], vectors: tuple[Array, Array, Array],
-    records: tuple[Array, Array, Array], scratch: tuple[Array, Array, Array, Array], best: _Best,
+    postings: tuple[Array, Array, Array], query_component: Array, vectors: tuple[Array, Array, Array],
+    records: tuple[Array, Array], scratch: tuple[Array, Array, Array, Array], best: _Best,
 ) -> None:  # fmt: skip
     """Offer each record to every query with which it shares an indexed token.
 
@@ -70,7 +73,7 @@ def _scan(
     """
     posting_offsets, posting_query, posting_weight = postings
     offsets, tokens, weights = vectors
-    (query_component, query_size), (node, component, size) = queries, records
+    node, component = records
     cosine, to_beat, indexed, touched = scratch
     for row in range(len(offsets) - 1):
         entries = count = np.uint64(0)
@@ -86,9 +89,7 @@ def _scan(
         for index in range(count):
             query = touched[index]
             value, cosine[query] = cosine[query], 0
-            if value < to_beat[query] or size[row] < query_size[query]:
-                continue
-            if size[row] > query_size[query] or component[row] < query_component[query]:
+            if value >= to_beat[query] and component[row] != query_component[query]:
                 _offer(best, query, value, node[row], component[row])
                 to_beat[query] = best.cosine[query, NEIGHBOURS - 1]
 
@@ -110,7 +111,6 @@ class Index:
     postings: tuple[Array, Array, Array]
     nodes: Array
     components: Array
-    sizes: Array
 
     @classmethod
     def of(cls, view: View, queries: pa.Table, rarity: Rarity, records: int) -> "Index":
@@ -119,34 +119,28 @@ class Index:
         tokens, holders = vectors.tokens[first], np.bincount(token, minlength=len(hashed))
         rarest = np.argsort(holders, kind="stable")
         kept = np.zeros(len(tokens), dtype=bool)
-        work = np.clip(_WORK_IN_ALL / records, PROBE_WORK, _MOST_WORK)
+        work = np.clip(_WORK_IN_ALL / records, _LEAST_WORK, _MOST_WORK)
         kept[rarest] = np.cumsum(holders[rarest] ** 2) <= work * len(queries)
         entries = np.flatnonzero(kept[token])[hash_order(hashed[token[kept[token]]])]
         query = np.repeat(np.arange(len(queries), dtype=np.uint32), np.diff(vectors.offsets))
         postings = np.cumsum(np.r_[0, holders[kept]]).astype(np.uint64), query[entries], vectors.weights[entries]
-        return cls(
-            view, rarity, tokens[kept], postings, *(column(queries, name) for name in ("node", "component", "size"))
-        )
+        return cls(view, rarity, tokens[kept], postings, column(queries, "node"), column(queries, "component"))
 
     @cached_property
     def _places(self) -> Places:
         return Places(self.tokens)
 
     def search(self, records: pa.Table) -> pa.Table:
-        """Return, for each query, its closest record in each of the closest senior components.
-
-        A component is senior if it is larger, or as large with a lesser name.
-        """
+        """Return, for each query, its closest record in each of the closest other components."""
         texts, best = records["text"].combine_chunks(), _Best.empty(len(self.nodes))
-        queries, columns = (frozen(self.components), frozen(self.sizes)), ("node", "component", "size")
         cosine, to_beat = np.zeros((2, len(self.nodes)), np.float32)
-        node, component, size = (frozen(column(records, name)) for name in columns)
+        node, component = frozen(column(records, "node")), frozen(column(records, "component"))
         for first in range(0, len(texts), _RECORDS_AT_ONCE):
             rows = slice(first, first + _RECORDS_AT_ONCE)
             tokens, offsets, weights = self.view(texts[rows], self.rarity)
             scratch = cosine, to_beat, np.empty(len(tokens), np.uint32), np.empty(len(self.nodes) + 1, np.uint32)
             vectors = offsets, self._places.of(tokens), weights
-            _scan(self.postings, queries, vectors, (node[rows], component[rows], size[rows]), scratch, best)
+            _scan(self.postings, frozen(self.components), vectors, (node[rows], component[rows]), scratch, best)
         return best.hits(self.nodes ^ salt(0, self.view.__name__).view(np.int64), self.nodes)
 
 

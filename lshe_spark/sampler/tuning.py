@@ -4,8 +4,7 @@ Both recall and cost come from the curve 1 - (1 - J^K)^L, not from trying hash f
 choice does not flatter the p that is measured afterwards.
 """
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -13,23 +12,24 @@ import pyarrow as pa
 
 from lshe_spark.core.arrays import Array, Places
 from lshe_spark.core.kernels import kernel
-from lshe_spark.core.tuned import RECALL_FOR_BUDGET, RECALL_WORTH_HAVING
+from lshe_spark.core.tuned import PRICE_IN_LARGE_TABLE, PRICE_IN_SMALL_TABLE
 from lshe_spark.records.rarity import Rarity
 from lshe_spark.records.shingles import shingle
 from lshe_spark.records.weighted_sets import Weighted, shared_weights, weigh
 from lshe_spark.sampler.bands import WINDOW
+from lshe_spark.sampler.choice import CharacterBands
 
 SHINGLE_LENGTHS = (2, 3, 4)
 WEIGHTINGS = ("none", "rarity")
 HASHES_PER_BAND = (1, 2, 3, 4, 5, 6, 7, 8, 10, 12, 16)
-BANDS = (1, 2, 3, 4, 6, 8, 12, 16, 20, 24, 28, 32, 40, 48, 56, 64)
+BANDS = (0, 1, 2, 3, 4, 6, 8, 12, 16, 20, 24, 28, 32, 40, 48, 56, 64)
 
 _QUERIES = 400  # records compared with the whole sample to learn how alike strangers are
 _COMPARED_SHINGLES = 1_000_000  # caps that comparison for long records
 _BINS = 200
 _QUANTILES = np.linspace(0.005, 0.995, 100)
 _SMALL, _LARGE = 60_000, 300_000  # records
-_PAIRS_PER_BAND = 0.2  # shuffling a band key costs about a fifth of scoring a pair
+KEY_COST = 0.2  # shuffling a band key costs about a fifth of scoring a pair
 
 
 class Shingling(NamedTuple):
@@ -37,18 +37,14 @@ class Shingling(NamedTuple):
     weighting: str
 
 
-@dataclass(frozen=True)
-class Choice:
-    shingle_length: int
-    weighting: str
-    hashes_per_band: int
-    bands: int
-    expected_recall: float
-    expected_pairs_per_record: float
+class Forecast(NamedTuple):
+    bands: CharacterBands
+    recall: float
+    pairs_per_record: float
 
     @property
-    def sampler(self) -> tuple[int, str, int, int]:
-        return self.shingle_length, self.weighting, self.hashes_per_band, self.bands
+    def cost(self) -> float:
+        return self.pairs_per_record + KEY_COST * self.bands.bands
 
 
 def rarity_for(shingling: Shingling, sample: pa.Array) -> Rarity | None:
@@ -57,12 +53,18 @@ def rarity_for(shingling: Shingling, sample: pa.Array) -> Rarity | None:
     return Rarity.count([shingle(sample, shingling.length).tokens], len(sample))
 
 
-def match_similarities(shingling: Shingling, rarity: Rarity | None, left: pa.Array, right: pa.Array) -> Array:
-    """Return quantiles of the Jaccard similarity of matching pairs."""
+def jaccard(shingling: Shingling, rarity: Rarity | None, left: pa.Array, right: pa.Array) -> Array:
+    """Return the Jaccard similarity of each pair of texts."""
     sets = weigh(shingle(pa.concat_arrays([left, right]), shingling.length), rarity)
     rows = np.arange(len(left))
     shared, (one, other) = shared_weights(sets, rows, rows + len(left)), np.split(sets.totals, 2)
-    return np.round(np.quantile(shared / np.maximum(one + other - shared, 1e-9), _QUANTILES), 4)
+    return np.round(shared / np.maximum(one + other - shared, 1e-9), 4)
+
+
+def weighted_quantiles(values: Array, weights: Array) -> Array:
+    order = np.argsort(values, kind="stable")
+    below = np.round(np.cumsum(weights[order]), 9)
+    return values[order][np.searchsorted(below, _QUANTILES * below[-1])]
 
 
 @kernel
@@ -100,13 +102,14 @@ def neighbour_counts(shingling: Shingling, rarity: Rarity | None, sample: pa.Arr
 
 def forecast(
     shingling: Shingling, matches: Array, neighbours: Array, hashes_per_band: Sequence[int], bands: Sequence[int]
-) -> list[Choice]:
+) -> list[Forecast]:
+    """Return the recall and the cost of each K with each L, from the similarities of `matches` and `neighbours`."""
     similarity = np.arange(_BINS + 1) / _BINS
     query, cell = np.nonzero(neighbours)
     share = neighbours[query, cell] / len(neighbours) / 2
     # Labelled matches are few and may be the easy ones, so hedge with the same matches made less alike.
     hedged = np.concatenate([matches, matches * 0.8, matches[::2] * 0.5])
-    choices = []
+    forecasts = []
     for hashes in hashes_per_band:
         # In a crowded bucket a record is paired with only some of the others.
         paired = np.minimum(1 - 1e-9, 2 * WINDOW / np.maximum(neighbours @ similarity**hashes, 1e-9))
@@ -114,33 +117,26 @@ def forecast(
         match_missed = np.log1p(-np.sort(paired)[len(paired) // 32 :: -(-len(paired) // 16), None] * hedged**hashes)
         for count in bands:
             recall, pairs = 1 - np.exp(count * match_missed).mean(), -share @ np.expm1(count * neighbour_missed)
-            choices.append(Choice(*shingling, hashes, count, round(float(recall), 4), round(float(pairs), 3)))
-    return choices
+            figures = round(float(recall), 4), round(float(pairs), 3)
+            forecasts.append(Forecast(CharacterBands(*shingling, hashes, count), *figures))
+    return forecasts
 
 
-def _largeness(records: float) -> float:
-    """Return a number from 0 for a small table to 1 for a large one."""
-    return float(np.clip((records - _SMALL) / (_LARGE - _SMALL), 0, 1))
+def price_of_pairs(records: int, pairs_per_record: float) -> float:
+    """Return the recall that one more pair for each record must buy.
 
-
-def _cost(choice: Choice) -> float:
-    return choice.expected_pairs_per_record + _PAIRS_PER_BAND * choice.bands
-
-
-def choose(choices: Sequence[Choice], pairs_per_record: float, records: int) -> Choice:
-    """Return the cheapest of the best choices within the budget, or the one with fewest pairs if none is within it.
-
-    In a large table, where time matters, each pair spent must also earn its share of RECALL_FOR_BUDGET.
+    Time matters in a large table, and hardly in a small one. A larger budget than the usual 30 lowers the price.
     """
-    affordable = [each for each in choices if each.expected_pairs_per_record <= pairs_per_record]
+    price = np.interp(records, (_SMALL, _LARGE), (PRICE_IN_SMALL_TABLE, PRICE_IN_LARGE_TABLE))
+    return float(price) * 30 / pairs_per_record
+
+
+def choose(forecasts: Sequence[Forecast], at_stake: float, price: float, budget: float) -> Forecast:
+    """Return the bands whose recall is worth most beyond its price, or those with fewest pairs if none is in budget.
+
+    `at_stake` is the share of all the matches that the forecasts are about.
+    """
+    affordable = [each for each in forecasts if each.pairs_per_record <= budget]
     if not affordable:
-        return min(choices, key=lambda each: (each.expected_pairs_per_record, -each.expected_recall))
-    price = RECALL_FOR_BUDGET / pairs_per_record * _largeness(records)
-    worth = {each: each.expected_recall - price * _cost(each) for each in affordable}
-    enough = max(worth.values()) - RECALL_WORTH_HAVING
-    return min((each for each in affordable if worth[each] >= enough), key=_cost)
-
-
-def nearest_similarities(known: Mapping[Shingling, Array], wanted: Shingling) -> Array:
-    """Return the matches' similarities under the closest shingling that a stored model knows."""
-    return known[min(known, key=lambda each: (each.weighting != wanted.weighting, abs(each.length - wanted.length)))]
+        return min(forecasts, key=lambda each: (each.pairs_per_record, -each.recall))
+    return max(affordable, key=lambda each: round(at_stake * each.recall - price * each.cost, 9))

@@ -1,4 +1,4 @@
-"""Two ways to see records as unit vectors, for the probe's search. Each finds matches that the other misses."""
+"""Two ways to see records as unit vectors, for the search for neighbours. Each finds matches that the other misses."""
 
 from collections.abc import Callable
 from dataclasses import dataclass

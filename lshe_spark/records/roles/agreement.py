@@ -26,7 +26,7 @@ _LONG_CODE = 6  # characters, from which one edit is more likely a typo than ano
 _CLOSE_NUMBERS = 0.005  # the relative difference within which two measurements agree
 _PHRASE, _LONG_TEXT = 2.5, 5  # words, on average
 _STOCK_WORD = 0.1  # the share of values from which a word is too common to tell two of them apart
-_NUMBER = re.compile(r"\d+")
+_NUMBER = re.compile(r"\d+(?:[a-z]\b)?")  # with its letter, as in flat 1a
 _GENERATION = 15  # years between the quartiles
 _INFORMATIVE = 3.5  # nats, which is as much as 33 equally common values have
 

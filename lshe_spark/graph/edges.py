@@ -1,0 +1,32 @@
+"""Score the candidate pairs on the executors, and keep those that could be matches."""
+
+from functools import partial
+
+import numpy as np
+import pyarrow as pa
+
+from lshe_spark.core.arrays import column
+from lshe_spark.core.pairs import SCORED
+from lshe_spark.engines.seam import Frame
+from lshe_spark.matcher.prefilter import Screen
+from lshe_spark.matcher.svm import Matcher
+from lshe_spark.records.stage import Table
+from lshe_spark.sampler.candidates import Candidates
+
+SCREENED_FROM = 300_000  # candidates; with fewer, fitting the screen costs more than it saves
+
+
+def _edges(matcher: Matcher, screen: Screen | None, floor: float, pairs: pa.Table) -> pa.Table:
+    scored = matcher.score_pairs(pairs.filter(screen.passes(pairs)) if screen else pairs)
+    return scored.filter(np.greater(column(scored, "score"), floor))
+
+
+def find_edges(table: Table, candidates: Candidates, matcher: Matcher, floor: float) -> Frame:
+    """Return SCORED rows for the candidates that score over the `floor`.
+
+    Where there are many, a cheap imitation of the matcher rejects most of them first.
+    """
+    screen = None
+    if candidates.count > SCREENED_FROM:
+        screen = Screen.fit(candidates.sample, column(matcher.score_pairs(candidates.sample), "score"))
+    return table.with_texts(candidates.pairs).map(partial(_edges, matcher, screen, floor), SCORED)

@@ -1,0 +1,69 @@
+"""Draw the candidate pairs, and a sample of them for the driver."""
+
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+import pyarrow as pa
+
+from lshe_spark.core.arrays import Array, column
+from lshe_spark.core.hashing import draws, keys_of, salt
+from lshe_spark.core.pairs import PAIRS
+from lshe_spark.core.samples import pairs_drawn
+from lshe_spark.engines.seam import Frame
+from lshe_spark.labels.labelled_pairs import Labels
+from lshe_spark.records.stage import Table
+from lshe_spark.sampler import tuning
+from lshe_spark.sampler.bands import KEYS, Sampler, bucket_pairs
+from lshe_spark.sampler.blocks import neighbour_pairs
+from lshe_spark.sampler.choice import CharacterBands, Choice
+
+# The driver's sample of candidates, on which the matcher goes on training.
+SAMPLE_PAIRS = 20_000
+SAMPLE_CHARACTERS = 15_000_000
+OWN_WINDOW = 50  # the window in a block of --block-on, whose author expects all its pairs to be compared
+
+
+@dataclass(frozen=True, eq=False)
+class Candidates:
+    """`pairs` has the `count` candidates, and `sample` some random ones, in a random order and with their texts.
+
+    `labelled` has the keys of the candidates among the labels that the user brought.
+    """
+
+    choice: Choice
+    pairs: Frame
+    count: int
+    sample: pa.Table
+    labelled: Array
+
+
+def sampler_of(table: Table, characters: CharacterBands, value_bands: tuple[tuple[str, ...], ...], seed: int) -> Sampler:
+    shingling = tuning.Shingling(characters.shingle_length, characters.weighting)
+    rarity = tuning.rarity_for(shingling, table.sample) if characters.bands else None
+    places = [tuple(map(table.columns.index, band)) for band in value_bands]
+    return Sampler(characters.shingle_length, characters.hashes_per_band, characters.bands, rarity, seed, places)
+
+
+def candidate_pairs(table: Table, choice: Choice, own_keys: Frame | None) -> Frame:
+    """Return each candidate pair once. `own_keys` has KEYS rows for the user's own blocking rules."""
+    sampler = sampler_of(table, choice.characters, choice.value_bands, choice.seed)
+    keys = table.records.select("node", "text").map(sampler.band_keys, KEYS)
+    pairs = keys.map_groups("key", bucket_pairs, PAIRS, lone=False)
+    if choice.neighbours:
+        pairs = pairs.union(neighbour_pairs(table.records, table.size, table.rarity, choice.seed))
+    if own_keys is not None:
+        pairs = pairs.union(own_keys.map_groups("key", partial(bucket_pairs, window=OWN_WINDOW), PAIRS, lone=False))
+    return pairs.distinct()
+
+
+def draw_candidates(table: Table, choice: Choice, own_keys: Frame | None, labels: Labels) -> Candidates:
+    pairs = candidate_pairs(table, choice, own_keys).keep()
+    count, state = pairs.count(), salt(choice.seed, "candidates")
+    share = min(SAMPLE_PAIRS, SAMPLE_CHARACTERS / (2 * table.mean_length)) / max(count, 1)
+    drawn = pairs.map(partial(pairs_drawn, share, state, labels.keys), PAIRS).collect()
+    lots = draws(keys_of(drawn), state)
+    sample = drawn.take(np.argsort(lots)[: (lots < share).sum()])
+    left, right = column(sample, "left"), column(sample, "right")
+    sample = table.with_labelled(np.union1d(left, right)).labelled_pairs(left, right)
+    return Candidates(choice, pairs, count, sample, np.intersect1d(labels.keys, keys_of(drawn)))
