@@ -16,4 +16,4 @@ if __name__ == "__main__":
         import_module(name)
     pair_keys(np.zeros(1, np.int64), np.zeros(1, np.int64))  # numba sets itself up at its first kernel
     gc.freeze()
-    manager()  # type: ignore[no-untyped-call]
+    manager()

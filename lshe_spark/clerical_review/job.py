@@ -17,6 +17,7 @@ from lshe_spark.clerical_review.sheet_writer import Question
 from lshe_spark.clerical_review.shown_records import shown_records
 from lshe_spark.core import limits
 from lshe_spark.core.errors import InputError
+from lshe_spark.core.notices import Notice
 from lshe_spark.core.progress import Progress
 from lshe_spark.core.settings import Settings
 from lshe_spark.engines.files import is_uri
@@ -158,7 +159,7 @@ def run_round(
             write_sheet(out, inputs.columns, questions, answers.table.roles.summary)
             result = result_of(engine, inputs, evidence, settings)
         advice = _advice(records, settings, evidence, out, size, len(drawn), audit, reviewer)
-    warnings = list(answers.warnings)
+    warnings: list[Notice | str] = list(answers.warnings)
     if not result.trusted and len(answers.labels.match):
         warnings.append(result.warnings[0].split(". ")[0] + ".")  # the cause alone, since the cure is to carry on
     else:
@@ -174,5 +175,5 @@ def run_round(
         matches=matches,
         result=result if result.trusted else None,
         advice=advice,
-        warnings=tuple(warnings),
+        warnings=tuple(map(str, warnings)),
     )

@@ -7,6 +7,7 @@ import os
 import pkgutil
 import sys
 import typing
+import warnings
 from collections.abc import Sequence
 from importlib import import_module
 
@@ -45,6 +46,8 @@ def main(arguments: Sequence[str] | None = None) -> None:
     gc.set_threshold(100_000)
     atexit.register(gc.freeze)
     _never_fail_to_print()
+    # Spark says so at every stage, although no row passes through pandas.
+    warnings.filterwarnings("ignore", "PySpark does not yet fully support pandas", FutureWarning)
     try:
         # On Windows, click would turn the * of --no-repeats into file names. The readers expand globs themselves.
         lshe.main(arguments, prog_name="lshe", standalone_mode=False, windows_expand_args=False)

@@ -10,6 +10,7 @@ from pathlib import Path
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from lshe_spark.core.notices import Notice
 from lshe_spark.core.threads import cores, in_threads
 from lshe_spark.engines.arrow_tables import (
     Directory,
@@ -140,7 +141,7 @@ class LocalEngine:
     components_engine = "single-task"
 
     def __init__(self) -> None:
-        self.warnings: list[str] = []
+        self.warnings: list[Notice] = []
 
     def computing(self) -> AbstractContextManager[object]:
         return nullcontext()

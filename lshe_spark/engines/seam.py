@@ -8,6 +8,7 @@ import numpy as np
 import pyarrow as pa
 
 from lshe_spark.core.arrays import Array, column, distinct_hashes, run_starts
+from lshe_spark.core.notices import Notice
 from lshe_spark.core.pairs import label_components
 
 # Must be picklable, and its output must not depend on how the rows are batched. It never sees an empty batch.
@@ -66,7 +67,7 @@ class Frame(Protocol):
 class Engine(Protocol):
     name: str
     components_engine: str
-    warnings: list[str]
+    warnings: list[Notice]
 
     def computing(self) -> AbstractContextManager[object]:
         """Put the engine's own settings in force for a block of work, and restore the caller's afterwards."""

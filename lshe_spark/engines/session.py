@@ -105,7 +105,7 @@ def _start(master: str | None) -> "SparkSession":
         raise LsheError(f"Spark did not start ({first_line(failure)}). Check --master.") from failure
 
 
-def lost_defaults(spark: "SparkSession") -> list[str]:
+def lost_defaults(spark: "SparkSession") -> list[Notice]:
     """Return a warning if --properties-file has hidden the site's master, so that the job is not on the cluster."""
     if not (under_spark_submit() and is_classic(spark) and spark.sparkContext.master == "local[*]"):
         return []

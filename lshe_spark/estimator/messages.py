@@ -223,11 +223,6 @@ def likely_slips(places: Sequence[str]) -> Notice:
     )
 
 
-def stored_doubt(doubt: str) -> Notice:
-    """Return a reason for distrust that a model holds. One that was read from a model's file has no code of its own."""
-    return doubt if isinstance(doubt, Notice) else Notice("model_not_trusted", doubt)
-
-
 def too_few_cards(cards: int, fewest: int) -> Notice:
     return Notice(
         "too_few_cards",

@@ -68,7 +68,7 @@ def paper_count(matching: Matching) -> Count:
         interval=(estimate - NORMAL_95 * error, estimate + NORMAL_95 * error),
         standard_errors={"sampler": error},
         assumptions=messages.PAPER_ASSUMPTIONS,
-        distrust=tuple(map(messages.stored_doubt, distrust)),
+        distrust=tuple(distrust),
         remarks=(messages.PAPER_INTERVAL,),
     )
     return finished(count, records)

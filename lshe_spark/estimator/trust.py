@@ -89,7 +89,7 @@ def reasons_for_distrust(evidence: Evidence) -> list[Notice]:
         reasons.append(messages.SWAPPED)
     reasons += contrary_answers(evidence.answers.table, votes.left, votes.right, votes.yes > votes.no)
     if not is_measured(evidence):
-        reasons += map(messages.stored_doubt, evidence.model.training.doubts)
+        reasons += evidence.model.training.doubts
         reasons += _correction_too_large(sum(sizes.values()), assessment.count.estimate)
     if assessment.effective_draws < _FEWEST_EFFECTIVE_DRAWS:
         reasons.append(messages.CURVE_UNSETTLED)

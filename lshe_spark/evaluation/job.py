@@ -80,7 +80,7 @@ def evaluate(records: Any, plan: Plan, settings: Settings) -> Evaluation:
         entities=truth.entities,
         true_pairs=truth.true_pairs,
         columns=table.columns,
-        warnings=tuple(inputs.warnings),
+        warnings=tuple(map(str, inputs.warnings)),
         plan=plan,
         engine=engine.name,
         version=__version__,

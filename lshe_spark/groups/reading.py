@@ -60,7 +60,7 @@ def _no_repeats(named: Sequence[str], lists: Sequence[str]) -> int:
     return sum(1 << place for place, name in enumerate(lists) if name in found)
 
 
-def _date_warnings(key: GroupKey, states: Array, counts: Array, gaps: int) -> list[str]:
+def _date_warnings(key: GroupKey, states: Array, counts: Array, gaps: int) -> list[Notice]:
     """Refuse or warn of values that give no period. `gaps` counts the records that the key left without one."""
     if ambiguous := counts[states == values.AMBIGUOUS].sum():
         raise InputError(
@@ -75,7 +75,7 @@ def _date_warnings(key: GroupKey, states: Array, counts: Array, gaps: int) -> li
     return [Notice("group_values_not_dates", f"{warning} {cure}.")] if undated else []
 
 
-def _groups(rows: Frame, keys: Sequence[GroupKey]) -> tuple[dict[int, tuple[str | None, ...]], list[str]]:
+def _groups(rows: Frame, keys: Sequence[GroupKey]) -> tuple[dict[int, tuple[str | None, ...]], list[Notice]]:
     """Return each group's values by its hash, and any warnings. `rows` is in `keyed_schema`."""
     if (groups := rows.select("key").distinct().count()) > limits.GROUPS:
         raise InputError(

@@ -41,7 +41,7 @@ class Layout:
     columns: tuple[str, ...]
     picks: dict[str, dict[str, str]]
     by: tuple[GroupKey, ...] = ()
-    warnings: tuple[str, ...] = ()
+    warnings: tuple[Notice, ...] = ()
     must_agree: tuple[str, ...] = ()
 
     @property

@@ -55,7 +55,7 @@ def numbered(source: Source, seen: Counter[str], before: int = 0) -> Iterator[pa
     seen.update(source.noticed)
 
 
-def remarks(where: str, seen: Mapping[str, int], ids_are_row_numbers: bool) -> list[str]:
+def remarks(where: str, seen: Mapping[str, int], ids_are_row_numbers: bool) -> list[Notice]:
     """Return warnings about what was read but may not be what the user meant."""
     found = {}
     if seen.get("ends_in_total"):

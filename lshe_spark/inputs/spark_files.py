@@ -92,7 +92,7 @@ def _survey_files(options: ReadOptions, batches: Batches) -> Batches:
                 source, seen = open_file(copy, options), Counter[str]()
                 for _ in numbered(source, seen):
                     pass
-            notices = [(each.code, each) for each in source.warnings]
+            notices = [(each.code, each.message) for each in source.warnings]
             yield _reply([path, source.names, source.described, notices, seen])
         except InputError as failure:
             yield _reply(str(failure))

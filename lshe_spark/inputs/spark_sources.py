@@ -39,7 +39,7 @@ class SparkSource:
     rows: DataFrame
     described: dict[str, Any]
     single_file: bool = False
-    warnings: tuple[str, ...] = ()
+    warnings: tuple[Notice, ...] = ()
     seen: Counter[str] = field(default_factory=Counter)
 
     def picked(self, picks: Mapping[str, str], in_session_zone: Collection[str]) -> DataFrame:
@@ -146,7 +146,7 @@ def _parquet(spark: SparkSession, location: str, files: dict[str, int], single_f
     return _typed(reader.option("basePath", base).parquet(*map(literal, files)), "parquet")
 
 
-def _unread_partitions(location: str, files: dict[str, int], names: list[str]) -> list[str]:
+def _unread_partitions(location: str, files: dict[str, int], names: list[str]) -> list[Notice]:
     keys = {key for path in files for key in re.findall(r"/([^/=]+)=[^/]*(?=/)", path)}
     if lost := sorted(key for key in keys if key not in names and f"/{key}=" not in location):
         text = (

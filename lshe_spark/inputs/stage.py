@@ -10,6 +10,7 @@ import pyarrow as pa
 
 from lshe_spark.core.cells import as_ids, as_local_time
 from lshe_spark.core.errors import InputError
+from lshe_spark.core.notices import Notice
 from lshe_spark.core.settings import Settings
 from lshe_spark.engines.files import literal
 from lshe_spark.engines.paths import file_uri
@@ -52,7 +53,7 @@ class Opened:
         columns = zip(self.source.names, batch[:SAMPLED_ROWS].columns, strict=False)
         return {name: as_ids(values).to_pylist() for name, values in columns}
 
-    def warnings(self, ids_are_row_numbers: bool) -> list[str]:
+    def warnings(self, ids_are_row_numbers: bool) -> list[Notice]:
         return [*self.source.warnings, *remarks(self.given.location or "the table", self.seen, ids_are_row_numbers)]
 
 

@@ -38,8 +38,8 @@ class Answers:
     audit: Sequence[Row]
     asked: Array
     fingerprint: str
-    warnings: Sequence[str]
-    unused: Sequence[str]
+    warnings: Sequence[Notice]
+    unused: Sequence[Notice]
     distrust: Sequence[Notice] = ()
     cards: Cards = Cards()
     set_aside: Sequence[int] = ()

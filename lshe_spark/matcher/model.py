@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from lshe_spark.core.arrays import Array
+from lshe_spark.core.notices import Notice
 from lshe_spark.matcher.coordinates import Coordinates
 from lshe_spark.matcher.drift import Profile
 from lshe_spark.records.cleaning.rules import Normalisation
@@ -39,7 +40,7 @@ class Training:
     non_match_scores: list[int]
     field_importance: dict[str, float]
     by_review: bool
-    doubts: tuple[str, ...] = ()
+    doubts: tuple[Notice, ...] = ()
     lenient_share: float = 1.0
 
 

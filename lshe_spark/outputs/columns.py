@@ -39,4 +39,4 @@ def with_both_counts(result: Result, roles: Roles, other_count: Count) -> Result
         "you mean with --columns, or let the first questions of lshe review settle it.",
     )
     columns: Columns = {**result.columns, "disputed": list(roles.disputed), "readings": readings}
-    return replace(result, columns=columns, warnings=(*result.warnings, notice))
+    return replace(result, columns=columns, notices=(*result.notices, notice))

@@ -56,7 +56,7 @@ def _with_overlap(result: Result, sources: Sources, marks: Marks, counts: Counts
         draws_table, [key.name for key in marks.by], marks.values, marks.lists, counts.pattern_draws(OVERLAP_DRAWS)
     )
     sources["draws"] = OVERLAP_DRAWS
-    return replace(result, sources=sources, warnings=(*result.warnings, *warnings), _overlap_draws=draws)
+    return replace(result, sources=sources, notices=(*result.notices, *warnings), _overlap_draws=draws)
 
 
 def with_groups(result: Result, count: Count, table: Table, records: Frame, evidence: Evidence | None) -> Result:
@@ -65,7 +65,7 @@ def with_groups(result: Result, count: Count, table: Table, records: Frame, evid
         return result
     if not table.size:
         return replace(result, groups=[] if marks.by else None)
-    result = replace(result, warnings=(*result.warnings, *marks.warnings))
+    result = replace(result, notices=(*result.notices, *marks.warnings))
     counts = count_groups(table, records, evidence, count, result.seed)
     if marks.by:
         periods = {key.name: key.period for key in marks.by if key.period}

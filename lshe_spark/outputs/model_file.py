@@ -8,6 +8,7 @@ from pydantic import TypeAdapter
 
 from lshe_spark.core.arrays import Array
 from lshe_spark.core.errors import InputError
+from lshe_spark.core.notices import Notice
 from lshe_spark.engines.documents import DamagedError, read_document
 from lshe_spark.engines.files import place
 from lshe_spark.estimator import curve
@@ -45,7 +46,7 @@ def model_document(model: Model) -> dict[str, Any]:
         "calibration": {name: each.tolist() for name, each in vars(model.calibration).items()}
         if model.calibration
         else None,
-        "training": asdict(model.training),
+        "training": {**asdict(model.training), "doubts": list(map(str, model.training.doubts))},
         "match_similarities": [
             {**shingling._asdict(), "quantiles": values.tolist()}
             for shingling, values in model.match_similarities.items()
@@ -108,6 +109,7 @@ def _weights(document: dict[str, Any], roles: Roles | None) -> Array:
 
 def _model(document: dict[str, Any]) -> Model:
     roles = _roles(document)
+    doubts = tuple(Notice("model_not_trusted", each) for each in document["training"]["doubts"])
     model = Model(
         columns=tuple(document["columns"]),
         weights=_weights(document, roles),
@@ -120,7 +122,7 @@ def _model(document: dict[str, Any]) -> Model:
             Shingling(each["length"], each["weighting"]): np.array(each["quantiles"], dtype=np.float64)
             for each in document["match_similarities"]
         },
-        training=Training(**{**document["training"], "doubts": tuple(document["training"]["doubts"])}),
+        training=Training(**{**document["training"], "doubts": doubts}),
         calibration=_first_calibration(document)
         if document["format_version"] == 1
         else _calibration(document["calibration"]),

@@ -39,7 +39,7 @@ def summarise_without_pairs(count: Count, answers: Answers, engine: Engine, sett
         standard_error=count.standard_error,
         interval=count.interval,
         trusted=count.trusted,
-        warnings=(*count.distrust, *answers.warnings),
+        notices=(*count.distrust, *answers.warnings),
         estimator=settings.estimator,
         uncertainty={
             "standard_errors": {},

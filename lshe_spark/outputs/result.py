@@ -34,7 +34,7 @@ class Result:
     standard_error: float
     interval: tuple[float, float]
     trusted: bool
-    warnings: tuple[str, ...]
+    notices: tuple[Notice, ...]
     estimator: str
     uncertainty: Uncertainty
     lshe: "PaperEstimate | None"
@@ -67,9 +67,9 @@ class Result:
     _explain: Callable[["Result", Any, Any], Any] | None = field(default=None, compare=False, repr=False)
 
     @property
-    def notices(self) -> tuple[Notice, ...]:
-        """The warnings, each with a `code` that stays the same from one release to the next."""
-        return tuple(each if isinstance(each, Notice) else Notice("other", each) for each in self.warnings)
+    def warnings(self) -> tuple[str, ...]:
+        """The messages of the `notices`."""
+        return tuple(each.message for each in self.notices)
 
     def to_dict(self) -> dict[str, Any]:
         """Return the object that --json prints."""
@@ -80,8 +80,8 @@ class Result:
             "schema_version": self.schema_version,
             **fields,
             "interval": list(self.interval),
-            "warnings": list(map(str, self.warnings)),
-            "notices": [{"code": each.code, "message": str(each)} for each in self.notices],
+            "warnings": list(self.warnings),
+            "notices": list(map(asdict, self.notices)),
             "component_sizes": {str(size): count for size, count in self.component_sizes.items()},
         }
 

@@ -132,7 +132,7 @@ def _result(count: Count, matching: Matching, remarks: list[Notice], engine: Eng
         standard_error=count.standard_error,
         interval=count.interval,
         trusted=count.trusted,
-        warnings=(*count.distrust, *answers.warnings, *answers.cards.warnings, *remarks),
+        notices=(*count.distrust, *answers.warnings, *answers.cards.warnings, *remarks),
         estimator=settings.estimator,
         uncertainty=_uncertainty(count),
         lshe=paper_figure(matching),

@@ -10,6 +10,7 @@ import numpy as np
 
 from lshe_spark.core.arrays import Array, column
 from lshe_spark.core.hashing import pair_keys
+from lshe_spark.core.notices import Notice
 from lshe_spark.core.settings import SHAPING, Settings
 from lshe_spark.labels.answered import messages
 from lshe_spark.labels.answered.audit_rows import usable_audit
@@ -70,7 +71,7 @@ def _contexts(inputs: Inputs, answers: Answers, rows: Sequence[Row], settings: S
 
 
 def _sorted(
-    inputs: Inputs, table: Table, fingerprint: str, rows: Sequence[Row], unused: Sequence[str], settings: Settings
+    inputs: Inputs, table: Table, fingerprint: str, rows: Sequence[Row], unused: Sequence[Notice], settings: Settings
 ) -> Answers:
     sheet, known = _merged(inputs, rows), column(table.labelled, "node")
     if table.size > 1:

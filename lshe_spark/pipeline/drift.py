@@ -73,8 +73,8 @@ def with_drift(outcome: Outcome, settings: Settings) -> Outcome:
     known = [*model.seen.header, *settings.exclude, *filter(None, parts)]
     found = drift(model.seen, replace(today, header=[name for name in today.header if not find_name(name, known)]))
     if lost := emptied(model.seen, today, model.training.field_importance):
-        result = replace(result, trusted=False, warnings=(_emptied(lost), *result.warnings))
+        result = replace(result, trusted=False, notices=(_emptied(lost), *result.notices))
     warnings = [*([_drifted(found)] if found else []), *([_old_audit(model.seen)] if model.seen.audit else [])]
     # The first warnings of an untrusted count are the reasons for that.
-    ordered = (*warnings, *result.warnings) if result.trusted else (*result.warnings, *warnings)
-    return replace(outcome, result=replace(result, drift=found, warnings=ordered))
+    ordered = (*warnings, *result.notices) if result.trusted else (*result.notices, *warnings)
+    return replace(outcome, result=replace(result, drift=found, notices=ordered))

@@ -74,7 +74,7 @@ def _checksum(claims: pa.Table) -> pa.Table:
 
 def _read_rules(
     read: Frame, layout: Layout, marks: Marks | None, rules: Normalisation, settings: Settings
-) -> tuple[Constraints, list[str]]:
+) -> tuple[Constraints, list[Notice]]:
     """Return the constraints of --must-agree and --no-repeats, and any warnings about the values that must agree."""
     no_repeats = [name for place, name in enumerate(marks.lists) if marks.no_repeats >> place & 1] if marks else []
     constraints = Constraints(layout.must_agree, no_repeats)
@@ -84,7 +84,7 @@ def _read_rules(
     parts = value_names(layout.width)[layout.width - len(layout.must_agree) :]
     names = row_schema(len(parts)).names
     rows = read.select(**dict(zip(names, ["id", *parts, *names[1 + len(parts) :]], strict=True)))
-    warnings: list[str] = []
+    warnings: list[Notice] = []
     if layout.must_agree:
         checked = check_rows(rows, layout.must_agree, settings.date_order)  # which settles the order of day and month
         rows, warnings = checked.rows, checked.warnings
@@ -147,7 +147,7 @@ def read_constraints(
     override_tables: Sequence[Named],
     checked: Checked,
     settings: Settings,
-) -> tuple[Constraints, list[str]]:
+) -> tuple[Constraints, list[Notice]]:
     """Return the table's constraints, and warnings. `read` is from `read_rows`, and `checked` has its compared part."""
     constraints, warnings = _read_rules(read, layout, marks, rules, settings)
     warnings = [each for each in warnings if each not in checked.warnings]

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
+from lshe_spark.core.notices import Notice
 from lshe_spark.core.progress import Progress
 from lshe_spark.core.settings import Settings
 from lshe_spark.engines.local import LocalEngine
@@ -55,7 +56,7 @@ class Inputs:
     sheet: LabelSheet
     reviews: Sheets
     model: Model | None
-    warnings: Sequence[str]
+    warnings: Sequence[Notice]
     described: dict[str, Any] = field(default_factory=dict)
     sources: Frame | None = None
     source_names: Sequence[str] = ()

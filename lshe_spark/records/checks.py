@@ -29,8 +29,8 @@ class Checked:
     sources: list[str]
     totals: Counter[str]
     date_orders: dict[str, dict[str, str]]
-    warnings: list[str]
-    day_numbers: dict[str, str]
+    warnings: list[Notice]
+    day_numbers: dict[str, Notice]
 
 
 Counts = dict[tuple[str, str], Counter[str]]
@@ -57,7 +57,7 @@ def _refuse(counts: Counts, totals: Counter[str], sources: Sequence[str], names:
         )
 
 
-def _date_orders(counts: Counts, names: dict[str, str], asked: str) -> tuple[dict[tuple[str, str], str], list[str]]:
+def _date_orders(counts: Counts, names: dict[str, str], asked: str) -> tuple[dict[tuple[str, str], str], list[Notice]]:
     """Return the day and month order of each (source, column) that needs one, and warnings where it is unknown.
 
     The order is the one `asked` for, or with "auto" the one that the dates show. An unknown order needs no warning
@@ -74,8 +74,11 @@ def _date_orders(counts: Counts, names: dict[str, str], asked: str) -> tuple[dic
         ):
             unsettled.add(names[column])
     warnings = [
-        f"The column {name!r} does not show whether a date such as 01/02/1990 puts the day or the month first, so "
-        "one date in two spellings may not match exactly. Set --date-order, or write the dates year first."
+        Notice(
+            "date_order_unknown",
+            f"The column {name!r} does not show whether a date such as 01/02/1990 puts the day or the month first, so "
+            "one date in two spellings may not match exactly. Set --date-order, or write the dates year first.",
+        )
         for name in sorted(unsettled)
     ]
     return orders, warnings
@@ -85,12 +88,12 @@ def _mixed(one: int, other: int) -> bool:
     return min(one, other) > _MIXED * (one + other)
 
 
-def _respelt(counts: Counts, names: dict[str, str]) -> tuple[dict[str, str], list[str]]:
+def _respelt(counts: Counts, names: dict[str, str]) -> tuple[dict[str, Notice], list[Notice]]:
     """Return warnings about columns in which one value may have two spellings.
 
     Those about day numbers come first, by column.
     """
-    day_numbers, warnings = dict[str, str](), list[str]()
+    day_numbers, warnings = dict[str, Notice](), list[Notice]()
     for column, name in names.items():
         found = sum((kinds for (_, same), kinds in counts.items() if same == column), Counter[str]())
         if _mixed(found["day_number"], sum(found[kind] for kind in DATE_KINDS)):

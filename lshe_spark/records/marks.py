@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import pyarrow as pa
 
+from lshe_spark.core.notices import Notice
 from lshe_spark.engines.seam import Frame
 from lshe_spark.inputs.layout import GroupKey
 
@@ -24,4 +25,4 @@ class Marks:
     values: Sequence[tuple[str | None, ...]]
     lists: Sequence[str]
     no_repeats: int
-    warnings: Sequence[str]
+    warnings: Sequence[Notice]

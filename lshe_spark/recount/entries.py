@@ -72,7 +72,7 @@ def entry_of(
         audited=result.audited,
         change=_change(before, result, tonight.method, measured) if before else None,
         drift=result.drift,
-        warnings=list(map(str, result.warnings)),
+        warnings=list(result.warnings),
         fingerprint=result.input["fingerprint"],
         method=tonight.method,
         settings=without_secrets({"records": config.records, **config.settings.model_dump()}),

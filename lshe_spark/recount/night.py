@@ -211,7 +211,7 @@ def _renumbering(breakdown: dict[str, int]) -> list[Notice]:
 
 
 def with_warnings(outcome: Outcome, warnings: list[Notice]) -> Outcome:
-    return replace(outcome, result=replace(outcome.result, warnings=(*outcome.result.warnings, *warnings)))
+    return replace(outcome, result=replace(outcome.result, notices=(*outcome.result.notices, *warnings)))
 
 
 def count_night(tonight: Tonight, earlier: Earlier, number: int, remember_days: float) -> Night:

@@ -101,7 +101,7 @@ def test_auto_falls_back_in_a_jvm_that_cannot_be_given_the_jars(spark):
         with pytest.raises(LsheError, match="jars on the class path"):
             SparkEngine(spark, cleanup, None, "graphframes", None)
     assert engine.components_engine == "single-task"
-    assert "cannot be added to this session" in engine.warnings[-1]
+    assert "cannot be added to this session" in engine.warnings[-1].message
 
 
 @pytest.mark.spark

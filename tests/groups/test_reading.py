@@ -24,7 +24,8 @@ def grouped(records, **settings):
         _, inputs = open_inputs(stack, records, chosen, None, Progress(True))
         sizes = Counter(inputs.marks.frame.collect()["group"].to_pylist())
     groups = [(*values, sizes[place]) for place, values in enumerate(inputs.marks.values)]
-    return groups, [*inputs.marks.warnings, *(each for each in inputs.warnings if "--by" in each)], inputs.columns
+    notices = [*inputs.marks.warnings, *(each for each in inputs.warnings if "--by" in each.message)]
+    return groups, list(map(str, notices)), inputs.columns
 
 
 def test_spellings_that_normalise_alike_are_one_group_and_gaps_another():

@@ -67,7 +67,7 @@ def test_a_pair_labelled_both_ways_is_left_out_and_all_its_rows_are_named():
     merged = merge_labels([("a", sheet((1, 2, 1), (3, 4, 0), (1, 2, 1))), ("b", sheet((2, 1, 0)))])
     assert cite_rows(merged.ids) == "row 2 of a"
     (warning,) = merged.warnings
-    assert "rows 1, 3 of a and row 1 of b." in warning
+    assert "rows 1, 3 of a and row 1 of b." in warning.message
 
 
 def test_a_non_match_inside_a_chain_of_matches_is_named_with_the_whole_chain():
@@ -75,13 +75,14 @@ def test_a_non_match_inside_a_chain_of_matches_is_named_with_the_whole_chain():
     merged = merge_labels([("a", first), ("b", second)])
     assert merged.labels.match.tolist() == [True] * 4
     (warning,) = merged.warnings
-    assert "row 4 of a contradicts the chain of matches in rows 1, 3 of a and rows 1, 2 of b." in warning
+    assert "row 4 of a contradicts the chain of matches in rows 1, 3 of a and rows 1, 2 of b." in warning.message
 
 
 def test_no_row_goes_unnamed_among_many_contradictions():
     triangles = [row for at in range(0, 90, 3) for row in ((at, at + 1, 1), (at + 1, at + 2, 1), (at, at + 2, 0))]
     warnings = merge_labels([("file", sheet(*triangles))]).warnings
-    named = [row for rows in re.findall(r"rows? ([\d, ]+) of", " ".join(warnings)) for row in rows.split(",")]
+    text = " ".join(map(str, warnings))
+    named = [row for rows in re.findall(r"rows? ([\d, ]+) of", text) for row in rows.split(",")]
     assert sorted(map(int, named)) == list(range(1, 91))
 
 

@@ -102,7 +102,9 @@ def test_second_ids_are_noticed_and_the_examples_are_true_ones(seed):
         members[-1]["entity_id"] += "7"
     (reason,) = answers_for(rows).distrust
     assert reason.code == "second_entity_ids"
-    assert [truth[one] == truth[other] for one, other in re.findall(r"'(\d+)' and '(\d+)'", reason)] == [True] * 3
+    assert [truth[one] == truth[other] for one, other in re.findall(r"'(\d+)' and '(\d+)'", reason.message)] == [
+        True
+    ] * 3
 
 
 @pytest.mark.parametrize("seed", SEEDS)
@@ -113,7 +115,8 @@ def test_ids_shared_by_strangers_are_noticed_without_quoting_a_value(seed):
         one["entity_id"] = other["entity_id"]
     (reason,) = answers_for(rows).distrust
     assert reason.code == "shared_entity_ids"
-    assert not any(row[name] in reason for row in singles[:30] for name in ("entity_id", *FIELDS) if len(row[name]) > 4)
+    values = [row[name] for row in singles[:30] for name in ("entity_id", *FIELDS) if len(row[name]) > 4]
+    assert not any(value in reason.message for value in values)
 
 
 def test_labels_about_renumbered_rows_withhold_trust_from_the_count_and_from_its_model(people, people_result, tmp_path):
@@ -121,7 +124,7 @@ def test_labels_about_renumbered_rows_withhold_trust_from_the_count_and_from_its
     renumbered = people.records.set_column(0, "record_id", pa.array([*ids[:600], *ids[601:], ids[600]]))
     result = people.estimate(renumbered, out=tmp_path, engine="local")
     assert (people_result.trusted, result.trusted) == (True, False)
-    assert result.warnings[0].code == "unalike_matches"
+    assert result.notices[0].code == "unalike_matches"
     later = estimate(renumbered, model=tmp_path, id_column="record_id", quiet=True, engine="local")
     assert not later.trusted
 
@@ -132,4 +135,4 @@ def test_a_good_file_does_not_hide_a_bad_one():
     good = pa.table({name: [row[name] for row in rows[:1000]] for name in ("record_id", "entity_id")})
     bad = pa.table({"left_id": range(1000, 1012), "right_id": range(1100, 1112), "label": [1] * 12})
     (reason,) = answers_for(rows, labels=[good, bad], exclude="entity_id").distrust
-    assert reason.startswith("In labels table 2,")
+    assert reason.message.startswith("In labels table 2,")

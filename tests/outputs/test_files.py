@@ -8,6 +8,7 @@ import pyarrow.parquet as pq
 import pytest
 
 from lshe_spark import InputError
+from lshe_spark.core.notices import Notice
 from lshe_spark.outputs.model_file import load_model
 from lshe_spark.outputs.report import render_report
 from lshe_spark.synthetic.people import generate_people
@@ -88,7 +89,7 @@ def test_the_result_gives_each_records_entity(people_result, people_out):
 
 
 def test_the_card_shows_the_count_and_its_charts_and_keeps_users_text_as_text(people_result):
-    card = dataclasses.replace(people_result, warnings=("<b>name</b>",), trusted=False)._repr_html_()
+    card = dataclasses.replace(people_result, notices=(Notice("markup", "<b>name</b>"),), trusted=False)._repr_html_()
     assert f"{people_result.estimate:,.0f} entities in 800 records" in card
     assert card.count("data:image/svg+xml") == 2
     assert "Do not rely" in card

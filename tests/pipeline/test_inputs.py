@@ -46,7 +46,8 @@ def opened(records, assigned_to=None, quiet=True, stored=None, **settings):
     ids = inputs.sheet.ids.to_pydict()
     pairs = zip(ids["left_id"], ids["right_id"], inputs.sheet.labels.match, strict=True)
     labels = {(*sorted(pair), int(match)) for *pair, match in pairs}
-    return SimpleNamespace(**vars(inputs), table=table, texts=texts, labels=labels, overlap=overlap)
+    found = {**vars(inputs), "warnings": list(map(str, inputs.warnings))}
+    return SimpleNamespace(**found, table=table, texts=texts, labels=labels, overlap=overlap)
 
 
 @pytest.fixture

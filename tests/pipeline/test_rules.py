@@ -47,7 +47,7 @@ def prepared(records=FAMILY, **settings):
 
 
 def codes(result):
-    return [warning.code for warning in result.warnings]
+    return [notice.code for notice in result.notices]
 
 
 def entity_of(result):

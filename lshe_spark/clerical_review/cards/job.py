@@ -66,6 +66,6 @@ def run_card_round(
         matches=matches,
         result=result if result.trusted else None,
         advice=_advice(records, settings, out),
-        warnings=(*answers.warnings, *answers.cards.warnings),
+        warnings=tuple(map(str, (*answers.warnings, *answers.cards.warnings))),
         _unit="card",
     )

@@ -53,7 +53,7 @@ def _as_streams(batches: Iterator[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
 
 def to_arrow(rows: DataFrame) -> list[pa.Table]:
     """Collect a DataFrame as Arrow tables. Unlike DataFrame.toArrow, this works before Spark 4."""
-    packed = rows.mapInArrow(_as_streams, "rows binary").collect()  # type: ignore[arg-type]
+    packed = rows.mapInArrow(_as_streams, "rows binary").collect()
     return [pa.ipc.open_stream(bytes(row.rows)).read_all() for row in packed]
 
 

@@ -44,7 +44,7 @@ def tally_gaps(columns: Sequence[str], records: pa.Table) -> pa.Table:
     return pa.Table.from_pylist(tallies, TALLY)
 
 
-def report(rules: Normalisation, columns: Sequence[str], tally: pa.Table) -> tuple[dict[str, Any], list[str]]:
+def report(rules: Normalisation, columns: Sequence[str], tally: pa.Table) -> tuple[dict[str, Any], list[Notice]]:
     """Return what the result's `input` says of the placeholders, and the warnings about them."""
     counts, examples = Counter[str](), dict[str, str]()
     for name, records, example in zip(*tally.to_pydict().values(), strict=True):
@@ -55,7 +55,7 @@ def report(rules: Normalisation, columns: Sequence[str], tally: pa.Table) -> tup
         return f"{counted(counts[name], 'record')}, such as {example_ids([examples[name]])}"
 
     found = {name: {"records": counts[name], "example_id": examples[name]} for name in columns if counts[name]}
-    warnings: list[str] = []
+    warnings: list[Notice] = []
     if found:
         where = ", ".join(f"{name!r} ({some(name)})" for name in found)
         text = f"Placeholders were taken as gaps in {where}. Name any that is real with --real-values."

@@ -13,6 +13,7 @@ import pyarrow.compute as pc
 from lshe_spark.core.arrays import Array, find
 from lshe_spark.core.errors import InputError
 from lshe_spark.core.hashing import draws, nodes_of, salt
+from lshe_spark.core.notices import Notice
 from lshe_spark.core.settings import Settings
 from lshe_spark.engines.seam import Frame
 from lshe_spark.inputs.names import did_you_mean, find_name
@@ -41,7 +42,7 @@ class Cleaning:
     normalisation: Normalisation
     records: Frame
     described: dict[str, Any]
-    warnings: list[str]
+    warnings: list[Notice]
 
 
 def _drawn(rate: float, also: Array, rows: pa.Table) -> pa.Table:
@@ -131,7 +132,7 @@ def _learn(
     size: int,
     verdicts: Verdicts,
     choose: bool,
-) -> tuple[Normalisation, list[str]]:
+) -> tuple[Normalisation, list[Notice]]:
     """Learn day numbers, placeholders and each column's information from the `drawn` records.
 
     Return the updated rules, and a warning for each large set of records that may be true copies. `drawn` must be
@@ -189,7 +190,7 @@ def settle_normalisation(
     judged = np.union1d(verdicts.left[:_MOST_VERDICTS], verdicts.right[:_MOST_VERDICTS])
     schema = pa.schema([(name, pa.string()) for name in ("id", *value_names(len(columns)))])
     drawn = rows.map(partial(_drawn, rate, judged), schema).collect()
-    drawn, doubts = drawn.take(np.argsort(nodes_of(drawn["id"]))), list[str]()
+    drawn, doubts = drawn.take(np.argsort(nodes_of(drawn["id"]))), list[Notice]()
     if len(drawn) and stored is None:
         written = zip(columns, drawn[:_SNIFFED].columns[1:], strict=True)
         rules = replace(rules, amounts=tuple(name for name, each in written if holds_amounts(each.combine_chunks())))
