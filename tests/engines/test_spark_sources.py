@@ -52,7 +52,7 @@ def test_parquet_in_subfolders_is_not_passed_over(spark, tmp_path):
 def test_partition_columns_of_text_are_not_lost_in_silence(spark, tmp_path):
     (tmp_path / "type=x").mkdir()
     (tmp_path / "type=x" / "000000_0").write_text("id,name\n1,ann\n")
-    assert "give the columns type," in open_with_spark(spark, f"file://{tmp_path}", ReadOptions()).warnings[-1]
+    assert "give the columns type," in open_with_spark(spark, f"file://{tmp_path}", ReadOptions()).warnings[-1].message
 
 
 def test_a_delta_table_is_never_read_as_plain_parquet(spark, tmp_path):

@@ -56,7 +56,7 @@ def test_a_guessed_encoding_is_a_warning_and_can_be_set(tmp_path):
     path = tmp_path / "table.csv"
     assert read(path, TEXT.encode("cp1252"), encoding="cp1252") == ROWS
     assert open_source(path, ReadOptions(encoding="cp1252")).warnings == ()
-    assert "--encoding" in open_source(path).warnings[0]
+    assert "--encoding" in open_source(path).warnings[0].message
 
 
 NAMES = {

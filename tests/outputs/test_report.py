@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import pytest
 
+from lshe_spark.core.notices import Notice
 from lshe_spark.estimator.paper import PaperEstimate
 from lshe_spark.outputs.report import render_report
 from lshe_spark.outputs.report_tables import flattened, size_ranges, steps
@@ -142,7 +143,10 @@ def test_the_same_result_gives_the_same_page(page):
     [
         ({"trusted": False}, "Do not rely on this count"),
         ({"estimator": "paper"}, "too narrow to defend"),
-        ({"audited": False, "warnings": ("Mind.",)}, "no audit has checked it, but read the warning first"),
+        (
+            {"audited": False, "notices": (Notice("note", "Mind."),)},
+            "no audit has checked it, but read the warning first",
+        ),
     ],
 )
 def test_the_verdict_follows_the_result(changes, verdict):
