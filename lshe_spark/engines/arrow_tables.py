@@ -1,39 +1,27 @@
 """Ways to rearrange Arrow tables in memory, which both engines use."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from itertools import pairwise
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from lshe_spark.core.arrays import Array, Places, column, frozen, hash_order, may_repeat, scaled_hash
-from lshe_spark.core.kernels import kernel
-from lshe_spark.engines.seam import Predicate
+from lshe_spark.core.arrays import Places, column, hash_order, run_starts
+from lshe_spark.engines.seam import Predicate, Summary
 
 ROWS_AT_ONCE = 50_000
 _BYTES_AT_ONCE = 32 << 20  # far below the 2 GB that a column of text can hold
 
 
-@kernel
-def _sort_by_part(keys: Array, multiplier: np.uint64, ends: Array, rows: Array) -> None:
-    for row in range(len(keys)):
-        ends[scaled_hash(keys[row], multiplier, len(ends))] += np.uint32(1)
-    start = 0
-    for part in range(len(ends)):
-        ends[part], start = start, start + ends[part]
-    for row in range(len(keys)):
-        its = scaled_hash(keys[row], multiplier, len(ends))
-        rows[ends[its]] = row
-        ends[its] += np.uint32(1)
-
-
 def by_hash(table: pa.Table, key: str, parts: int, multiplier: int = 0x9E3779B97F4A7C15) -> list[pa.Table]:
+    """Split the rows into parts, by the high half of the product of their key and an odd `multiplier`."""
     if parts == 1:
         return [table]
-    ends, rows = np.zeros(parts, np.uint32), np.empty(len(table), np.uint32)
-    _sort_by_part(frozen(column(table, key)), np.uint64(multiplier), ends, rows)
-    table, bounds = pc.take(table, rows, boundscheck=False), [0, *ends.tolist()]
+    hashes = column(table, key).astype(np.uint64) * np.uint64(multiplier) >> np.uint64(32)
+    part = (hashes * np.uint64(parts) >> np.uint64(32)).view(np.int64)
+    table = pc.take(table, pc.sort_indices(part), boundscheck=False)
+    bounds = [0, *np.cumsum(np.bincount(part, minlength=parts)).tolist()]
     return [table.slice(start, stop - start) for start, stop in pairwise(bounds)]
 
 
@@ -49,10 +37,13 @@ def _wide(table: pa.Table) -> pa.Table:
 def in_key_order(table: pa.Table, key: str, lone: bool = True) -> Iterator[pa.Table]:
     """Return the rows in batches, sorted by the integer column `key`.
 
-    If `lone` is False, most rows that share their key with no other are left out.
+    If `lone` is False, the rows that share their key with no other are left out.
     """
-    wide = _wide(table if lone else table.filter(may_repeat(column(table, key))))
-    rows = hash_order(column(wide, key))
+    wide, keys = _wide(table), column(table, key)
+    rows = hash_order(keys)
+    if not lone:
+        starts = run_starts(keys[rows])
+        rows = rows[~(starts & np.roll(starts, -1))]
     return (wide.take(rows[at : at + ROWS_AT_ONCE]).cast(table.schema) for at in range(0, len(rows), ROWS_AT_ONCE))
 
 
@@ -66,6 +57,15 @@ def distinct_rows(table: pa.Table, names: Sequence[str]) -> Iterator[pa.Table]:
 
 def filtered(predicate: Predicate, rows: pa.Table) -> pa.Table:
     return rows.filter(predicate(rows))
+
+
+def noting(
+    summaries: list[Summary], function: Callable[[pa.Table], tuple[pa.Table, Summary]], rows: pa.Table
+) -> pa.Table:
+    """Return the rows that the function gives, and add the summary that it gives to `summaries`."""
+    mapped, summary = function(rows)
+    summaries.append(summary)
+    return mapped
 
 
 def joined_schema(left: pa.Schema, right: pa.Schema, key: str) -> pa.Schema:

@@ -20,9 +20,18 @@ from lshe_spark.engines.arrow_tables import (
     in_key_order,
     joined,
     joined_schema,
+    noting,
 )
 from lshe_spark.engines.parquet import write_batches
-from lshe_spark.engines.seam import ASSIGNED, BatchFunction, Frame, Predicate, regrouped, single_task_components
+from lshe_spark.engines.seam import (
+    ASSIGNED,
+    BatchFunction,
+    Frame,
+    Predicate,
+    Summary,
+    regrouped,
+    single_task_components,
+)
 from lshe_spark.engines.spill import Parts
 
 _ROWS_IN_PART, _MOST_PARTS = 25_000, 96  # before band keys multiply them
@@ -117,6 +126,16 @@ class LocalFrame:
         if kept._rows > _MOST_IN_BATCH:
             pa.default_memory_pool().release_unused()  # NumPy cannot reuse what Arrow holds back
         return kept
+
+    def summarise(self, function: Callable[[pa.Table], Summary]) -> list[Summary]:
+        batches = regrouped(self._batches(), None, _batch_rows(self._rows))
+        return list(in_threads(lambda batch: function(batch.combine_chunks()), batches))
+
+    def map_and_summarise(
+        self, function: Callable[[pa.Table], tuple[pa.Table, Summary]], schema: pa.Schema
+    ) -> tuple[Frame, list[Summary]]:
+        summaries: list[Summary] = []
+        return self.map(partial(noting, summaries, function), schema).keep(), summaries
 
     def count(self) -> int:
         return sum(map(len, self._batches()))

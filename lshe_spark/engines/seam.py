@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import AbstractContextManager
-from typing import Protocol
+from typing import Protocol, TypeVar
 
 import numpy as np
 import pyarrow as pa
@@ -14,6 +14,7 @@ from lshe_spark.core.pairs import label_components
 # Must be picklable, and its output must not depend on how the rows are batched. It never sees an empty batch.
 BatchFunction = Callable[[pa.Table], pa.Table]
 Predicate = Callable[[pa.Table], Array | pa.Array | pa.ChunkedArray]  # the same, with a boolean for each row
+Summary = TypeVar("Summary")  # anything small that can be pickled
 
 ASSIGNED = pa.schema([("node", pa.int64()), ("component", pa.int64())])
 BATCH_ROWS = 400_000  # large, because a batch of pairs shingles each of its records once
@@ -52,6 +53,14 @@ class Frame(Protocol):
 
     def keep(self) -> "Frame":
         """Compute now, and reuse the rows until the engine closes."""
+
+    def summarise(self, function: Callable[[pa.Table], Summary]) -> list[Summary]:
+        """Return what the function gives for each batch, in one pass. The caller combines them, in any order."""
+
+    def map_and_summarise(
+        self, function: Callable[[pa.Table], tuple[pa.Table, Summary]], schema: pa.Schema
+    ) -> tuple["Frame", list[Summary]]:
+        """Do `map`, `keep` and `summarise` in one pass. The function returns a batch's new rows and its summary."""
 
     def count(self) -> int: ...
 

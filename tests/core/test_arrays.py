@@ -1,4 +1,4 @@
-"""Each fast kernel against NumPy."""
+"""Sorting and finding, against NumPy and dictionaries."""
 
 import numpy as np
 import pytest
@@ -28,14 +28,14 @@ def test_sorting_and_finding_longs(kind, size):
 
 @pytest.mark.parametrize("size", [0, 1, 2, 500, 30_000])
 @pytest.mark.parametrize("kind", ["hashes", "repeats", "small", "extremes"])
-def test_the_hash_table_finds_each_longs_first_place(kind, size):
+def test_each_long_is_found_at_its_first_place(kind, size):
     keys = longs(kind, size)
     first = {key: place for place, key in reversed(list(enumerate(keys[::2].tolist())))}
-    assert Places(keys[::2]).of(keys).tolist() == [first.get(key, -1) for key in keys.tolist()]
+    for wanted in (keys, keys[::7]):  # more than there are keys, and fewer
+        assert Places(keys[::2]).of(wanted).tolist() == [first.get(key, -1) for key in wanted.tolist()]
 
 
-def test_every_long_that_repeats_is_flagged_and_few_others():
+def test_every_long_that_repeats_is_flagged_and_no_other():
     keys = longs("repeats", 30_000)
     _, place, counts = np.unique(keys, return_inverse=True, return_counts=True)
-    assert may_repeat(keys)[counts[place] > 1].all()
-    assert may_repeat(keys)[counts[place] == 1].mean() < 0.15
+    assert np.array_equal(may_repeat(keys), counts[place] > 1)

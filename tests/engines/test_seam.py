@@ -58,6 +58,9 @@ def test_the_operations(engine):
     assert rows(engine.frame([], GROUP_SIZE).map(largest_group, GROUP_SIZE)) == []
 
     assert rows(pairs.filter(lambda batch: batch["right"].to_numpy() > 1)) == [(-7, 3), (5, 2)]
+    rights = pa.schema({"right": pa.int64()})
+    kept, sizes = pairs.map_and_summarise(lambda batch: (batch.select(["right"]), len(batch)), rights)
+    assert (rows(kept), sum(sizes), sum(kept.union(kept).summarise(len))) == ([(1,), (1,), (2,), (3,)], 4, 8)
     tags = pa.table({"right": [2, 2, 9], "tags": [["a"], ["b", "c"], []]})
     assert rows(pairs.broadcast_join(tags, "right")) == [(5, 2, ["a"]), (5, 2, ["b", "c"])]
     assert rows(names.broadcast_join(tags[:1], "right", keep_unmatched=True)) == [(1, "é", None), (2, "b", ["a"])]

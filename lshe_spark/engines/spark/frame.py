@@ -3,7 +3,8 @@
 Steps wait until a shuffle or an action needs them, so a whole stage is one call of mapInArrow.
 """
 
-from collections.abc import Iterable, Iterator, Sequence
+import pickle
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cache, partial
 from pathlib import Path
@@ -19,7 +20,7 @@ from lshe_spark.core.arrays import Array
 from lshe_spark.engines.arrow_tables import filtered, joined, joined_schema
 from lshe_spark.engines.files import is_uri, shared_location
 from lshe_spark.engines.parquet import write_batches
-from lshe_spark.engines.seam import BatchFunction, Frame, Predicate
+from lshe_spark.engines.seam import BatchFunction, Frame, Predicate, Summary
 from lshe_spark.engines.spark import packets
 from lshe_spark.engines.spark.packets import PACKETS, Step
 
@@ -67,9 +68,11 @@ def part_labels(parts: int) -> list[int]:
     return sorted(np.unique(hashes % parts, return_index=True)[1].tolist())
 
 
-def measure(packed: DataFrame) -> Size:
-    totals = packed.where("count is not null").select("count", "bytes").collect()
-    return Size(sum(row[0] for row in totals), sum(row[1] for row in totals))
+def measure(packed: DataFrame) -> tuple[Size, list[Any]]:
+    """Return the size of the packets, and the summaries that their tasks left, in one job."""
+    totals = packed.where("count is not null").select("count", "bytes", "summaries").collect()
+    size = Size(sum(row[0] for row in totals), sum(row[1] for row in totals))
+    return size, [summary for row in totals for summary in pickle.loads(row[2])]
 
 
 @dataclass(frozen=True, eq=False)
@@ -164,14 +167,25 @@ class SparkFrame:
     def distinct(self) -> Frame:
         return self._shuffled(self.schema.names[0])._then(partial(packets.distinct, self.schema.names))
 
-    def keep(self) -> "SparkFrame":
-        stored = self.engine.store(self._packed())
-        size = measure(stored)
+    def _kept(self, packed: DataFrame, schema: pa.Schema) -> tuple["SparkFrame", list[Any]]:
+        stored = self.engine.store(packed)
+        size, summaries = measure(stored)
         stored = stored.coalesce(1) if self.engine.parts(size) == 1 else stored
-        return SparkFrame(self.engine, stored, (), self.schema, size, size.rows)
+        return SparkFrame(self.engine, stored, (), schema, size, size.rows), summaries
+
+    def keep(self) -> "SparkFrame":
+        return self._kept(self._packed(), self.schema)[0]
+
+    def summarise(self, function: Callable[[pa.Table], Summary]) -> list[Summary]:
+        return measure(self._run(partial(packets.summarise, function), PACKETS))[1]
+
+    def map_and_summarise(
+        self, function: Callable[[pa.Table], tuple[pa.Table, Summary]], schema: pa.Schema
+    ) -> tuple[Frame, list[Summary]]:
+        return self._kept(self._run(partial(packets.pack_summarised, function, schema), PACKETS), schema)
 
     def count(self) -> int:
-        return measure(self._packed()).rows if self.length is None else self.length
+        return measure(self._packed())[0].rows if self.length is None else self.length
 
     def tally(self, *names: str) -> pa.Table:
         schema = pa.schema([*map(self.schema.field, names), ("count", pa.int64())])

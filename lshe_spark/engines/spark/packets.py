@@ -8,7 +8,7 @@ import pickle
 import sys
 import zipimport
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from functools import cache
+from functools import cache, partial
 from itertools import chain
 from typing import Any
 
@@ -16,12 +16,20 @@ import numpy as np
 import pyarrow as pa
 
 from lshe_spark.engines import spill
-from lshe_spark.engines.arrow_tables import ROWS_AT_ONCE, Directory, by_hash, distinct_rows, in_key_order
+from lshe_spark.engines.arrow_tables import ROWS_AT_ONCE, Directory, by_hash, distinct_rows, in_key_order, noting
 from lshe_spark.engines.seam import BatchFunction, rebatch
 
-# A packet has `rows`. The last row from a task has none, and gives the `count` and `bytes` of those before it.
+# A packet has `rows`. The last row from a task has none. It gives the `count` and `bytes` of those before it, and
+# the pickled list of the task's `summaries`.
 PACKETS = pa.schema(
-    [("part", pa.int32()), ("side", pa.int32()), ("count", pa.int64()), ("bytes", pa.int64()), ("rows", pa.binary())]
+    [
+        ("part", pa.int32()),
+        ("side", pa.int32()),
+        ("count", pa.int64()),
+        ("bytes", pa.int64()),
+        ("summaries", pa.binary()),
+        ("rows", pa.binary()),
+    ]
 )
 KNOWN, SOUGHT = 0, 1  # the sides of a lookup, in the order that they arrive
 _PACKET_BYTES = 64 << 10  # Spark batches by rows, up to 10,000, and a batch must stay well under 2 GB
@@ -82,7 +90,7 @@ def _sealed(table: pa.Table) -> list[bytes]:
     return [batch.serialize().to_pybytes() for batch in table.to_batches(rows) if len(batch)]
 
 
-def _batch(rows: Sequence[bytes | None], **values: Sequence[int]) -> pa.RecordBatch:
+def _batch(rows: Sequence[bytes | None], **values: Sequence[int | bytes]) -> pa.RecordBatch:
     absent = dict.fromkeys(PACKETS.names, [None] * len(rows))
     return pa.RecordBatch.from_pydict({**absent, **values, "rows": rows}, PACKETS)
 
@@ -98,12 +106,24 @@ def _gathered(tables: Iterable[pa.Table], size: int) -> Tables:
         yield pa.concat_tables(waiting).combine_chunks()
 
 
-def pack(schema: pa.Schema, tables: Iterable[pa.Table]) -> Iterator[pa.RecordBatch]:
+def pack(schema: pa.Schema, tables: Iterable[pa.Table], summaries: Sequence[object] = ()) -> Iterator[pa.RecordBatch]:
     count = size = 0
     for table in _gathered((table.cast(schema) for table in tables), 16 * _PACKET_BYTES):
         count, size = count + len(table), size + table.nbytes
         yield _batch(_sealed(table))
-    yield _batch([None], count=[count], bytes=[size])
+    yield _batch([None], count=[count], bytes=[size], summaries=[pickle.dumps(summaries)])
+
+
+def pack_summarised(
+    function: Callable[[pa.Table], tuple[pa.Table, object]], schema: pa.Schema, tables: Tables
+) -> Iterator[pa.RecordBatch]:
+    """Pack the rows that the function gives for each batch, and then the summaries that it gave with them."""
+    summaries: list[object] = []
+    return pack(schema, map(partial(noting, summaries, function), rebatch(tables)), summaries)
+
+
+def summarise(function: Callable[[pa.Table], object], tables: Tables) -> Iterator[pa.RecordBatch]:
+    return pack(pa.schema([]), [], list(map(function, rebatch(tables))))
 
 
 def split(schema: pa.Schema, key: str, labels: Sequence[int], side: int, tables: Tables) -> Iterator[pa.RecordBatch]:
