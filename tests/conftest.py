@@ -123,7 +123,7 @@ def tab():
     from playwright.sync_api import sync_playwright
 
     with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=chromium).new_page()
+        yield playwright.chromium.launch(executable_path=chromium).new_context().new_page()
 
 
 def pytest_make_parametrize_id(val, argname):

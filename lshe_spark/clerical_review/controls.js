@@ -29,11 +29,11 @@ function justShown() {
   return performance.now() - shownAt < READING_MILLISECONDS;
 }
 
-// The second half of a double click or double tap was meant for the question before. A key's click has no detail.
+// The second half of a double click, or of a double tap on a key, was meant for the question before.
 function onSingleClick(button, action) {
   button.onclick = (event) => {
     if (event.detail) button.blur();
-    if (event.detail < 2 && !(event.detail && justShown())) action();
+    if (event.detail < 2 && !justShown()) action();
   };
 }
 

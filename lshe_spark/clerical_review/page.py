@@ -12,6 +12,7 @@ from rapidfuzz.distance import Indel
 
 from lshe_spark.clerical_review.sheet_writer import Question
 from lshe_spark.core.plurals import counted
+from lshe_spark.engines.files import place
 from lshe_spark.labels.merge import ANSWER_WORDS, UNANSWERED
 
 MARK = '<meta name="generator" content="lshe review">'
@@ -26,9 +27,9 @@ _LONGEST_SPOKEN = 100  # characters of a value
 
 def _runs(pieces: Sequence[str], differs: list[bool]) -> list[str]:
     """Return the text in runs that are shared and different by turns, beginning with a shared one."""
-    for place in range(len(pieces) - 1, 0, -1):
-        if unicodedata.category(pieces[place][0]).startswith("M"):  # an accent stays with its letter
-            differs[place - 1] = differs[place] = differs[place - 1] or differs[place]
+    for at in range(len(pieces) - 1, 0, -1):
+        if unicodedata.category(pieces[at][0]).startswith("M"):  # an accent stays with its letter
+            differs[at - 1] = differs[at] = differs[at - 1] or differs[at]
     runs = ["".join(pieces[at] for at in run) for _, run in groupby(range(len(pieces)), differs.__getitem__)]
     return ["", *runs] if differs and differs[0] else runs
 
@@ -60,24 +61,25 @@ def spoken(columns: Sequence[str], question: Question) -> str:
     return " ".join([f"Records {question.code.left_id} and {question.code.right_id}.", *differences, *agreement])
 
 
-def sheet_data(name: str, lines: Sequence[str], codes: Sequence[str] = ()) -> dict[str, Any]:
-    """Return what a page needs to save and load the sheet whose file name and `lines` are given.
+def sheet_data(path: str, lines: Sequence[str], identity: Sequence[str] = ()) -> dict[str, Any]:
+    """Return what a page needs to save and load the sheet at `path`, whose `lines` are given.
 
-    The browser stores the answers under a hash of those lines, and of the `codes` of any questions that they leave out.
+    The browser stores the answers under a hash of the path, the lines, and whatever else is in the sheet's `identity`.
+    Two reviewers' sheets of the same questions therefore keep their answers apart.
     """
     answers = {1: "1", 0: "0", UNANSWERED: "unsure"}
     return {
-        "name": name,
-        "key": hashlib.sha256("".join([*lines, *codes]).encode()).hexdigest()[:32],
+        "name": place(path).name,
+        "key": hashlib.sha256("\n".join([path, *lines, *identity]).encode()).hexdigest()[:32],
         "lines": list(lines),
         "labels": {word: answers[answer] for word, answer in ANSWER_WORDS.items() if word},
     }
 
 
 def render_page(
-    name: str, columns: Sequence[str], questions: Sequence[Question], lines: Sequence[str], counting: str
+    path: str, columns: Sequence[str], questions: Sequence[Question], lines: Sequence[str], counting: str
 ) -> str:
-    """Return the page for the sheet whose file name is `name`. It saves the sheet's `lines` with the answers."""
+    """Return the page for the sheet at `path`. It saves the sheet's `lines` with the answers."""
     pairs = [
         {
             "code": str(each.code),
@@ -88,6 +90,6 @@ def render_page(
         }
         for each in questions
     ]
-    sheet = {**sheet_data(name, lines), "columns": list(columns), "pairs": pairs}
+    sheet = {**sheet_data(path, lines), "columns": list(columns), "pairs": pairs}
     audit = any(each.code.context for each in questions)
     return TEMPLATES.get_template("review.html.j2").render(sheet=sheet, audit=audit, counting=counting)

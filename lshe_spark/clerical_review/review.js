@@ -1,9 +1,5 @@
 // The offline page of a sheet of pairs.
-const size = sheet.pairs.length;
 const answerButtons = [...document.querySelectorAll("[data-answer]")];
-let state = { place: 0, answers: Array(size).fill("") };
-
-const answered = () => state.answers.filter(Boolean).length;
 const differs = (sides) => sides.some((runs) => runs.length > 1);
 const heading = (text, scope) => element("th", { dir: "auto", scope }, text);
 
@@ -13,17 +9,10 @@ function fieldRow(name, sides) {
   return element("tr", {}, header, ...sides.map(valueCell));
 }
 
-function show() {
-  const pair = sheet.pairs[state.place];
-  showProgress("Pair", state.place, answered(), size);
+function showPair(pair, answer) {
   byId("pair").hidden = !pair;
-  byId("back").disabled = state.place === 0;
-  byId("next").disabled = !state.answers[state.place];
-  for (const button of answerButtons) {
-    button.disabled = !pair;
-    button.setAttribute("aria-pressed", button.dataset.answer === state.answers[state.place]);
-  }
-  if (!pair) return announce(byId("done").textContent);
+  for (const button of answerButtons) button.setAttribute("aria-pressed", button.dataset.answer === answer);
+  if (!pair) return;
   const rows = pair.fields.map((sides, field) => fieldRow(sheet.columns[field], sides));
   if (pair.lists.some(Boolean)) rows.unshift(fieldRow("Source list", pair.lists.map((name) => [name])));
   byId("pair").tHead.replaceChildren(element("tr", {}, ...["ID", ...pair.ids].map((id) => heading(id, "col"))));
@@ -32,43 +21,24 @@ function show() {
   announce(pair.spoken);
 }
 
-function restore() {
-  state = storedState() || state;
-  show();
+function answersIn(rows) {
+  const answered = rows.filter((row) => answerOf(row.label));
+  const byCode = new Map(answered.map((row) => [row.lshe_code?.toLowerCase(), answerOf(row.label)]));
+  return sheet.pairs.map((pair) => byCode.get(pair.code.toLowerCase()) ?? null);
 }
 
-function moveTo(place) {
-  state.place = place;
-  storeState(state);
-  tell("");
-  noteNewQuestion();
-  show();
-}
-
-for (const button of answerButtons) {
-  onSingleClick(button, () => {
-    state.answers[state.place] = button.dataset.answer;
-    moveTo(state.place + 1);
-  });
-}
-byId("back").onclick = () => moveTo(state.place - 1);
-byId("next").onclick = () => moveTo(state.place + 1);
-byId("save").onclick = () => {
-  const rows = sheet.lines.slice(1).map((line, place) => state.answers[place] + line);
-  download([sheet.lines[0], ...rows], answered(), size);
-};
-
-onLoad((rows) => {
-  const places = new Map(sheet.pairs.map((pair, place) => [pair.code.toLowerCase(), place]));
-  const found = rows.filter((row) => places.has(row.lshe_code?.toLowerCase()) && answerOf(row.label));
-  for (const row of found) state.answers[places.get(row.lshe_code.toLowerCase())] = answerOf(row.label);
-  if (found.length) moveTo([...state.answers, ""].indexOf(""));
-  return found.length;
+const page = new SheetPage({
+  questions: sheet.pairs,
+  unsure: "unsure",
+  title: (place) => `Pair ${place + 1} of ${sheet.pairs.length}`,
+  show: showPair,
+  linesOf: (answers) => answers.map((answer, place) => (answer ?? "") + sheet.lines[place + 1]),
+  answersIn,
+  gist: (answer) => answer,
 });
+for (const button of answerButtons) onSingleClick(button, () => page.answer(button.dataset.answer));
 
 const [same, different, unsure] = answerButtons;
 const [back, next] = [byId("back"), byId("next")];
 const shortcuts = { s: same, d: different, u: unsure, b: back, n: next, arrowleft: back, arrowright: next };
 onShortcut((name) => press(shortcuts[name]));
-window.onstorage = restore; // a second tab must not undo this one's answers
-restore();

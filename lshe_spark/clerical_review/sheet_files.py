@@ -46,4 +46,4 @@ def write_sheet_and_page(out: str, lines: Sequence[str], page: str) -> None:
 
 def write_sheet(out: str, columns: Sequence[str], questions: Sequence[Question], counting: str) -> None:
     lines = sheet_lines(columns, questions)
-    write_sheet_and_page(out, lines, render_page(place(out).name, columns, questions, lines, counting))
+    write_sheet_and_page(out, lines, render_page(out, columns, questions, lines, counting))

@@ -43,8 +43,8 @@ def with_cards(answers: Answers, rows: Sequence[CardRow]) -> Answers:
     table = answers.table.with_labelled(np.unique(np.r_[added_nodes, drawn, shown]))
     if unknown := [added[place] for place in np.flatnonzero(find(column(table.labelled, "node"), added_nodes) < 0)]:
         raise InputError(
-            f"Row {unknown[0].number} of {unknown[0].sheet} adds a record that is not in the table. "
-            f"{unknown_ids([row.record_id for row in unknown])}"
+            f"Card {unknown[0].card}, in row {unknown[0].number} of {unknown[0].sheet}, adds a record that is not in "
+            f"the table. {unknown_ids([row.record_id for row in unknown])}"
         )
     distrust = contrary_answers(table, drawn, shown, np.array([row.answer == 1 for _, row in plain], dtype=bool))
     cards = answered_cards([row for each in answered for row in each.rows])

@@ -5,7 +5,7 @@ record scores for each word that it holds: more for a rare word, and less for ea
 """
 
 import re
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 from functools import partial
 
 import numpy as np
@@ -54,16 +54,13 @@ def _best(limit: int, hits: pa.Table) -> pa.Table:
     return hits.sort_by([("score", "descending"), ("length", "ascending"), ("id", "ascending")])[:limit]
 
 
-def _best_in_batch(query: str, word_scores: Array, left_out: pa.Array, limit: int, records: pa.Table) -> pa.Table:
+def _best_in_batch(query: str, word_scores: Array, limit: int, records: pa.Table) -> pa.Table:
     scores = _SCORE_OF_THE_ID * np.asarray(pc.equal(records["id"], query)).astype(np.int64)
     for by_typos, typos in zip(word_scores, fewest_typos(_words_of(query), records["text"]), strict=True):
         scores += by_typos[typos]
-    wanted = scores > 0
-    if len(left_out):
-        wanted &= ~np.asarray(pc.is_in(records["id"], left_out))
     lengths = pc.binary_length(records["text"]).cast(pa.int64())
     hits = pa.table([np.zeros(len(records), np.int64), records["id"], scores, lengths], schema=_HITS)
-    return _best(limit, hits.filter(wanted))
+    return _best(limit, hits.filter(scores > 0))
 
 
 class TableSearch:
@@ -75,15 +72,15 @@ class TableSearch:
         draw = partial(records_drawn, rate, salt(0, "search"), np.zeros(0, np.int64))
         self._sample = self._records.map(draw, RECORDS).select("text").collect()["text"]
 
-    def closest(self, query: str, limit: int = 20, leave_out: Collection[str] = ()) -> list[str]:
+    def closest(self, query: str, limit: int = 20) -> list[str]:
         """Return the IDs of at most `limit` records that hold the query's words, with the best match first.
 
-        A record whose ID is the whole query comes before all others. The IDs in `leave_out` are never returned.
+        A record whose ID is the whole query comes before all others.
         """
         query = query.encode(errors="ignore").decode().strip()  # a browser can send half of a surrogate pair
         if not query:
             return []
         word_scores = _word_scores(_words_of(query), self._sample)
-        search = partial(_best_in_batch, query, word_scores, pa.array(list(leave_out), pa.string()), limit)
+        search = partial(_best_in_batch, query, word_scores, limit)
         hits = self._records.map(search, _HITS).map_groups("part", partial(_best, limit), _HITS).collect()
         return _best(limit, hits)["id"].to_pylist()

@@ -1,6 +1,5 @@
 """Sheets of cards, answered from the truth, and the count that they give."""
 
-import json
 import shlex
 import shutil
 from functools import cache
@@ -141,7 +140,7 @@ def test_an_added_record_must_be_in_the_table(audited, tmp_path):
     def adding(rows):
         return [*rows, {**dict.fromkeys(rows[0], ""), "card": rows[0]["card"], "right_id": "nobody", "label": 1}]
 
-    with pytest.raises(InputError, match="adds a record that is not in the table"):
+    with pytest.raises(InputError, match=r"Card 1, in row \d+ .* adds a record that is not in the table"):
         edited(audited[0], tmp_path, adding)
 
 
@@ -198,51 +197,6 @@ def test_a_whole_audit_on_spark_draws_the_same_cards_and_gives_the_same_result(a
     )
     assert drawn == list(filter(None, wanted))
     assert answer(lshe_spark.estimate(reviewer.records, reviewer.sheets, **on_spark)) == answer(local)
-
-
-MARKUP = '</script><img src="x.png" onerror="document.title=1">'
-
-
-def test_the_offline_page_is_answered_by_keys_and_its_sheet_counts(tab, tmp_path):
-    table = generate_people(120, seed=8)
-    reviewer = Reviewer(table.append_column("note", [[f"{MARKUP}{row % 2}" for row in range(120)]]), tmp_path)
-    records = write_csv(reviewer.records, tmp_path / "people.csv")
-    lshe_spark.review(records, entities=4, out=tmp_path / "cards.csv", **QUIETLY)
-    tab.goto((tmp_path / "cards.html").as_uri())
-    sheet = json.loads(tab.locator("#sheet").text_content())
-    drawn = [card["rows"][0]["id"] for card in sheet["cards"]]
-    stranger = next(each for each in reviewer.entity if all(row["id"] != each for row in sheet["cards"][1]["rows"]))
-
-    def press(key):
-        tab.wait_for_timeout(350)  # a key that comes sooner is taken for the end of a double press
-        tab.keyboard.press(key)
-
-    for place, card in enumerate(sheet["cards"][:3]):
-        assert MARKUP in tab.inner_text("#drawn")
-        for number, line in enumerate(card["view"]["lines"], 1):
-            if line["ids"][0] in card["view"]["clustered"]:
-                tab.keyboard.press(str(number))
-        if place == 1:
-            tab.keyboard.press("/")
-            tab.keyboard.type(f"{stranger}\n")
-            press("Enter")
-            assert tab.is_visible("#second")
-        press("u" if place == 2 else "Enter")
-    with tab.expect_download() as saving:
-        tab.click("#save")
-    saving.value.save_as(saved := tmp_path / saving.value.suggested_filename)
-    assert (saved.name, tab.title()) == ("cards-3-of-4.csv", "Audit: cards.csv")
-
-    working = lshe_spark.estimate(records, saved, **QUIETLY)._card_table().to_pydict()
-    assert (working["record_id"], working["looks"], working["found_by_search"]) == (drawn[:2], [1, 2], [0, 1])
-    assert working["found_size"] == [working["cluster_size"][0], working["cluster_size"][1] + 1]
-
-    before = tab.evaluate("state")
-    tab.evaluate("localStorage.clear()")
-    tab.reload()
-    tab.set_input_files("#file", saved)
-    tab.wait_for_selector("text=Loaded 3 answers")
-    assert tab.evaluate("state") == before
 
 
 def test_overrides_that_are_newer_than_the_cards_leave_the_count_and_say_so(audited):

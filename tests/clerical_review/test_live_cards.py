@@ -2,7 +2,6 @@
 
 from contextlib import closing
 
-import pyarrow as pa
 import pytest
 
 import lshe_spark
@@ -13,8 +12,6 @@ from lshe_spark.clerical_review.live.widget import open_widget
 from lshe_spark.core.settings import Settings
 from lshe_spark.estimator import trust
 from tests.clerical_review.test_live import PEOPLE, QUIETLY, RECORDS, figures, finished, give, reviewing
-from tests.clerical_review.test_page import MARKUP, PATIENCE, serving
-from tests.conftest import write_csv
 from tests.reviewer import read_sheet
 
 ENTITY = dict(zip(PEOPLE["record_id"].to_pylist(), PEOPLE["entity_id"].to_pylist(), strict=True))
@@ -47,9 +44,17 @@ def test_cards_are_saved_resumed_and_counted_as_estimate_counts_them(tmp_path):
         before, undone = read_sheet(tmp_path / "answered_cards.csv"), next_card(review)
         answer_cards(review, 1)
         review.undo()
-        assert (read_sheet(tmp_path / "answered_cards.csv"), next_card(review)) == (before, undone)
+        assert (read_sheet(tmp_path / "answered_cards.csv"), next_card(review).code) == (before, undone.code)
     with reviewing(tmp_path) as review:
         assert next_card(review).code == undone.code
+        review.undo()
+        assert next_card(review).code == skipped.code
+        review.undo()
+        last = review.card_view(next_card(review).code)
+        assert {*last.drawn.ids, *last.ticked} == {each for each in ENTITY if ENTITY[each] == ENTITY[last.drawn.ids[0]]}
+        review.answer_card(last.code, CardAnswer(last.ticked, last.ticked))
+        review.answer_card(skipped.code, CardAnswer(None))
+        assert read_sheet(tmp_path / "answered_cards.csv") == before
         answer_cards(review, 20)
         result = finished(review)
     assert (result.entity_audit["cards"], result.entity_audit["skipped"], result.trusted) == (40, 1, True)
@@ -65,12 +70,41 @@ def test_the_review_moves_to_cards_by_itself_when_pairs_cannot_make_the_count_tr
         assert (status.on_cards, status.question, status.card is not None) == (True, None, True)
 
 
+def test_the_user_can_go_back_to_pairs_whose_answers_then_shape_the_cards(tmp_path):
+    with reviewing(tmp_path) as review:
+        review.move_to_cards()
+        answer_cards(review, 1)
+        before = next_card(review)
+        review.move_to_pairs()
+        status = give(review, 10)
+        assert (status.on_cards, status.card, len(review.pairs.rows())) == (False, None, 10)
+        review.move_to_cards()
+        assert next_card(review).draw.design != before.draw.design
+        assert review.status().can_undo
+
+
+def test_a_tick_brings_the_records_around_it_and_each_is_saved_with_an_answer(tmp_path):
+    with reviewing(tmp_path) as review:
+        review.move_to_cards()
+        card = next_card(review)
+        own = [shown.record_id for shown in card.records()]
+        known = review.search(card.code, own[-1], own)[0]
+        hit = review.search(card.code, next(each for each in ENTITY if each not in own), own)[0].ids[0]
+        around = [each for line in review.around(card.code, hit, [*own, hit]) for each in line.ids]
+        review.answer_card(card.code, CardAnswer([], [hit], around))
+    assert (known.ids, bool(around), set(around) & set(own)) == (own[-1:], True, set())
+    second = {
+        row["right_id"]: row["label"] for row in read_sheet(tmp_path / "answered_cards.csv") if row["card"] == "1b"
+    }
+    assert second == {**dict.fromkeys([*own, hit, *around], "0"), own[0]: "1"}
+
+
 def test_rows_that_agree_in_the_identifying_columns_fold_into_one_line(tmp_path):
     ledger = generate_ledger(600, seed=1, columns=["name", "address", "date", "amount"])
     with reviewing(tmp_path, ledger.drop_columns(["entity_id"])) as review:
         review.move_to_cards()
         next_card(review)
-        views = [review.card_view(card) for card in review.cards.waiting]
+        views = list(map(review._desk.layout.view, review.cards.waiting))
     largest = max(views, key=lambda view: len(view.clustered))
     assert len([line for line in largest.lines if line.group == 0]) < len(largest.clustered) / 2
     assert largest.columns[:2] == ["name", "address"]
@@ -99,41 +133,11 @@ def test_the_widget_ticks_searches_and_asks_again(tmp_path):
         card.query.value = hidden
         card.lines.children[1].children[0].value = True
         card.done.click()
+        assert "new lines" in card._note.value
+        card.done.click()
         assert (card.done.description, (tmp_path / "answered_cards.csv").exists()) == ("Confirm", False)
         card.done.click()
         card.done.click()  # a late click, which must not answer the next card
     rows = read_sheet(tmp_path / "answered_cards.csv")
     assert {row["card"] for row in rows} == {"1", "1b"}
     assert [row["label"] for row in rows if row["right_id"] == hidden] == ["1", "1"]
-
-
-@pytest.mark.slow
-def test_cards_are_answered_from_the_keyboard_in_a_browser(tab, tmp_path):
-    odd = {
-        name: ["odd" if name == "record_id" else "Quillfeather" if name == "surname" else MARKUP]
-        for name in RECORDS.column_names
-    }
-    write_csv(pa.concat_tables([RECORDS, pa.table(odd)]), tmp_path / "people.csv")
-    tab.set_default_timeout(PATIENCE)
-    with serving(tmp_path) as (_, link):
-        tab.goto(link)
-        tab.click("#cards")
-        tab.wait_for_selector("#drawn .drawn")
-        assert "no question about a pair can measure" in tab.inner_text("#count")
-        first = tab.inner_text("#drawn .drawn")
-        tab.keyboard.press("/")
-        tab.keyboard.type("quilfeather\n")
-        tab.wait_for_selector("#lines tr:focus-within >> text=Quillfeather")
-        tab.keyboard.press("Space")
-        tab.wait_for_selector("text=This entity has 2 records.")
-        assert MARKUP in tab.inner_text("#lines")
-        for wanted in ("#second:visible", "text=1 card saved"):
-            tab.wait_for_timeout(350)
-            tab.keyboard.press("Enter")
-            tab.wait_for_selector(wanted)
-        assert tab.inner_text("#drawn .drawn") != first
-        tab.click("#finish")
-        tab.wait_for_selector(".lshe-finished >> text=entity_audit.csv")
-        assert tab.title().startswith("Review")
-    rows = read_sheet(tmp_path / "people-review" / "answered_cards.csv")
-    assert [row["label"] for row in rows if row["right_id"] == "odd"] == ["1", "1"]

@@ -19,6 +19,7 @@ from tests.reviewer import Reviewer, read_sheet
 
 MARKUP = '<img src="x.png" onerror="document.title=1">'
 PATIENCE = 120_000  # milliseconds, after which a wait is taken to have hung
+READING = 350  # milliseconds; a key that comes sooner is taken for the end of a double tap
 
 
 def serving(folder, *options):
@@ -48,9 +49,23 @@ def shown_ids(tab):
     return tab.locator(".lshe-pair thead th").all_inner_texts()[1:]
 
 
+def read_and_press(tab, key):
+    tab.wait_for_timeout(READING)
+    tab.keyboard.press(key)
+
+
+def double_tap(tab, key):
+    """The second tap comes as soon as the page has changed, however busy the machine is."""
+    again = "document.activeElement.dispatchEvent(new KeyboardEvent('keydown', { key, bubbles: true }))"
+    watch = f"new MutationObserver((_, self) => (self.disconnect(), {again}))"
+    tab.evaluate(f"key => {watch}.observe(byId('announcer'), {{ childList: true }})", key)
+    read_and_press(tab, key)
+
+
 def answer_by_keys(tab, entity, first, last, press):
     for number in range(first, last + 1):
         left, right = shown_ids(tab)
+        tab.wait_for_timeout(READING)
         press("s" if entity[left] == entity[right] else "d")
         tab.wait_for_selector(f'[data-answers="{number}"]')
 
@@ -107,12 +122,12 @@ def test_from_the_first_question_through_a_kill_to_the_report(tab, tmp_path):
         assert tab.inner_text("#announcer").startswith("Records {} and {}.".format(*shown_ids(tab)))
         assert (tab.locator("img").count(), "audit" in tab.inner_text("body").lower()) == (0, False)
         last = read_sheet(saved)[-1]
-        tab.keyboard.press("z")
+        read_and_press(tab, "z")
         tab.wait_for_selector('[data-counted="10"][data-answers="10"]')
         assert shown_ids(tab) == [last["left_id"], last["right_id"]]
         double_click(tab, tab.locator("#unsure"))
         assert [row["label"] for row in read_sheet(saved)[10:]] == ["unsure"]
-        tab.keyboard.press("z")
+        read_and_press(tab, "z")
         tab.wait_for_selector(f'.lshe-pair th:text-is("{last["left_id"]}")')
         check_that_only_the_link_admits(first_link)
         assert (tmp_path / "opened").read_text().strip() == first_link

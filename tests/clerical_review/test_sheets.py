@@ -13,7 +13,7 @@ from lshe_spark.clerical_review.page import highlighted
 from lshe_spark.clerical_review.sheet_files import write_sheet
 from lshe_spark.clerical_review.sheet_writer import Question, sheet_lines
 from lshe_spark.labels.answered.sheet_code import Batch, Checks, Code, Link
-from tests.clerical_review.test_page import double_click
+from tests.clerical_review.test_page import double_click, double_tap, read_and_press
 from tests.reviewer import read_sheet
 
 MARKUP = '</script><img src="x.png" onerror="document.title=1">'
@@ -73,14 +73,16 @@ def test_the_page_is_answered_by_keys_keeps_its_place_and_saves_the_sheet(tab, t
     tab.on("request", lambda request: requested.append(request.url))
     tab.goto(page)
     assert tab.locator("#pair mark").all_inner_texts() == ["e"]
-    for key in "dbs":
-        tab.keyboard.press(key)
+    for key in "db":
+        read_and_press(tab, key)
+    double_tap(tab, "s")
     tab.reload()
     assert tab.inner_text("#status") == "Pair 2 of 3, 1 answered"
     assert tab.locator("td").first.evaluate("cell => getComputedStyle(cell).direction") == "rtl"
-    tab.keyboard.press("u")
+    read_and_press(tab, "u")
     assert tab.locator("td").first.inner_text() == MARKUP
-    tab.keyboard.press("d")
+    assert tab.inner_text("#status") == "Pair 3 of 3, 1 answered, 1 unsure"
+    read_and_press(tab, "d")
     with tab.expect_download() as saved:
         tab.click("#save")
     rows = read_sheet(saved.value.path())
@@ -105,7 +107,7 @@ def test_a_page_with_no_answers_saves_nothing_and_loads_a_saved_sheet(tab, tmp_p
     tab.set_input_files("#file", tmp_path / "sheet.html")
     tab.wait_for_selector("text=nothing has changed")
     tab.set_input_files("#file", tmp_path / "saved.csv")
-    tab.wait_for_selector("text=Loaded 1 answer from saved.csv")
+    tab.wait_for_selector("text=Loaded from saved.csv: 1 answered")
     double_click(tab, tab.get_by_role("button", name="Different"))
     with tab.expect_download() as saved:
         tab.click("#save")
@@ -118,7 +120,7 @@ def test_a_long_value_leaves_the_buttons_in_place_and_the_other_fields_in_view(t
     write_sheet(str(tmp_path / "s.csv"), ["notes", "name"], [question(*pair, at) for at, pair in enumerate(pairs)], "")
     tab.goto((tmp_path / "s.html").as_uri())
     before = tab.locator("footer").bounding_box()
-    tab.keyboard.press("s")
+    read_and_press(tab, "s")
     assert tab.locator("footer").bounding_box() == before
     assert tab.locator("tbody tr").last.bounding_box()["y"] < before["y"]
     assert tab.locator(".lshe-sign").all_inner_texts() == ["differs"] * 2

@@ -61,6 +61,7 @@ def test_the_widget_is_answered_by_keys_and_clicks_and_finishes(tab, notebook, t
 
     def press(key):
         tab.wait_for_function(f"document.querySelector('.widget-text input')?.value === '{next(turn)}> '")
+        tab.wait_for_timeout(200)  # the widget takes longer than a page to be sure that this is no double tap
         box.press("End")
         box.press(key)
 
@@ -69,6 +70,7 @@ def test_the_widget_is_answered_by_keys_and_clicks_and_finishes(tab, notebook, t
     seventh = shown_ids(tab)
     # Both clicks are sent before the next pair shows, so the second must answer nothing.
     tab.wait_for_function("document.querySelector('.widget-text input').value === '7> '")
+    tab.wait_for_timeout(550)
     tab.get_by_role("button", name="Different").evaluate("button => { button.click(); button.click(); }")
     tab.wait_for_function("document.querySelector('.widget-text input').value === '8> '")
     tab.get_by_role("button", name="Undo").click()

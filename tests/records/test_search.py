@@ -69,7 +69,7 @@ def test_a_record_is_found_despite_typos_and_by_its_id(search, query, first):
 
 def test_only_records_that_hold_a_word_are_returned(search):
     assert search.closest("john smith") == ["a", "b"]
-    assert search.closest("john smith", limit=1, leave_out=["a"]) == ["b"]
+    assert search.closest("john smith", limit=1) == ["a"]
     assert [search.closest(query) for query in ("", "%", "xylophone", "\ud83d")] == [[]] * 4
 
 

@@ -17,7 +17,6 @@ from lshe_spark.clustering.stage import clustering_of
 from lshe_spark.core import limits
 from lshe_spark.core.progress import Progress
 from lshe_spark.core.settings import Settings
-from lshe_spark.engines.files import place
 from lshe_spark.pipeline.inputs import Inputs
 from lshe_spark.pipeline.stages import result_of
 from lshe_spark.records.stage import Table
@@ -39,7 +38,7 @@ def _write_cards(out: str, inputs: Inputs, table: Table, cards: Sequence[Card], 
         CardLayout(inputs.columns, table.identifying),
     )
     lines = [csv_line(header), *(line for card in cards for line in card_lines(card, reviewer))]
-    page = render_card_page(place(out).name, header, cards, layout, reviewer, table.roles.summary)
+    page = render_card_page(out, header, cards, layout, reviewer, table.roles.summary)
     write_sheet_and_page(out, lines, page)
 
 

@@ -41,7 +41,7 @@ class CardView:
     """`clustered` has the IDs that the clustering puts with the drawn record. They are not shown at first.
 
     The reviewer is asked to look again at an answer that differs from those, if the card `may_ask_again`. `spoken` is
-    the card for a screen reader.
+    the card for a screen reader. Nothing is `ticked` at first, unless an answer to the card was undone.
     """
 
     code: str
@@ -51,6 +51,7 @@ class CardView:
     clustered: Sequence[str]
     may_ask_again: bool
     spoken: str
+    ticked: Sequence[str]
 
 
 def _shortened(value: str) -> str:
@@ -79,12 +80,12 @@ class CardLayout:
         self._order = [*self._identifying, *self._describing]
         self._columns = [columns[place] for place in self._order]
 
-    def _line(self, record: Shown, drawn: Shown, group: int) -> Line:
+    def line(self, record: Shown, drawn: Shown, group: int) -> Line:
         cells = [_compared(record.values[place], drawn.values[place]) for place in self._order]
         return Line([record.record_id], group, record.source_list, cells)
 
     def _folded(self, records: Sequence[Shown], drawn: Shown, group: int) -> Line:
-        parts = [self._line(record, drawn, group) for record in records]
+        parts = [self.line(record, drawn, group) for record in records]
         if len(parts) == 1:
             return parts[0]
         cells = list(parts[0].cells)
@@ -104,16 +105,17 @@ class CardLayout:
                 alike.setdefault(key, (group, []))[1].append(record)
         return [self._folded(records, drawn, group) for group, records in alike.values()]
 
-    def view(self, card: Card) -> CardView:
+    def view(self, card: Card, ticked: Sequence[str] = ()) -> CardView:
         (drawn, *rest), *neighbours = card.clusters
         lines = self.lines(drawn, [rest, *neighbours])
         values = ", ".join(filter(None, (drawn.values[place][:_LONGEST_SPOKEN] for place in self._identifying)))
         return CardView(
             code=card.code,
             columns=self._columns,
-            drawn=self._line(drawn, drawn, 0),
+            drawn=self.line(drawn, drawn, 0),
             lines=lines,
             clustered=[record.record_id for record in rest],
             may_ask_again=card.draw.look == 1,
             spoken=f"Record {drawn.record_id} was drawn: {values}. The card has {counted(len(lines), 'other line')}.",
+            ticked=ticked,
         )

@@ -1,59 +1,32 @@
-// The offline page of a sheet of cards. An answer is null, "skipped", or what CardBoard.submit returns.
-const size = sheet.cards.length;
-const board = new CardBoard({});
-let state = { place: 0, answers: Array(size).fill(null) };
-
-const answered = () => state.answers.filter(Boolean).length;
+// The offline page of a sheet of cards. An answer is UNSURE for a skipped card, and otherwise the board's work.
+const board = new CardBoard((work) => page.keep(work));
 const quoted = (text) => `"${text.replaceAll('"', '""')}"`;
+const addedTo = (card, ticked) => ticked.filter((id) => !card.rows.some((row) => row.id === id));
 
-function show() {
-  const card = sheet.cards[state.place];
-  const answer = state.answers[state.place];
-  showProgress("Card", state.place, answered(), size);
-  byId("back").disabled = state.place === 0;
-  byId("next").disabled = !answer;
-  byId("submit").disabled = byId("skip").disabled = !card;
-  if (!card) {
-    board.hide();
-    return announce(byId("done").textContent);
-  }
-  board.show(card.view, answer?.ticked ?? []);
+function showCard(card, answer, draft) {
+  byId("skip").setAttribute("aria-pressed", answer === UNSURE);
+  if (!card) return board.hide();
+  const work = draft ?? (answer?.ticked ? answer : { found: [] });
+  board.show(card.view, work, work.found.map(CardBoard.lineOfId));
   announce(card.view.spoken);
-}
-
-function restore() {
-  state = storedState() || state;
-  show();
-}
-
-function moveTo(place) {
-  state.place = place;
-  storeState(state);
-  tell("");
-  noteNewQuestion();
-  show();
-}
-
-function record(answer) {
-  if (!answer) return;
-  state.answers[state.place] = answer;
-  moveTo(state.place + 1);
 }
 
 // The lines of one showing of a card. Each of `card.rows` has a record's ID, and its line from the comma before left_id.
 function linesOf(card, name, firstRow, ticked) {
   const same = new Set([card.rows[0].id, ...ticked]);
   const lines = [firstRow, ...card.rows.slice(1)].map((row) => `${Number(same.has(row.id))},${name}${row.rest}`);
-  const onCard = new Set(card.rows.map((row) => row.id));
   // A spreadsheet must not take a typed ID for a formula. The reader of labels removes the apostrophe again.
-  const added = ticked.filter((id) => !onCard.has(id)).map((id) => quoted(id.replace(/^(?=[=+@]|-\D)/, "'")));
+  const added = addedTo(card, ticked).map((id) => quoted(id.replace(/^(?=[=+@]|-\D)/, "'")));
   return [...lines, ...added.map((id) => `1,${name},${card.left_cell},${id}${sheet.padding}`)];
 }
 
 function savedLines(card, answer) {
-  if (!answer?.ticked) return card.rows.map((row) => `${answer ? "unsure" : ""},${card.name}${row.rest}`);
-  const first = linesOf(card, card.name, card.rows[0], answer.first ?? answer.ticked);
-  return answer.first ? [...first, ...linesOf(card, `${card.name}b`, card.second_look, answer.ticked)] : first;
+  if (!answer?.ticked) return card.rows.map((row) => `${answer ?? ""},${card.name}${row.rest}`);
+  if (!answer.first) return linesOf(card, card.name, card.rows[0], answer.ticked);
+  // A typed ID that was then unticked may be no record's, so it is left out of both looks.
+  const withdrawn = addedTo(card, answer.first).filter((id) => !answer.ticked.includes(id));
+  const first = answer.first.filter((id) => !withdrawn.includes(id));
+  return [...linesOf(card, card.name, card.rows[0], first), ...linesOf(card, `${card.name}b`, card.second_look, answer.ticked)];
 }
 
 // Returns the IDs that these rows of a saved sheet tick, or null if none of them is answered.
@@ -69,29 +42,32 @@ function loadedAnswer(card, byName) {
   const rows = byName.get(card.name) ?? [];
   if (!rows.some((row) => row.lshe_code?.toLowerCase() === card.rows[0].code)) return null;
   const [first, second] = [tickedIn(card, rows), tickedIn(card, byName.get(`${card.name}b`) ?? [])];
-  if (!first) return answerOf(rows[0].label) === "unsure" ? "skipped" : null;
-  return second ? { ticked: second, first } : { ticked: first, first: null };
+  if (!first) return answerOf(rows[0].label) === UNSURE ? UNSURE : null;
+  const ticked = second ?? first;
+  return { ticked, first: second && first, found: addedTo(card, ticked) };
 }
 
-onSingleClick(byId("submit"), () => record(board.submit()));
-onSingleClick(byId("skip"), () => record("skipped"));
-byId("back").onclick = () => moveTo(state.place - 1);
-byId("next").onclick = () => moveTo(state.place + 1);
-byId("save").onclick = () => {
-  const lines = sheet.cards.flatMap((card, place) => savedLines(card, state.answers[place]));
-  download([sheet.lines[0], ...lines], answered(), size);
-};
-onLoad((rows) => {
+function answersIn(rows) {
   const byName = new Map();
   for (const row of rows) byName.has(row.card) ? byName.get(row.card).push(row) : byName.set(row.card, [row]);
-  const loaded = sheet.cards.map((card) => loadedAnswer(card, byName));
-  state.answers = loaded.map((answer, place) => answer ?? state.answers[place]);
-  const taken = loaded.filter(Boolean).length;
-  if (taken) moveTo([...state.answers, null].indexOf(null));
-  return taken;
-});
+  return sheet.cards.map((card) => loadedAnswer(card, byName));
+}
 
-const shortcuts = { enter: "submit", u: "skip", b: "back", n: "next" };
-onShortcut((name) => board.key(name) || press(byId(shortcuts[name])));
-window.onstorage = restore; // a second tab must not undo this one's answers
-restore();
+// A later sheet's cards are named on from the earlier sheets', and messages call them by those names.
+function title(place) {
+  const { name } = sheet.cards[place];
+  return `Card ${place + 1} of ${sheet.cards.length}` + (name === String(place + 1) ? "" : ` (card ${name} in the sheet)`);
+}
+
+const page = new SheetPage({
+  questions: sheet.cards,
+  unsure: "skipped",
+  title,
+  show: showCard,
+  linesOf: (answers) => sheet.cards.flatMap((card, place) => savedLines(card, answers[place])),
+  answersIn,
+  gist: (answer) => (answer.ticked ? JSON.stringify([[...answer.ticked].sort(), answer.query ?? ""]) : answer),
+});
+onSingleClick(byId("submit"), () => board.submit().then((work) => work && page.answer(work)));
+onSingleClick(byId("skip"), () => page.answer(UNSURE));
+onShortcut((name) => board.key(name, { enter: "submit", u: "skip", b: "back", n: "next" }));

@@ -33,11 +33,11 @@ def _described(card: Card, layout: CardLayout, reviewer: str) -> dict[str, Any]:
 
 
 def render_card_page(
-    name: str, header: Sequence[str], cards: Sequence[Card], layout: CardLayout, reviewer: str, counting: str
+    path: str, header: Sequence[str], cards: Sequence[Card], layout: CardLayout, reviewer: str, counting: str
 ) -> str:
-    """Return the page for the sheet whose file name and `header` are given. `counting` says what is being counted."""
+    """Return the page for the sheet at `path`, which has this `header`. `counting` says what is being counted."""
     sheet = {
-        **sheet_data(name, [csv_line(header)], [card.code for card in cards]),
+        **sheet_data(path, [csv_line(header)], [reviewer, *(card.code for card in cards)]),
         "cards": [_described(card, layout, reviewer) for card in cards],
         "padding": csv_line([""] * (len(header) - _ANSWER_COLUMNS + 1)),
     }

@@ -5,10 +5,10 @@ work, so that the user can go on answering meanwhile.
 """
 
 import threading
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 
-from lshe_spark.clerical_review.cards.card import Card, Cluster
+from lshe_spark.clerical_review.cards.card import Card
 from lshe_spark.clerical_review.cards.layout import CardView, Line
 from lshe_spark.clerical_review.commands import advising
 from lshe_spark.clerical_review.live.card_desk import CardDesk
@@ -60,58 +60,95 @@ class Review:
         self._published: tuple[_Answers, Result] | None = None
         self._none_left_at: Sequence[Row] | None = None  # the answers with which a draw last found no pair
         self._desk: CardDesk | None = None
-        self._no_card_left = False
+        self._no_card_left = self._chose_pairs = False
         self._counts = Counts.after(self.plan, read_trail(self._folder), counter.train(*self._answers()))
-        self._on_cards = bool(self._counts.training.cards)
+        self._on_cards = bool(self.cards.file.rows or self._counts.training.cards) or self._cards_are_due
         if not self._on_cards:
             self._draw_pairs()
 
     def _answers(self) -> _Answers:
         return self.pairs.rows(), self.cards.rows()
 
+    @property
+    def _cards_are_due(self) -> bool:
+        """Whether to move on to cards. That happens between two questions, and never against the user's choice."""
+        return self._counts.call_for_cards and not self._chose_pairs
+
+    def _put_cards_away(self) -> None:
+        """Have the next cards drawn afresh, since the answers about pairs have changed the clustering."""
+        self._desk, self._no_card_left = None, False
+        self.cards.clear()
+
     def answer(self, code: str, answer: int) -> None:
         """Save the answer to the pair with this code. It is on disk when this returns."""
         with self._lock:
             if not (self._finishing or self._on_cards):
                 self.pairs.answer(code, answer)
+                self._put_cards_away()
+                self._on_cards = self._cards_are_due
 
     def answer_card(self, code: str, answer: CardAnswer) -> None:
         """Save the answer to the card with this code. It is on disk when this returns."""
         with self._lock:
-            if not self._finishing:
+            if self._on_cards and not self._finishing:
                 self.cards.answer(code, answer)
 
     def undo(self) -> None:
         with self._lock:
-            if not self._finishing:
-                (self.cards if self._on_cards else self.pairs).undo()
+            if self._finishing:
+                return
+            if self._on_cards:
+                self.cards.undo()
+            else:
+                self.pairs.undo()
+                self._put_cards_away()
 
     def move_to_cards(self) -> None:
-        """Ask about whole entities from now on. The clustering that they measure then stays as it is."""
         with self._lock:
             self._on_cards = True
 
-    def card_view(self, card: Card) -> CardView:
-        assert self._desk is not None, "only the desk makes cards"
-        return self._desk.layout.view(card)
+    def move_to_pairs(self) -> None:
+        with self._lock:
+            self._on_cards, self._chose_pairs = False, True
 
-    def _looked_up(self, code: str, find: Callable[[CardDesk], list[Cluster]]) -> list[Line]:
+    def _on_show(self, code: str) -> tuple[Card, CardDesk] | None:
+        """Return the card with this code and its desk, or None if the review has moved past it."""
         with self._lock:
             card = self.cards.current(code)
-        if card is None or self._desk is None:
+            return (card, self._desk) if card and self._desk else None
+
+    def card_view(self, code: str) -> CardView | None:
+        if not (on_show := self._on_show(code)):
+            return None
+        card, desk = on_show
+        return desk.layout.view(card, self.cards.ticked_before(card))
+
+    def found_lines(self, code: str, record_ids: Sequence[str]) -> list[Line]:
+        """Return the lines of records that were found for the card, for a page that shows it again."""
+        if not (on_show := self._on_show(code)):
             return []
-        clusters = find(self._desk)
-        with self._lock:
-            self.cards.note_found(clusters)
-        return self._desk.layout.lines(card.drawn, clusters)
+        card, desk = on_show
+        return desk.layout.lines(card.drawn, self.cards.found(card, record_ids))
 
     def search(self, code: str, query: str, shown: Collection[str]) -> list[Line]:
-        """Search the table for the card with this code, leaving out the `shown` records. This uses the engine."""
-        return self._looked_up(code, lambda desk: desk.search(query, shown))
+        """Search the table for the card. Good hits among the `shown` records come first. This uses the engine."""
+        if not (on_show := self._on_show(code)):
+            return []
+        card, desk = on_show
+        known, new = desk.search(query, {card.drawn.record_id, *shown})
+        clusters = [[each] for each in new]
+        self.cards.note_found(card, clusters)
+        repeats = [desk.layout.line(each, card.drawn, group) for group, each in enumerate(known, len(new))]
+        return [*repeats, *desk.layout.lines(card.drawn, clusters)]
 
     def around(self, code: str, record_id: str, shown: Collection[str]) -> list[Line]:
-        """Return further lines for that card: the cluster and the neighbours of a record that a search found."""
-        return self._looked_up(code, lambda desk: desk.around(record_id, shown))
+        """Return the lines of the records that are close to a ticked one, and not `shown` yet. This uses the engine."""
+        if not (on_show := self._on_show(code)):
+            return []
+        card, desk = on_show
+        clusters = desk.around(record_id, {card.drawn.record_id, *shown})
+        self.cards.note_found(card, clusters)
+        return desk.layout.lines(card.drawn, clusters)
 
     def finish(self) -> None:
         """Have `advance` count with every answer and write the results."""
@@ -134,7 +171,7 @@ class Review:
                 exhausted = not self.pairs.waiting and self._none_left_at == rows
             return Status(
                 question=self.pairs.waiting[0] if self.pairs.waiting and not on_cards else None,
-                card=self.cards.waiting[0] if self.cards.waiting else None,
+                card=self.cards.waiting[0] if self.cards.waiting and on_cards else None,
                 on_cards=on_cards,
                 answers=count_answered(rows) + counts.training.cards,
                 can_undo=(self.cards if on_cards else self.pairs).can_undo,
@@ -214,7 +251,7 @@ class Review:
     def advance(self) -> bool:
         """Do the next piece of slow work: count, draw or write the results. Return False if none is due."""
         with self._lock:
-            self._on_cards |= self._counts.call_for_cards
+            self._on_cards |= self._cards_are_due and not self.pairs.waiting
             answers, finishing, on_cards = self._answers(), self._finishing, self._on_cards
         if not finishing:
             return self._advance_cards(answers) if on_cards else self._advance_pairs()
@@ -227,24 +264,36 @@ class Review:
     def _advance_cards(self, answers: _Answers) -> bool:
         if self._catch_up(*answers):
             return True
-        if self._desk is None:
-            self._desk = self.counter.card_desk(self._counts.training)
-            drawn = self._desk.second_looks
-        else:
-            with self._lock:
-                card_rows, waiting = self.cards.rows(), list(self.cards.waiting)
-            if self._no_card_left or len(waiting) > _CARDS_IN_HAND:
-                return False
-            drawn = self._desk.next_cards(card_rows, waiting, _CARDS_AT_ONCE)
-            self._no_card_left = not drawn
         with self._lock:
-            self.cards.waiting.extend(drawn)
+            desk, card_rows, waiting = self._desk, self.cards.rows(), list(self.cards.waiting)
+        if desk is None:
+            self._open_desk()
+            return True
+        if self._no_card_left or len(waiting) > _CARDS_IN_HAND:
+            return False
+        drawn = desk.next_cards(card_rows, waiting, _CARDS_AT_ONCE)
+        with self._lock:
+            if desk is self._desk:
+                self._no_card_left = not drawn
+                self.cards.waiting.extend(drawn)
         return True
+
+    def _open_desk(self) -> None:
+        training = self._counts.training
+        desk = self.counter.card_desk(training)
+        recent = desk.records(self.cards.recent_ids())
+        with self._lock:
+            if self.pairs.rows() == training.rows:  # otherwise the user has gone back to pairs meanwhile
+                self._desk = desk
+                self.cards.recall(recent)
+                self.cards.waiting.extend(desk.second_looks)
 
     def _advance_pairs(self) -> bool:
         rows, waiting = self._in_hand()
         training = self._counts.training
         untrained = rows != training.rows
+        if self._cards_are_due and training.later(rows) is not None:
+            return not waiting  # the pair on show is answered first
         if self._none_left_at is None:
             draw_is_due = len(waiting) <= self.plan.lead
             train_first = untrained and self.plan.training_is_due(len(rows), len(training.rows))
@@ -254,6 +303,6 @@ class Review:
             self._catch_up(rows, training.card_rows)
         elif not draw_is_due:
             return False
-        if draw_is_due and not self._counts.call_for_cards:
+        if draw_is_due and not self._cards_are_due:
             self._draw_pairs()
         return True

@@ -15,9 +15,11 @@ from lshe_spark.engines.files import place
 
 
 def _add_routes(app: Flask, root: str, session: Session) -> None:
+    review, answering_tab = session.review, ""
+
     @app.get(root)
     def page() -> str:
-        return TEMPLATES.get_template("live/page.html.j2").render(review=session.review)
+        return TEMPLATES.get_template("live/page.html.j2").render(review=review)
 
     @app.get(f"{root}page.js")
     def script() -> Response:
@@ -25,39 +27,47 @@ def _add_routes(app: Flask, root: str, session: Session) -> None:
 
     @app.get(f"{root}view")
     def view() -> Response:
-        return jsonify(asdict(view_of(session, in_browser=True)))
+        return jsonify({**asdict(view_of(session, in_browser=True)), "tab": answering_tab})
 
-    @app.get(f"{root}card")
-    def card() -> Response:
-        current = session.review.status().card
-        return jsonify(current and asdict(session.review.card_view(current)))
-
-    @app.post(f"{root}card")
-    def answer_card() -> Response:
-        sent = request.get_json(force=True)
-        session.answer_card(sent["code"], CardAnswer(sent["ticked"], sent.get("first")))
+    @app.post(f"{root}take")
+    def take() -> Response:
+        """Make the sender the one tab that may answer, so that no tab's question changes under its user's hands."""
+        nonlocal answering_tab
+        answering_tab = request.get_json(force=True)["tab"]
         return view()
+
+    @app.post(f"{root}open")
+    def open_card() -> Response:
+        sent = request.get_json(force=True)
+        card, found = review.card_view(sent["code"]), review.found_lines(sent["code"], sent["found"])
+        return jsonify(card=card and asdict(card), found=list(map(asdict, found)))
 
     @app.post(f"{root}search")
     def search() -> Response:
         sent = request.get_json(force=True)
-        return jsonify(list(map(asdict, session.review.search(sent["code"], sent["query"], sent["ids"]))))
+        return jsonify(list(map(asdict, review.search(sent["code"], sent["query"], sent["ids"]))))
 
     @app.post(f"{root}around")
     def around() -> Response:
         sent = request.get_json(force=True)
-        return jsonify(list(map(asdict, session.review.around(sent["code"], sent["found"], sent["ids"]))))
+        return jsonify(list(map(asdict, review.around(sent["code"], sent["id"], sent["ids"]))))
 
     @app.post(f"{root}<action>")
     def act(action: str) -> Response:
-        if action not in ACTIONS:
+        if action not in (*ACTIONS, "card"):
             abort(404)
-        session.act(action, request.get_json(force=True).get("code", ""))
+        sent = request.get_json(force=True)
+        if sent["tab"] != answering_tab:
+            return view()
+        if action == "card":
+            session.answer_card(sent["code"], CardAnswer(sent["ticked"], sent.get("first"), sent.get("found", ())))
+        else:
+            session.act(action, sent["code"])
         return view()
 
     @app.get(f"{root}report")
     def report() -> Response:
-        if not (file := place(session.review.out) / "report.html").exists():
+        if not (file := place(review.out) / "report.html").exists():
             abort(404, "There is no report yet. Choose Finish on the review page.")
         return Response(file.read(), mimetype="text/html")
 

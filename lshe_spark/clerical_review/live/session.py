@@ -153,6 +153,7 @@ ACTIONS: dict[str, Callable[[Review, str], None]] = {
     "unsure": lambda review, code: review.answer(code, UNANSWERED),
     "undo": lambda review, _: review.undo(),
     "cards": lambda review, _: review.move_to_cards(),
+    "pairs": lambda review, _: review.move_to_pairs(),
     "finish": lambda review, _: review.finish(),
     "resume": lambda review, _: review.resume(),
 }

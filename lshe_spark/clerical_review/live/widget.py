@@ -29,7 +29,7 @@ from lshe_spark.outputs.result import Result
 _KEYS = dict(zip("sduzسيعئ", 2 * ("same", "different", "unsure", "undo"), strict=True))
 _PAIR_BUTTONS = {"same": "Same", "different": "Different", "unsure": "Unsure", "undo": "Undo", "finish": "Finish"}
 _PAIR_BUTTONS |= {"cards": "Cards"}
-_CARD_BUTTONS = {"undo": "Undo", "finish": "Finish"}
+_CARD_BUTTONS = {"undo": "Undo", "finish": "Finish", "pairs": "Pairs"}
 _FINISHED_BUTTONS = {"resume": "Answer more", "close": "Close the review"}
 _ANSWERS = ("same", "different", "unsure")
 _REFRESH_SECONDS = 0.4
@@ -63,6 +63,7 @@ class ReviewWidget:
         self._finished_buttons = _row_of_buttons(_FINISHED_BUTTONS, self._after_finishing)
         self._card_buttons, self._card_place = _row_of_buttons(_CARD_BUTTONS, self._act), ipywidgets.VBox()
         self._card: CardWidget | None = None
+        self._open_cards: dict[str, CardWidget] = {}  # by code, so that Undo and Finish leave their ticks alone
         # The core controls cannot hear keys, but a text box can.
         self._keys = ipywidgets.Text(layout={"width": "8em"})
         self._keys.observe(self._typed, "value")
@@ -102,14 +103,18 @@ class ReviewWidget:
     def _show_card(self, view: View) -> bool:
         """Show the view's card, or none if it has none. Return False if the review has moved past it meanwhile."""
         review, wanted = self._session.review, bool(view.on_cards and view.code)
-        card = review.cards.current(view.code) if wanted else None
-        self._card = CardWidget(review, review.card_view(card), self._card_answered) if card else None
+        card = review.card_view(view.code) if wanted else None
+        if card and card.code not in self._open_cards:
+            self._open_cards[card.code] = CardWidget(review, card, self._card_answered)
+        self._card = self._open_cards[card.code] if card else None
         self._card_place.children = [self._card.box] if self._card else []
         return bool(card) == wanted
 
     def _card_answered(self, code: str, answer: CardAnswer) -> None:
         if not self._is_second_click():
             self._step(partial(self._session.answer_card, code, answer))
+            if self._code != code:
+                self._open_cards.pop(code, None)
 
     def _show_controls(self, view: View) -> None:
         for parity, row in enumerate(self._buttons):
@@ -143,7 +148,7 @@ class ReviewWidget:
         self._show()
 
     def _is_second_click(self) -> bool:
-        """Return whether a click on an answer ends a double click, during which the next question can appear."""
+        """Return whether an answer ends a double click or tap, during which the next question can appear."""
         if time.monotonic() - self._clicked_at < _DOUBLE_CLICK_SECONDS:
             return True
         self._clicked_at = time.monotonic()
@@ -155,7 +160,7 @@ class ReviewWidget:
 
     def _typed(self, change: Mapping[str, str]) -> None:
         action = _KEYS.get(change["new"][-1:].lower())
-        if action and change["new"][:-1] == self._prompt:
+        if action and change["new"][:-1] == self._prompt and not (action in _ANSWERS and self._is_second_click()):
             self._act(action)
 
     def _after_finishing(self, action: str) -> None:
