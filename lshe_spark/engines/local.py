@@ -10,6 +10,7 @@ from pathlib import Path
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from lshe_spark.core.notices import Notice
 from lshe_spark.core.threads import cores, in_threads
 from lshe_spark.engines.arrow_tables import (
     Directory,
@@ -19,9 +20,18 @@ from lshe_spark.engines.arrow_tables import (
     in_key_order,
     joined,
     joined_schema,
+    noting,
 )
 from lshe_spark.engines.parquet import write_batches
-from lshe_spark.engines.seam import ASSIGNED, BatchFunction, Frame, Predicate, regrouped, single_task_components
+from lshe_spark.engines.seam import (
+    ASSIGNED,
+    BatchFunction,
+    Frame,
+    Predicate,
+    Summary,
+    regrouped,
+    single_task_components,
+)
 from lshe_spark.engines.spill import Parts
 
 _ROWS_IN_PART, _MOST_PARTS = 25_000, 96  # before band keys multiply them
@@ -117,6 +127,16 @@ class LocalFrame:
             pa.default_memory_pool().release_unused()  # NumPy cannot reuse what Arrow holds back
         return kept
 
+    def summarise(self, function: Callable[[pa.Table], Summary]) -> list[Summary]:
+        batches = regrouped(self._batches(), None, _batch_rows(self._rows))
+        return list(in_threads(lambda batch: function(batch.combine_chunks()), batches))
+
+    def map_and_summarise(
+        self, function: Callable[[pa.Table], tuple[pa.Table, Summary]], schema: pa.Schema
+    ) -> tuple[Frame, list[Summary]]:
+        summaries: list[Summary] = []
+        return self.map(partial(noting, summaries, function), schema).keep(), summaries
+
     def count(self) -> int:
         return sum(map(len, self._batches()))
 
@@ -140,7 +160,7 @@ class LocalEngine:
     components_engine = "single-task"
 
     def __init__(self) -> None:
-        self.warnings: list[str] = []
+        self.warnings: list[Notice] = []
 
     def computing(self) -> AbstractContextManager[object]:
         return nullcontext()

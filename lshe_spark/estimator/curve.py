@@ -1,55 +1,46 @@
-"""The chance that a link is true, as a logistic curve in its linkage, with terms for its circumstances.
+"""The probability that a link is true, as a logistic curve in its linkage and the sizes of its two clusters.
 
     log odds = sum of slope[k] * (the part of the linkage in band k) + coefficients . covariates
 
-The parameters are the logarithms of the four slopes, so the curve always rises, and then the coefficients.
+The parameters are the logarithms of the three slopes, so the curve always rises, and then the coefficients.
 """
 
 from typing import NamedTuple
 
 import numpy as np
+import pyarrow as pa
 
-from lshe_spark.core.arrays import Array
-from lshe_spark.core.tuned import DENIAL, SHIFT_SPREAD, SLOPE, SLOPE_SPREAD, UNSAMPLED_SPREAD
-from lshe_spark.graph.units import coarse_linkage, coarse_size
+from lshe_spark.core.arrays import Array, column, distinct_hashes
+from lshe_spark.core.tuned import SHIFT_SPREAD, SLOPE, SLOPE_SPREAD
 from lshe_spark.matcher.model import Calibration
 
-_BANDS = np.array([-3.0, -1.0, 0.0, 1.0, 3.0])  # the SVM's margins and its boundary part them
+_BANDS = np.array([-1.0, 0.0, 1.0, 3.0])  # the SVM's margins and its boundary part them
 SLOPES = len(_BANDS) - 1
-PARAMETERS = SLOPES + 7
+PARAMETERS = SLOPES + 4
+_SIZE_STEPS = 2  # to each doubling
 
 
 class Links(NamedTuple):
-    """Links, each from a junior cluster of `own_size` records to a senior one of `other_size`.
-
-    `depth` is the link's rank among the junior cluster's links, from 1. `denials` counts the answers that told other
-    records of the two clusters apart. `unsampled` marks the links that only the probe found, since the best pair in a
-    whole table often scores well by luck.
-    """
+    """Links, each between a cluster of `own_size` records and one of `other_size`, which is no smaller."""
 
     linkage: Array
     own_size: Array
     other_size: Array
-    depth: Array
-    denials: Array
-    unsampled: Array
+
+    @classmethod
+    def of(cls, rows: pa.Table) -> "Links":
+        return cls(*(column(rows, name).astype(np.float64) for name in cls._fields))
 
     def take(self, rows: Array) -> "Links":
         return Links(*(values[rows] for values in self))
 
-    def kinds(self, *flags: Array) -> tuple["Links", Array, Array]:
-        """Group the links by their rounded values.
-
-        Return one link of each kind, each of the `flags` by kind, and the kind of each link.
-        """
-        linkage, sizes = coarse_linkage(self.linkage), map(coarse_size, (self.own_size, self.other_size, self.depth))
-        columns = np.array([linkage, *sizes, np.minimum(self.denials, 2), (self.unsampled > 0) & (linkage > 0), *flags])
-        keys = np.zeros(len(linkage), dtype=np.int64)
-        for values in columns:
-            levels, level = np.unique(values, return_inverse=True)
-            keys = keys * len(levels) + level
-        _, first, kind = np.unique(keys, return_index=True, return_inverse=True)
-        return Links(*columns[: len(self), first]), columns[len(self) :, first] > 0, kind
+    def kinds(self, step: float) -> tuple["Links", Array]:
+        """Round the linkages to this step, and the sizes too. Return one link of each kind, and each link's kind."""
+        steps = np.rint(np.clip(self.linkage, _BANDS[0], _BANDS[-1]) / step).astype(np.int64)
+        own, other = (np.rint(_SIZE_STEPS * np.log2(size)).astype(np.int64) for size in self[1:])
+        _, first, kind = distinct_hashes((steps << 48) + (own << 40) + (other << 32))
+        sizes = (np.round(2 ** (each[first] / _SIZE_STEPS), 2) for each in (own, other))
+        return Links(steps[first] * step, *sizes), kind
 
 
 def log_odds(parameters: Array, links: Links) -> Array:
@@ -58,13 +49,13 @@ def log_odds(parameters: Array, links: Links) -> Array:
     bands = np.clip(links.linkage, lower, upper) - np.clip(0, lower, upper)
     own, other = np.log(links.own_size), np.log(links.other_size)
     steadier = np.clip(links.linkage, -1, 1) * (own + other)  # a linkage between larger clusters is a mean of more
-    covariates = [np.ones(len(own)), own, other, steadier, np.log(links.depth), links.denials, links.unsampled]
-    return np.exp(parameters[:, :SLOPES]) @ bands + parameters[:, SLOPES:PARAMETERS] @ np.array(covariates)
+    covariates = np.array([np.ones(len(own)), own, other, steadier])
+    return np.exp(parameters[:, :SLOPES]) @ bands + parameters[:, SLOPES:PARAMETERS] @ covariates
 
 
 def prior() -> Calibration:
-    """Return the prior for the curve. Its slopes vary together and apart, the outer two twice as much as the inner."""
-    slopes = SLOPE_SPREAD * np.array([2, 1, 1, 2])
-    covariance = np.diag(np.square([*slopes, SHIFT_SPREAD, 0.5, 0.5, 0.5, 0.5, 1, UNSAMPLED_SPREAD]))
+    """Return the prior for the curve. Its slopes vary together and apart, the outer one twice as much as the others."""
+    slopes = SLOPE_SPREAD * np.array([1, 1, 2])
+    covariance = np.diag(np.square([*slopes, SHIFT_SPREAD, 0.5, 0.5, 0.5]))
     covariance[:SLOPES, :SLOPES] += SLOPE_SPREAD**2
-    return Calibration(np.array([*[np.log(SLOPE)] * SLOPES, 0, 0, 0, 0, -1, DENIAL, 0]), covariance)
+    return Calibration(np.array([*[np.log(SLOPE)] * SLOPES, 0, 0, 0, 0]), covariance)

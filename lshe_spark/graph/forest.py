@@ -12,7 +12,7 @@ It is grown in three versions, which differ only in the trees that somebody has 
 | FINAL        | every judgement        | count and deliver                                            |
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -158,6 +158,8 @@ class _Components:
 
         Return which of the links `before` stay, and the links that replace the others.
         """
+        if not len(new.left):
+            return np.ones(len(before.left), dtype=bool), before.take(new.left)
         tree, matches = self.trees(before), judged.take(judged.score == 1)
         new = new.take((new.score == 1) | (tree[new.left] == tree[new.right]))
         touched = np.isin(tree, tree[np.r_[new.left, new.right]])
@@ -199,6 +201,8 @@ class _Components:
 
     def forbidden_rows(self, final: _Merges) -> pa.Table:
         """Return a FORBIDDEN row for each entity that the rules add by parting apparent matches."""
+        if not len(self.claims.record):
+            return FOREST.empty_table()
         likely = self.trees(final.take(final.linkage > 0))
         apparent = best_links(likely, self.edges.take(self.edges.score >= _APPARENT_MATCH))
         rule = broken_rules(self.claims, np.arange(len(self.nodes)), apparent.left, apparent.right)
@@ -208,23 +212,34 @@ class _Components:
         return self.rows(parted, parted.linkage, FORBIDDEN, parted.own_size)
 
 
-def _components(matcher: Matcher, claim_columns: list[str], judged: Array, records: pa.Table, edges: pa.Table) -> _Components:
-    records = records.take(hash_order(column(records, "node")))
+def _components(matcher: Matcher, claim_columns: list[str], records: pa.Table, edges: pa.Table) -> _Components:
     nodes, component = column(records, "node"), column(records, "component")
     links = Links(find(nodes, column(edges, "left")), find(nodes, column(edges, "right")), column(edges, "score"))
     links = links.take(links.score > UNREACHED)
     # A component of two records has only one pair, whose score is known.
     degree = np.bincount(np.r_[links.left, links.right], minlength=len(nodes))
     needed = degree > 1
-    needed[links.left[needed[links.right]]] = needed[links.right[needed[links.left]]] = True
-    scorer = _scorer(matcher, nodes, records["text"].combine_chunks(), needed | (find(judged, nodes) >= 0))
+    needed[np.r_[links.left[degree[links.right] > 1], links.right[degree[links.left] > 1]]] = True
+    scorer = _scorer(matcher, nodes, records["text"].combine_chunks(), needed)
     claims = Claims.of_records([column(records, name) for name in claim_columns]) if claim_columns else Claims.none()
     return _Components(nodes, component, links, claims, Scores(scorer, links))
 
 
+def _link_scores(matcher: Matcher, graph: _Components, texts: pa.ChunkedArray, links: _Merges) -> Array:
+    """Return each link's score. That of a judged match is the SVM's own, and not its leave-one-out score."""
+    scores, judged = graph.edge_scores(links), links.linkage == CERTAIN
+    left, right = links.left[judged], links.right[judged]
+    pairs = {"left": left, "right": right, "left_text": texts.take(left), "right_text": texts.take(right)}
+    scores[judged] = column(matcher.without_held_out().score_pairs(pa.table(pairs)), "score")
+    return scores
+
+
 @dataclass(frozen=True)
 class Grower:
-    """Grows the forest of whole components. `claim_columns` name the records' claims under the rules, if any."""
+    """Grows the forest of whole components. `claim_columns` name the records' claims under the rules, if there are any.
+
+    The `compared` pairs get JUDGED rows.
+    """
 
     matcher: Matcher
     claim_columns: list[str]
@@ -234,30 +249,22 @@ class Grower:
 
     def __call__(self, records: pa.Table, edges: pa.Table) -> pa.Table:
         """Return FOREST rows. An edge that is there only to hold a judged match together has the score UNREACHED."""
-        graph = _components(self.matcher, self.claim_columns, self.binding.nodes[:0], records, edges)
-        nothing = graph.here(Labels.none())
-        history = _History(len(graph.nodes), graph.merged(graph.edges, graph.claims, nothing))
-        merges, role, earlier = history.merges, np.full(len(history.merges.left), UNJUDGED), Labels.none()
+        records = records.take(hash_order(column(records, "node")))
+        graph = _components(self.matcher, self.claim_columns, records, edges)
+        history = _History(len(records), graph.merged(graph.edges, graph.claims, graph.here(Labels.none())))
+
+        links, role, obeyed = history.merges, np.full(len(history.merges.left), UNJUDGED), Labels.none()
         for labels, last, version in ((self.before_cards, UNJUDGED, BEFORE_CARDS), (self.binding, BEFORE_CARDS, FINAL)):
             current = np.flatnonzero(role & last)
-            added = labels.take(earlier.of(labels.left, labels.right) != labels.match)
-            dropped = earlier.take(labels.of(earlier.left, earlier.right) != earlier.match)
-            changed = Links(*map(np.concatenate, zip(graph.here(added), graph.here(dropped), strict=True)))
-            changed.score[len(changed.score) - len(graph.here(dropped).score) :] = 1
-            stay, grown = graph.regrown(merges.take(current), graph.here(labels), changed)
+            new = labels.take(obeyed.of(labels.left, labels.right) != labels.match)
+            stay, grown = graph.regrown(links.take(current), graph.here(labels), graph.here(new))
             role[current[stay]] |= version
-            merges, role, earlier = _in_turn(merges, grown), np.r_[role, np.full(len(grown.left), version)], labels
+            links, role, obeyed = _in_turn(links, grown), np.r_[role, np.full(len(grown.left), version)], labels
 
-        links = graph.rows(merges, self._scores(graph, merges, records), role)
-        judged = graph.judged_rows(history, graph.here(self.compared))
-        return pa.concat_tables([links, judged, graph.forbidden_rows(merges.take(role & FINAL > 0))])
-
-    def _scores(self, graph: _Components, merges: _Merges, records: pa.Table) -> Array:
-        """Return each link's score. That of a judged match is the SVM's own, and not its leave-one-out score."""
-        scores, certain = graph.edge_scores(merges), merges.linkage == CERTAIN
-        left, right = graph.nodes[merges.left[certain]], graph.nodes[merges.right[certain]]
-        texts = records["text"].take(hash_order(column(records, "node")))
-        sides = {"left_text": texts.take(merges.left[certain]), "right_text": texts.take(merges.right[certain])}
-        matcher = replace(self.matcher, trained_keys=self.matcher.trained_keys[:0], held_out=self.matcher.held_out[:0])
-        scores[certain] = column(matcher.score_pairs(pa.table({"left": left, "right": right, **sides})), "score")
-        return scores
+        return pa.concat_tables(
+            [
+                graph.rows(links, _link_scores(self.matcher, graph, records["text"], links), role),
+                graph.judged_rows(history, graph.here(self.compared)),
+                graph.forbidden_rows(links.take((role & FINAL) > 0)),
+            ]
+        )

@@ -1,6 +1,6 @@
 """The trained SVM as plain numbers."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pyarrow as pa
@@ -54,6 +54,10 @@ class Matcher:
     trained_keys: Array
     held_out: Array
     columns: tuple[str, ...]
+
+    def without_held_out(self) -> "Matcher":
+        """Return the matcher without its leave-one-out scores, so that every score is the SVM's own."""
+        return replace(self, trained_keys=self.trained_keys[:0], held_out=self.held_out[:0])
 
     def comparer(self, texts: pa.Array) -> Comparer:
         return Comparer(texts, self.rarity, self.coordinates)

@@ -1,0 +1,134 @@
+"""Fit the curve from linkages to match probabilities, by Bayes' rule with Laplace's approximation.
+
+Two things inform it. An answer about a pair says whether the link across that pair is true, unless it is a slip.
+Questions are drawn by the curve's own covariates, so their choice can be ignored. Labelled matches that are a random
+sample fall on the true links at one rate, and so show what share of the links of each kind is true.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import expit, logit
+
+from lshe_spark.core.arrays import Array
+from lshe_spark.core.tuned import ERROR_RATE
+from lshe_spark.estimator import curve
+from lshe_spark.estimator.curve import Links
+from lshe_spark.matcher.model import Calibration
+
+_TINY = 1e-300
+_STEP = 1e-3  # of the differences that stand for derivatives, in standard units of the prior
+_MOST_STEPS = 40
+_DIGITS = 4  # far coarser than any processor's rounding, so that all of them keep the same curve
+
+
+class AnsweredLinks(NamedTuple):
+    """The links that lie across answered pairs, with the number of answers of each kind."""
+
+    links: Links
+    yes: Array
+    no: Array
+
+
+class LabelledLinks(NamedTuple):
+    """The kinds of link in the forest, with the `count` of each, and how many a labelled match or non-match crosses."""
+
+    links: Links
+    count: Array
+    matched: Array
+    refused: Array
+
+
+class _Rates(NamedTuple):
+    """The parameters beside the curve's own."""
+
+    slips: Array  # the log odds that an answer is wrong
+    matches: Array  # the logarithm of the rate at which true pairs were labelled
+    refusals: Array  # the same for false links between two single records, at the linkage 0
+    refusals_by_linkage: Array
+    refusals_by_size: Array
+
+
+@dataclass(frozen=True)
+class Calibrated:
+    """The curve's posterior, and the rates at which answers are slips and true pairs were labelled.
+
+    `error_rate` has the low end of its interval, its estimate and the high end.
+    """
+
+    calibration: Calibration
+    error_rate: tuple[float, float, float]
+    match_rate: float
+
+
+def vote_likelihoods(yes: Array, no: Array, error_rate: Array | float) -> tuple[Array, Array]:
+    """Return the probability of each pair's answers if it is a match, and then if it is not."""
+    wrong, right = np.log(error_rate), np.log1p(-error_rate)
+    return np.exp(right * yes + wrong * no), np.exp(right * no + wrong * yes)
+
+
+def _of_answers(parameters: Array, rates: _Rates, answered: AnsweredLinks) -> Array:
+    chance = expit(curve.log_odds(parameters, answered.links))
+    if_match, if_not = vote_likelihoods(answered.yes, answered.no, expit(rates.slips))
+    return np.log(chance * if_match + (1 - chance) * if_not + _TINY).sum(axis=1)
+
+
+def _of_labels(parameters: Array, rates: _Rates, labelled: LabelledLinks) -> Array:
+    """Return the log likelihood that each link has a labelled match across it, a labelled non-match, or neither.
+
+    Nothing is known of how the non-matches were picked, so their rate may depend on the linkage and the sizes.
+    """
+    links, chance = labelled.links, expit(curve.log_odds(parameters, labelled.links))
+    matched = chance * -np.expm1(-np.exp(rates.matches) * links.own_size * links.other_size) * 0.99
+    size = np.log((links.own_size + links.other_size) / 2)
+    refusals = rates.refusals + rates.refusals_by_linkage * links.linkage + rates.refusals_by_size * size
+    refused = (1 - chance) * expit(refusals)
+    neither = labelled.count - labelled.matched - labelled.refused
+    outcomes = ((matched, labelled.matched), (refused, labelled.refused), (1 - matched - refused, neither))
+    return np.sum([np.log(probability + _TINY) @ count for probability, count in outcomes], axis=0)
+
+
+def _laplace(log_density: Callable[[Array], Array], dimensions: int) -> tuple[Array, Array]:
+    """Return the mode of a posterior whose prior is the standard normal, and the covariance there, by Newton's method.
+
+    `log_density` takes a row for each point. No direction is taken to be less certain than it was in the prior.
+    """
+    mode, steps = np.zeros(dimensions), _STEP * np.eye(dimensions)
+    one, other = np.triu_indices(dimensions)
+    offsets = np.vstack([np.zeros(dimensions), steps, -steps, steps[one] + steps[other]])
+    lengths = 0.5 ** np.arange(12)
+    for _ in range(_MOST_STEPS):
+        here, ahead, behind, both = np.split(log_density(mode + offsets), [1, 1 + dimensions, 1 + 2 * dimensions])
+        curvature = np.zeros((dimensions, dimensions))
+        curvature[one, other] = curvature[other, one] = (ahead[one] + ahead[other] - both - here) / _STEP**2
+        values, vectors = np.linalg.eigh(curvature)
+        covariance = vectors / np.maximum(values, 1) @ vectors.T
+        step = covariance @ (ahead - behind) / (2 * _STEP)
+        if abs(step).max() < 0.1 ** (_DIGITS + 2):
+            break
+        mode = mode + step * lengths[np.argmax(log_density(mode + lengths[:, None] * step))]
+    return mode, covariance
+
+
+def calibrate(prior: Calibration, answered: AnsweredLinks, labelled: LabelledLinks | None, match_rate: float) -> Calibrated:
+    """Return the posterior. `labelled` is given if the matches are a random sample, at about this `match_rate`."""
+    rates = _Rates(*np.array([[logit(ERROR_RATE), 1.5], [np.log(match_rate), 1], [-3, 3], [0.5, 1], [0.7, 0.5]]))
+    rate_mean, rate_spread = np.array(rates).T
+    root = np.linalg.cholesky(prior.covariance)
+
+    def log_density(points: Array) -> Array:
+        own, others = np.hsplit(points, [curve.PARAMETERS])
+        parameters, at = prior.mean + own @ root.T, _Rates(*(rate_mean + rate_spread * others).T[:, :, None])
+        density = _of_answers(parameters, at, answered) - np.square(points).sum(axis=1) / 2
+        return density + _of_labels(parameters, at, labelled) if labelled else density
+
+    mode, covariance = _laplace(log_density, curve.PARAMETERS + len(rates))
+    own = slice(curve.PARAMETERS)
+    mean, spread = prior.mean + root @ mode[own], root @ covariance[own, own] @ root.T
+    fitted = _Rates(*(rate_mean + rate_spread * mode[curve.PARAMETERS :]))
+    slips_error = rate_spread[0] * np.sqrt(covariance[curve.PARAMETERS, curve.PARAMETERS])
+    low, rate, high = np.round(expit(fitted.slips + np.array([-1.96, 0, 1.96]) * slips_error), _DIGITS + 1).tolist()
+    calibration = Calibration(np.round(mean, _DIGITS), np.round(spread, _DIGITS) + 0.1 ** (_DIGITS - 1) * np.eye(len(mean)))
+    return Calibrated(calibration, (low, rate, high), float(f"{np.exp(fitted.matches):.3g}"))

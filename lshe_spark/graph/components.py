@@ -1,0 +1,82 @@
+"""Find the connected components of the edges, and grow each one's forest in a task."""
+
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+import pyarrow as pa
+
+from lshe_spark.core.arrays import Array, column, find
+from lshe_spark.core.pairs import SCORED
+from lshe_spark.engines.cogroup import cogroup
+from lshe_spark.engines.seam import ASSIGNED, Engine, Frame
+from lshe_spark.graph.forest import FOREST, UNREACHED, Grower
+from lshe_spark.labels.labelled_pairs import Labels
+from lshe_spark.records.constraints import claims_schema
+from lshe_spark.records.stage import Table
+
+MOST_EDGES_IN_A_TASK = 3_000_000  # growing a component's forest takes about 1 GB at this size
+_STRICTER_SCORES = (-0.5, 0.0, 0.5, 1.0, 1.5)  # tried in turn on a component that is too large for a task
+_EDGES = SCORED.append(pa.field("component", pa.int64()))
+_MEMBERS = pa.schema([*ASSIGNED, ("text", pa.string())])
+
+
+@dataclass(frozen=True)
+class Components:
+    """`records` has every record with its `component`, which is null if no edge touches it. `edges` has theirs too."""
+
+    records: Frame
+    edges: Frame
+
+
+def has_component(records: pa.Table) -> Array:
+    return np.asarray(records["component"].is_valid())
+
+
+def _among(components: Array, wanted: bool, rows: pa.Table) -> Array:
+    return (find(components, column(rows, "component")) >= 0) == wanted
+
+
+def _strong_or_judged(floor: float, edges: pa.Table) -> Array:
+    return (column(edges, "score") > floor) | (column(edges, "score") == UNREACHED)
+
+
+def _oversized(edges: pa.Table) -> pa.Table:
+    components, sizes = np.unique(column(edges, "component"), return_counts=True)
+    return pa.table({"component": components[sizes > MOST_EDGES_IN_A_TASK]})
+
+
+def _connected(engine: Engine, edges: Frame, stricter: tuple[float, ...]) -> tuple[Frame, Frame]:
+    """Return the kept `edges` with their components, and the component of each of their ends.
+
+    A component that is too large for one task loses its weakest edges, and no other does.
+    """
+    assigned = engine.components(edges.select("left", "right"))
+    placed = edges.lookup(assigned.select("component", left="node"), "left")
+    if not stricter or edges.count() <= MOST_EDGES_IN_A_TASK:
+        return placed, assigned
+    found = placed.select("component").map_groups("component", _oversized, pa.schema([ASSIGNED.field("component")]))
+    if not len(oversized := np.sort(column(found.collect(), "component"))):
+        return placed, assigned
+    strong = placed.filter(partial(_among, oversized, True)).filter(partial(_strong_or_judged, stricter[0]))
+    placed_anew, assigned_anew = _connected(engine, strong.select(*SCORED.names).keep(), stricter[1:])
+    others = partial(_among, oversized, False)
+    return placed.filter(others).union(placed_anew), assigned.filter(others).union(assigned_anew)
+
+
+def connect(engine: Engine, table: Table, edges: Frame, *judged: Labels) -> Components:
+    """Return the connected components of the SCORED `edges`, together with the matches among the `judged` pairs."""
+    matches = [each.take(each.match) for each in judged]
+    held = [pa.table([each.left, each.right, np.full(len(each), UNREACHED)], schema=SCORED) for each in matches]
+    edges = edges.union(engine.frame(held, SCORED)) if any(map(len, held)) else edges
+    placed, assigned = _connected(engine, edges.keep(), _STRICTER_SCORES)
+    return Components(table.records.lookup(assigned, "node").keep(), placed)
+
+
+def grow_forest(table: Table, components: Components, grower: Grower) -> Frame:
+    """Return the FOREST rows of all the components."""
+    records, schema = components.records.filter(has_component).select(*_MEMBERS.names), _MEMBERS
+    if table.constraints.claims is not None:
+        records = records.lookup(table.constraints.claims, "node")
+        schema = pa.unify_schemas([schema, claims_schema(len(table.constraints.must_agree))])
+    return cogroup((records, schema), (components.edges, _EDGES), "component", grower, FOREST)
