@@ -10,7 +10,7 @@ from lshe_spark.core.tuned import STAND_IN_COST, SURE_SCORE, UNLABELLED_COST
 from lshe_spark.matcher.features import FIELD_FEATURES, RECORD_FEATURES, of_columns
 from lshe_spark.matcher.solver import Problem
 
-X = dict(stand=1, presumed=1, rounds=3, valley=1, costs=(0.03, 0.1, 0.3, 1.0), keep_presumed=0, own=1, doubt=1, bymatch=0, quarter=1)
+X = dict(stand=1, presumed=1, rounds=3, valley=1, costs=(0.03, 0.1, 0.3, 1.0), keep_presumed=1, own=1, doubt=1, bymatch=1, quarter=1)
 # What is presumed of a pair. An UNDECIDABLE one differs nowhere, but has gaps where the evidence would be. The SVM must
 # not take its own word that such a pair is no match, or it learns to count a gap as a difference.
 OPEN, MATCH, NON_MATCH, UNDECIDABLE = range(4)

@@ -25,6 +25,11 @@ _RECORDS_IN_BLOCK = 60_000  # which one task searches in a few seconds
 _CUTS = 3  # of a large table; two records that share half of their shingles meet in one with a chance of 7 in 8
 
 
+def cost_in_pairs(records: int) -> int:
+    """Return what the search and its pairs cost for each record, in the time that one candidate pair takes."""
+    return 10 * (_CUTS if records > _RECORDS_IN_BLOCK else 1)
+
+
 def _in_blocks(blocks: int, rarity: Rarity, seed: int, records: pa.Table) -> pa.Table:
     if not len(records := records.filter(~is_blank(records["text"]))):
         return _BLOCKED.empty_table()

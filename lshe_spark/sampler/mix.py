@@ -12,7 +12,7 @@ from lshe_spark.core.threads import in_threads
 from lshe_spark.labels.labelled_pairs import Labels
 from lshe_spark.records.roles.stage import sample_columns
 from lshe_spark.records.stage import Table
-from lshe_spark.sampler import tuning
+from lshe_spark.sampler import blocks, tuning
 from lshe_spark.sampler.bands import WINDOW
 from lshe_spark.sampler.choice import Choice
 from lshe_spark.sampler.stand_ins import stand_ins
@@ -57,9 +57,15 @@ def _forecasts(
     ]
 
 
-def _is_free_text(table: Table) -> bool:
-    """Return whether a column that identifies the entities holds phrases, in which a match may share few shingles."""
-    return any(each.is_phrase and each.is_name for each in sample_columns(table) if each.name in table.identifying)
+def _neighbours_pay(table: Table, recall: float, price: float) -> bool:
+    """Return whether the bands do so badly that a search for each record's nearest neighbours is worth its cost.
+
+    The search finds about half of the matches that the bands miss. It is always used on free text, where matches can
+    be far less alike than any example shows.
+    """
+    if (1 - recall) / 2 > price * blocks.cost_in_pairs(table.size):
+        return True
+    return any(each.is_long_text for each in sample_columns(table) if each.name in table.identifying)
 
 
 def _chosen_afresh(table: Table, labels: Labels, settings: Settings) -> Choice:
@@ -79,14 +85,15 @@ def _chosen_afresh(table: Table, labels: Labels, settings: Settings) -> Choice:
     of_all, of_missed = ([each for forecasts in by_shingling for each in forecasts[kind]] for kind in (0, 1))
     alone = tuning.choose([each for each in of_all if each.bands.bands], 1.0, price, budget)
     beside = tuning.choose(of_missed, missed.sum(), price, budget - values.pairs_per_record) if values.bands else alone
+    recall = round(1 - float(missed.sum()) * (1 - beside.recall), 4)
     return Choice(
         characters=beside.bands,
         value_bands=tuple(tuple(table.columns[place] for place in band) for band in values.bands),
-        neighbours=not as_in_paper and _is_free_text(table),
+        neighbours=not as_in_paper and _neighbours_pay(table, recall, price),
         alone=alone.bands,
         records=table.size,
         seed=settings.seed,
-        expected_recall=round(1 - float(missed.sum()) * (1 - beside.recall), 4),
+        expected_recall=recall,
         expected_pairs_per_record=round(values.pairs_per_record + beside.pairs_per_record, 3),
     )
 
