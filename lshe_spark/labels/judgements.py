@@ -1,7 +1,9 @@
 """All that people have said about a table's records: labels, answers about pairs, cards and overrides."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+
+import numpy as np
 
 from lshe_spark.core.arrays import Array
 from lshe_spark.core.notices import Notice
@@ -20,6 +22,16 @@ class Contradiction:
 
 
 @dataclass(frozen=True)
+class Lapsed:
+    """How many judgements of each source no longer apply, because a record has gone or changed."""
+
+    labels: int = 0
+    answers: int = 0
+    cards: int = 0
+    overrides: int = 0
+
+
+@dataclass(frozen=True)
 class Judgements:
     """The judgements that still apply to the `table`, which has the text of every record that they name.
 
@@ -31,7 +43,8 @@ class Judgements:
 
     A card gives a pair of its drawn record with each other record that was answered. `votes` counts every answer about
     a pair, since two answers that differ show how often the reviewer slips. `asked` has the key of the pair on every
-    row of a sheet of pairs, answered or not.
+    row of a sheet of pairs, answered or not. `replaced` has the nodes whose IDs were said to mean other records now.
+    `warnings` starts with those of the inputs.
     """
 
     table: Table
@@ -43,3 +56,5 @@ class Judgements:
     cards: Cards
     contradictions: Sequence[Contradiction] = ()
     warnings: Sequence[Notice] = ()
+    lapsed: Lapsed = Lapsed()
+    replaced: Array = field(default_factory=lambda: np.zeros(0, np.int64))

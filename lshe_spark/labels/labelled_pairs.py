@@ -35,6 +35,12 @@ class Labels:
     def none(cls) -> "Labels":
         return cls(np.zeros(0, np.int64), np.zeros(0, np.int64), np.zeros(0, dtype=bool), np.zeros(0, np.int8))
 
+    @classmethod
+    def said(cls, source: Source, one: Array, other: Array, match: Array) -> "Labels":
+        """Return one source's pairs in the order given. They may repeat and conflict until they are `settled`."""
+        sources = np.full(len(match), source, np.int8)
+        return cls(np.minimum(one, other), np.maximum(one, other), match.astype(bool), sources)
+
     def __len__(self) -> int:
         return len(self.match)
 

@@ -20,7 +20,7 @@ from lshe_spark.labels.citations import cite_rows
 from lshe_spark.labels.contradictions import chain_warnings, contradicted_non_matches
 from lshe_spark.labels.forms import COLUMNS as COLUMNS
 from lshe_spark.labels.forms import standard_form
-from lshe_spark.labels.labelled_pairs import Labels
+from lshe_spark.labels.labelled_pairs import Labels, Source
 
 PLACE = "__lshe_place"  # a column that says where each label came from, if not from the row that it is in
 UNANSWERED = -1
@@ -60,14 +60,17 @@ class LabelSheet:
     ids: pa.Table
     warnings: tuple[Notice, ...]
 
-    def require_known(self, nodes: Array) -> None:
+    def take(self, rows: Array) -> "LabelSheet":
+        return LabelSheet(self.labels.take(rows), self.ids.filter(rows), self.warnings)
+
+    def require_known(self, nodes: Array, what: str = "labelled pairs") -> None:
         """Raise InputError if a label names a record that is not among the sorted `nodes`."""
         left, right = find(nodes, self.labels.left) < 0, find(nodes, self.labels.right) < 0
         if (unknown := left | right).any():
             ids = self.ids["left_id"].filter(left).to_pylist() + self.ids["right_id"].filter(right).to_pylist()
             first = self.ids.filter(unknown).sort_by("order")[:1]
             raise InputError(
-                f"{unknown.sum():,} of the {len(unknown):,} labelled pairs name an ID that no record has, as in "
+                f"{unknown.sum():,} of the {len(unknown):,} {what} name an ID that no record has, as in "
                 f"{cite_rows(first)}. {unknown_ids(ids)}"
             )
 
@@ -146,10 +149,10 @@ def labelled_both_ways(rows: pa.Table) -> list[pa.Table]:
     return [rows[start:stop] for start, stop in zip(starts, stops, strict=True)]
 
 
-def sheet_of(rows: pa.Table, warnings: Sequence[Notice] = ()) -> LabelSheet:
+def sheet_of(rows: pa.Table, source: Source = Source.LABEL, warnings: Sequence[Notice] = ()) -> LabelSheet:
     """Return a sheet with the first of the `labelled_rows` for each pair."""
     pairs = rows.filter(run_starts(keys_of(rows)))
-    labels = Labels(column(pairs, "left"), column(pairs, "right"), column(pairs, "match"))
+    labels = Labels.said(source, column(pairs, "left"), column(pairs, "right"), column(pairs, "match"))
     return LabelSheet(labels, pairs.select(["left_id", "right_id", "order", "place", "table"]), tuple(warnings))
 
 
@@ -169,4 +172,4 @@ def merge_labels(sources: Sequence[tuple[str, pa.Table]]) -> LabelSheet:
     labels, keys = sheet_of(rows).labels, keys_of(rows)
     warnings += chain_warnings(labels, lambda pairs: cite_rows(rows.filter(np.isin(keys, labels.keys[pairs]))))
     contradicted = labels.keys[contradicted_non_matches(labels)]
-    return sheet_of(rows.filter(~np.isin(keys, contradicted)), warnings)
+    return sheet_of(rows.filter(~np.isin(keys, contradicted)), warnings=warnings)

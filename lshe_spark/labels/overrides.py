@@ -5,18 +5,19 @@ from collections.abc import Sequence
 import numpy as np
 import pyarrow as pa
 
-from lshe_spark.core.arrays import Array, column, find
+from lshe_spark.core.arrays import column, rank_within, run_starts
 from lshe_spark.core.errors import InputError
-from lshe_spark.core.notices import Notice
-from lshe_spark.core.plurals import counted
 from lshe_spark.core.spreadsheets import without_inert_mark
 from lshe_spark.labels.citations import cite_rows
 from lshe_spark.labels.contradictions import contradicted_non_matches, shortest_chain
 from lshe_spark.labels.forms import COLUMNS, is_entity_table, standard_form
-from lshe_spark.labels.merge import LabelSheet, labelled_both_ways, labelled_rows, sheet_of, unknown_ids
+from lshe_spark.labels.labelled_pairs import Source
+from lshe_spark.labels.merge import LabelSheet, labelled_both_ways, labelled_rows, sheet_of
 from lshe_spark.labels.other_tools import tool_of
+from lshe_spark.records.claims import claims_of
+from lshe_spark.records.constraints import Constraints
 
-FAULTS_SHOWN = 10  # in one error
+_FAULTS_SHOWN = 10  # in one error
 
 
 def as_pairs(name: str, table: pa.Table, id_column: str | None, ids_per_source: bool) -> pa.Table:
@@ -38,13 +39,13 @@ def as_pairs(name: str, table: pa.Table, id_column: str | None, ids_per_source: 
     return pairs
 
 
-def contradiction(what: str, faults: Sequence[str], total: int) -> InputError:
+def _contradiction(what: str, faults: Sequence[str], total: int) -> InputError:
     """Return the error for overrides that contradict `what`. `faults` describes the first few of `total`."""
     more = f"; and {total - len(faults):,} more" if total > len(faults) else ""
     return InputError(f"The overrides contradict {what}: {'; '.join(faults)}{more}. Correct or delete the wrong rows.")
 
 
-def cite_chain(overrides: LabelSheet, start: int, end: int) -> str:
+def _cite_chain(overrides: LabelSheet, start: int, end: int) -> str:
     """Return the rows of the fewest overrides that join two nodes."""
     return cite_rows(overrides.ids.take(shortest_chain(overrides.labels, start, end)))
 
@@ -53,32 +54,36 @@ def merge_overrides(sources: Sequence[tuple[str, pa.Table]]) -> LabelSheet:
     """Return the overrides of all the sources. Raises InputError if they contradict each other."""
     rows = labelled_rows(sources)
     if clashes := labelled_both_ways(rows):
-        faults = [f"one pair is both joined and kept apart in {cite_rows(each)}" for each in clashes[:FAULTS_SHOWN]]
-        raise contradiction("each other", faults, len(clashes))
-    overrides = sheet_of(rows)
+        faults = [f"one pair is both joined and kept apart in {cite_rows(each)}" for each in clashes[:_FAULTS_SHOWN]]
+        raise _contradiction("each other", faults, len(clashes))
+    overrides = sheet_of(rows, Source.OVERRIDE)
     labels = overrides.labels
     if len(splits := np.flatnonzero(contradicted_non_matches(labels))):
         faults = [
             f"{cite_rows(overrides.ids.take([split]))} keeps apart two records that are joined through "
-            f"{cite_chain(overrides, int(labels.left[split]), int(labels.right[split]))}"
-            for split in splits[np.argsort(column(overrides.ids, "order")[splits])][:FAULTS_SHOWN]
+            f"{_cite_chain(overrides, int(labels.left[split]), int(labels.right[split]))}"
+            for split in splits[np.argsort(column(overrides.ids, "order")[splits])][:_FAULTS_SHOWN]
         ]
-        raise contradiction("each other", faults, len(splits))
+        raise _contradiction("each other", faults, len(splits))
     return overrides
 
 
-def about_present_records(overrides: LabelSheet, present: Array, may_be_deleted: bool) -> LabelSheet:
-    """Return the overrides whose two records are among the sorted `present` nodes.
-
-    Any other is an InputError, unless its records `may_be_deleted`. It is then left out with a warning.
-    """
-    left, right = find(present, overrides.labels.left) < 0, find(present, overrides.labels.right) < 0
-    if not (unknown := left | right).any():
-        return overrides
-    where = cite_rows(overrides.ids.filter(unknown).sort_by("order")[:FAULTS_SHOWN])
-    fault = f"No record has an ID that is named in {counted(int(unknown.sum()), 'override')}, as in {where}."
-    if not may_be_deleted:
-        ids = overrides.ids["left_id"].filter(left).to_pylist() + overrides.ids["right_id"].filter(right).to_pylist()
-        raise InputError(f"{fault} {unknown_ids(ids)}")
-    warning = Notice("overrides_unused", f"{fault} Those went unused. If their records were deleted, delete them too.")
-    return LabelSheet(overrides.labels.take(~unknown), overrides.ids.filter(~unknown), (warning,))
+def require_rules_kept(constraints: Constraints, overrides: LabelSheet) -> None:
+    """Raise InputError if the overrides join, directly or through a chain, two records that a rule keeps apart."""
+    nodes = overrides.labels.nodes
+    claims, entity = claims_of(constraints, nodes), overrides.labels.entities_of(nodes)
+    claims = claims.take(np.lexsort((claims.record, claims.value, claims.rule, entity[claims.record])))
+    # In that order, a value that differs from the one before it, within one entity and one rule, is a conflict.
+    conflicts = np.flatnonzero(~run_starts(entity[claims.record], claims.rule) & run_starts(claims.value))
+    conflicts = conflicts[rank_within(entity[claims.record[conflicts]], conflicts) == 0]
+    faults = []
+    for at in conflicts[:_FAULTS_SHOWN]:
+        rule, name = claims.rule[at], constraints.rules[claims.rule[at]]
+        if rule < len(constraints.must_agree):
+            records = f"two records with different values in {name!r}, which --must-agree names,"
+        else:
+            records = f"two records of the list {name!r}, which --no-repeats names,"
+        chain = _cite_chain(overrides, int(nodes[claims.record[at - 1]]), int(nodes[claims.record[at]]))
+        faults.append(f"{records} are joined in {chain}")
+    if faults:
+        raise _contradiction("a rule", faults, len(conflicts))

@@ -1,15 +1,19 @@
-"""Check the given labels against the records that they name, and say when the two disagree too often.
+"""Check judgements against the records and the rules, and say how many entities are at stake where they disagree.
 
-Labels overrule the matcher, train it and calibrate it, so wrong labels give a wrong count with a narrow interval. Two
+Judgements bind the clusters and train the matcher, so wrong ones give a wrong count with a narrow interval. These
 faults can be seen without a matcher:
 
-- Labelled matches are no more alike than random pairs. The rows have been renumbered since they were labelled, or one
-  entity ID was issued to unrelated people.
+- Labels or overrides join records that are no more alike than random pairs. The rows have been renumbered since, or
+  one entity ID was issued to unrelated people.
 - Near-identical records have different entity IDs, because someone who registered again was issued a second ID.
+- A reviewer gives one answer to everything. Asking again cannot catch that, since the answers agree with each other.
+- Matches break --must-agree or --no-repeats.
 
-A few pairs of either kind occur among true labels, so each fault is reported only when it is common.
+A few pairs of the first three kinds occur among true judgements, so those are reported only when they are common.
 """
 
+import math
+from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -22,10 +26,12 @@ from lshe_spark.core.arrays import Array, column, find
 from lshe_spark.core.notices import Notice
 from lshe_spark.core.pairs import label_components
 from lshe_spark.labels.citations import example_pairs
+from lshe_spark.labels.judgements import Contradiction
 from lshe_spark.labels.known_entities import CLOSE_NON_MATCHES
-from lshe_spark.labels.labelled_pairs import Labels
+from lshe_spark.labels.labelled_pairs import Labels, Source
 from lshe_spark.labels.merge import LabelSheet
-from lshe_spark.labels.similarity import FEWEST_RANDOM_PAIRS, cosines, spelling_vectors, unalike_up_to
+from lshe_spark.labels.similarity import FEWEST_RANDOM_PAIRS, RANDOM_QUANTILE, cosines, spelling_vectors, unalike_up_to
+from lshe_spark.records.claims import NO_RULE, Claims, broken_rules
 from lshe_spark.records.normalise import split_fields
 from lshe_spark.records.stage import Table
 from lshe_spark.records.texts import is_blank
@@ -37,11 +43,15 @@ _NEAR_IDENTICAL = 0.9  # a cosine similarity
 _UNRELATED_VALUES = 60  # of 100, by rapidfuzz's ratio; a typing error or a shortened word leaves more
 _SELDOM = 0.1  # of the labelled matches
 _MATCHES_COMPARED = 2000
-
-
-TRAINED_ON_IMPLAUSIBLE = Notice(
-    "trained_on_implausible_labels",
-    "The matcher was trained on labels that the records contradict. Correct them, and train a new model.",
+_PLAINLY_SAME, _PLAINLY_UNRELATED = 0.85, 0.1  # cosine similarities
+# Namesakes and aliases are real, and a review seeks them out. So only a near-total contradiction counts, and
+# "different" to identical records counts only from a reviewer who hardly ever says "same".
+_FEWEST_PLAIN_PAIRS, _NEARLY_ALL = 10, 0.9
+ABOUT_GIVEN_FILES = ("shared_entity_ids", "unalike_matches", "unalike_overrides", "second_entity_ids")
+NO_REPEATS_CURE = "If a list does repeat entities, leave it out of --no-repeats."
+MUST_AGREE_CURE = (
+    "If one value is written in two ways, write it in one. If it stands for unknown, name it with --placeholders. If "
+    "the column has errors, leave it out of --must-agree."
 )
 
 
@@ -81,33 +91,41 @@ def _compared(table: Table, labels: Labels) -> _Pairs:
     return _Pairs(records, left, right, labels.match, similarity, ~blank[left] & ~blank[right])
 
 
-def _unalike_matches(name: str, pairs: _Pairs, threshold: float, from_entity_ids: bool) -> list[Notice]:
-    """Return a notice if many duplicates are joined to their entities only by pairs as unalike as random ones."""
+def cite_pairs(table: Table, labels: Labels) -> str:
+    """Return a few of the pairs by their records' IDs."""
+    nodes, ids = column(table.labelled, "node"), table.labelled["id"]
+    return example_pairs(*(ids.take(find(nodes, ends)).to_pylist() for ends in (labels.left, labels.right)))
+
+
+def _in_whole_table(faults: int, among: int, table: Table) -> float:
+    """Return the entities at stake if all the duplicates have the same share of faults. Any record may be one."""
+    return max(faults, faults / among * table.size)
+
+
+def _unalike_joins(name: str, pairs: _Pairs, threshold: float, code: str) -> tuple[Notice, int, int] | None:
+    """Notice if many duplicates are joined to their entities only by pairs as unalike as random ones.
+
+    The notice comes with the number of those duplicates, and of all.
+    """
     plausible = pairs.match & ((pairs.similarity > threshold) | ~pairs.comparable)
     duplicates = pairs.duplicates(pairs.match)
     unsupported = duplicates - pairs.duplicates(plausible)
     if unsupported < max(_FEWEST_FAULTS, COMMON_SHARE * duplicates):
-        return []
+        return None
     cluster = pairs.clusters(plausible)
     examples = pairs.examples(pairs.match & (cluster[pairs.left] != cluster[pairs.right]))
-    if from_entity_ids:
-        return [
-            Notice(
-                "shared_entity_ids",
-                f"In {name}, {unsupported:,} of the {duplicates:,} records that repeat an entity ID are no more like "
-                f"its other records than random records are, such as {examples}. They were counted as one entity. If "
-                "an ID was issued twice, or the records have been renumbered, correct or clear those IDs.",
-            )
-        ]
-    return [
-        Notice(
-            "unalike_matches",
-            f"In {name}, {unsupported:,} of the {duplicates:,} labelled duplicates are no more alike than random "
-            f"records are, such as {examples}. The records may have been renumbered since they were labelled. Pass "
-            "the table that was labelled, or name a column of lasting IDs with --id-column and label by those. If "
-            "the labels are right, the table is too hard for labels alone: measure it with lshe review --entities.",
+    if code == "shared_entity_ids":
+        cure = "If an ID was issued twice, or the records have been renumbered, correct or clear those IDs."
+    else:
+        cure = (
+            "The records may have been renumbered since. Pass the table that the file was written for, or name a "
+            "column of lasting IDs with --id-column and use those."
         )
-    ]
+    text = (
+        f"In {name}, {unsupported:,} of the {duplicates:,} duplicates are no more like the rest of their entity than "
+        f"random records are, such as {examples}. They were joined all the same. {cure}"
+    )
+    return Notice(code, text), unsupported, duplicates
 
 
 def _unrelated_values(pairs: _Pairs, chosen: Array) -> Array:
@@ -137,8 +155,8 @@ def _near_identical_non_matches(pairs: _Pairs) -> Array:
     return similar
 
 
-def _second_ids(name: str, pairs: _Pairs, known_records: int) -> list[Notice]:
-    """Return a notice if many near-identical records have different entity IDs."""
+def _second_ids(name: str, pairs: _Pairs, known_records: int, size: int) -> list[Contradiction]:
+    """Return a contradiction if many near-identical records have different entity IDs."""
     near_identical = _near_identical_non_matches(pairs)
     duplicates = pairs.duplicates(pairs.match)
     found = pairs.duplicates(pairs.match | near_identical) - duplicates
@@ -147,33 +165,88 @@ def _second_ids(name: str, pairs: _Pairs, known_records: int) -> list[Notice]:
     chance_of_finding = 1 - (1 - searched) ** 2
     if found < max(_FEWEST_FAULTS, COMMON_SHARE * duplicates * chance_of_finding):
         return []
-    return [
-        Notice(
-            "second_entity_ids",
-            f"In {name}, at least {found:,} pairs of near-identical records have different entity IDs, such as "
-            f"{pairs.examples(near_identical)}. They were counted as different entities, and the matcher learnt from "
-            "them. If one entity can be issued a second ID, correct or clear those IDs, or use lshe review in their "
-            "place. If they are different entities, compare a column that tells them apart.",
-        )
-    ]
+    text = (
+        f"In {name}, at least {found:,} pairs of near-identical records have different entity IDs, such as "
+        f"{pairs.examples(near_identical)}. They were counted as different entities, and the matcher learnt from "
+        "them. If one entity can be issued a second ID, correct or clear those IDs, or use lshe review in their "
+        "place. If they are different entities, compare a column that tells them apart."
+    )
+    return [Contradiction(Notice("second_entity_ids", text), found / chance_of_finding * size / known_records)]
 
 
-def implausible_labels(table: Table, sheet: LabelSheet, in_use: Labels, described: Mapping[str, Any]) -> list[Notice]:
-    """Return the reasons to distrust a count that rests on the given labels.
+def implausible_files(table: Table, sheet: LabelSheet, described: Mapping[str, Any]) -> list[Contradiction]:
+    """Return what the records say against some labels or overrides. `described` is the result's `input`.
 
-    Each file is checked by itself, so that a good one cannot hide a bad one. Only those of the `sheet`'s labels that
-    are still `in_use` are checked. `described` is the result's `input`.
+    Each file is checked by itself, so that a good one cannot hide a bad one. An override affects only its own records,
+    but the matcher carries the faults of labels to the whole table.
     """
-    if not len(in_use.match) or len(table.sample) <= FEWEST_RANDOM_PAIRS:
+    if not len(sheet.labels) or len(table.sample) <= FEWEST_RANDOM_PAIRS:
         return []
     threshold = unalike_up_to(table.sample, table.rarity)
     known_records = {each["name"]: each.get("known_records") for each in described.get("labels", ())}
-    used = np.isin(sheet.labels.keys, in_use.keys)
-    files = column(sheet.ids, "table")
-    reasons = []
-    for name in sorted(set(files[used])):
-        pairs = _compared(table, sheet.labels.take(used & (files == name)))
-        known = known_records.get(name)
-        reasons += _unalike_matches(name, pairs, threshold, from_entity_ids=bool(known))
-        reasons += _second_ids(name, pairs, known) if known else []
-    return reasons
+    files, are_overrides = column(sheet.ids, "table"), sheet.labels.source[0] == Source.OVERRIDE
+    found = []
+    for name in sorted(set(files)):
+        pairs, known = _compared(table, sheet.labels.take(files == name)), known_records.get(name)
+        code = "unalike_overrides" if are_overrides else "shared_entity_ids" if known else "unalike_matches"
+        if unalike := _unalike_joins(name, pairs, threshold, code):
+            notice, unsupported, duplicates = unalike
+            strangers = min(round(unsupported / RANDOM_QUANTILE), duplicates)  # since some are alike by chance
+            at_stake = strangers if are_overrides else _in_whole_table(strangers, duplicates, table)
+            found.append(Contradiction(notice, at_stake))
+        found += _second_ids(name, pairs, known, table.size) if known else []
+    return found
+
+
+def one_way_answers(table: Table, answers: Labels) -> list[Contradiction]:
+    """Return a contradiction if nearly all the plainest of these pairs were answered the unlikely way."""
+    if len(answers) < _FEWEST_PLAIN_PAIRS:
+        return []
+    pairs, same = _compared(table, answers), answers.match
+    identical = (pairs.similarity >= _PLAINLY_SAME) & (same.mean() <= 1 - _NEARLY_ALL)
+    unrelated = (pairs.similarity <= _PLAINLY_UNRELATED) & pairs.comparable
+    texts = []
+    if identical.sum() >= _FEWEST_PLAIN_PAIRS and (~same[identical]).mean() >= _NEARLY_ALL:
+        texts.append(
+            f"Of {identical.sum():,} pairs of nearly identical records, {(~same[identical]).sum():,} were answered as "
+            "different. Check that the answers were given with care, and that 1 means the same entity. If they are "
+            "right, compare a column that tells such records apart."
+        )
+    if unrelated.sum() >= _FEWEST_PLAIN_PAIRS and same[unrelated].mean() >= _NEARLY_ALL:
+        texts.append(
+            f"Of {unrelated.sum():,} pairs of records that have almost nothing in common, {same[unrelated].sum():,} "
+            "were answered as the same. Check that the answers were given with care, and that 0 means different "
+            "entities."
+        )
+    return [Contradiction(Notice("answers_contradict_records", text), math.inf) for text in texts]
+
+
+def against_must_agree(table: Table, said: Labels, followed: Labels) -> list[Contradiction]:
+    """Return a contradiction if some matches that were `said` could not be `followed` under --must-agree."""
+    matches = said.take(said.match)
+    overruled = matches.take(followed.of(matches.left, matches.right) != 1)
+    if not len(overruled):
+        return []
+    text = (
+        f"The labels contradict --must-agree: {len(overruled):,} of the {len(matches):,} matches would give an entity "
+        f"two values, such as {cite_pairs(table, overruled)}. The rule was followed, and those records were kept "
+        f"apart. {MUST_AGREE_CURE} Otherwise correct the labels."
+    )
+    at_stake = _in_whole_table(len(overruled), len(matches), table)
+    return [Contradiction(Notice("labels_contradict_must_agree", text), at_stake)]
+
+
+def against_no_repeats(table: Table, followed: Labels, nodes: Array, claims: Claims) -> list[Contradiction]:
+    """Return a contradiction if matches join two records of a list with no repeats. `claims` are those of `nodes`."""
+    constraints, matches = table.constraints, followed.take(followed.match)
+    of_lists = claims.take(claims.rule >= len(constraints.must_agree))
+    broken = broken_rules(of_lists, np.arange(len(nodes)), find(nodes, matches.left), find(nodes, matches.right))
+    if not (repeats := Counter(broken[broken != NO_RULE].tolist())):
+        return []
+    by_list = ", ".join(f"{count:,} in {constraints.rules[rule]}" for rule, count in sorted(repeats.items()))
+    text = (
+        f"The labels contradict --no-repeats: they match pairs within one list ({by_list}). Those were joined, and no "
+        f"others. {NO_REPEATS_CURE} Otherwise correct the labels."
+    )
+    at_stake = _in_whole_table(repeats.total(), len(matches), table)
+    return [Contradiction(Notice("labels_contradict_no_repeats", text), at_stake)]

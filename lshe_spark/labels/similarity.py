@@ -14,7 +14,7 @@ _PAIRS_AT_ONCE = 50_000
 _RANDOM_RECORDS = 2000
 # A pair is unalike if it is no more similar than this share of random pairs. With their true IDs, under 1.3% of the
 # duplicates in each of 18 public tables were.
-_RANDOM_QUANTILE = 0.8
+RANDOM_QUANTILE = 0.8
 
 
 def spelling_vectors(texts: pa.Array, rarity: Rarity) -> csr_matrix:
@@ -41,4 +41,4 @@ def random_pair_cosines(texts: pa.Array, rarity: Rarity) -> Array:
 def unalike_up_to(sample: pa.Array, rarity: Rarity) -> float:
     """Return the similarity up to which two records are no more alike than random ones of this sample."""
     similarities = random_pair_cosines(sample[:_RANDOM_RECORDS], rarity)
-    return float(np.quantile(similarities, _RANDOM_QUANTILE)) if len(similarities) else 0.0
+    return float(np.quantile(similarities, RANDOM_QUANTILE)) if len(similarities) else 0.0

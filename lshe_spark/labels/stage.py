@@ -129,14 +129,14 @@ def restore_ids(named: Named, rows: Frame, padded_records: bool, row_numbers: bo
 def verdicts_in(named: Named) -> list[tuple[str, str, int]]:
     """Return the two IDs and the answer of each pair that a person looked at. UNANSWERED here means unsure.
 
-    An audit, by pairs or by cards, is left out, since its answers must not change what it measures. So is all of a live
-    review, whose audits were drawn from the table as it was read before any of its answers.
+    Cards are left out, since their answers must not change the records that they measure. So are a live review and an
+    earlier release's audit, because the cards beside them were drawn from the table as it was read without them.
     """
     name, table = named
     if is_card_sheet(table):
         return []
-    audited = {row.number for row in sort_sheets([named]).rows if row.context or row.live}
+    left_out = {row.number for row in sort_sheets([named]).rows if row.live or (row.code and row.code.was_audit)}
     looked_at = pc.invert(pc.is_in(as_ids(table["label"]), pa.array(["", *sorted(GAPS)]))).to_pylist()
     answers = answers_of(name, table["label"]).tolist()
     pairs = zip(table["left_id"].to_pylist(), table["right_id"].to_pylist(), answers, strict=True)
-    return [pair for number, pair in enumerate(pairs, 1) if looked_at[number - 1] and number not in audited]
+    return [pair for number, pair in enumerate(pairs, 1) if looked_at[number - 1] and number not in left_out]

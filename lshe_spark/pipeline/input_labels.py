@@ -1,8 +1,8 @@
 """Turn each table of labels, whatever its form, into pairs of the records' own IDs."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
-from typing import Any
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pyarrow as pa
@@ -15,11 +15,15 @@ from lshe_spark.inputs.layout import Layout
 from lshe_spark.labels.answered.sheets import Row, Sheets, sort_sheets
 from lshe_spark.labels.entity_tables import ENTITY_COLUMN_NAME, known_in_records, labels_from_entities
 from lshe_spark.labels.forms import is_entity_table, standard_form
-from lshe_spark.labels.merge import UNANSWERED
+from lshe_spark.labels.merge import UNANSWERED, LabelSheet
 from lshe_spark.labels.other_tools import answered_rows, tool_of
-from lshe_spark.labels.stage import Named, restore_ids, verdicts_in
+from lshe_spark.labels.overrides import as_pairs, merge_overrides
+from lshe_spark.labels.stage import Named, read_label_tables, restore_ids, verdicts_in
 from lshe_spark.records.checks import Checked
 from lshe_spark.records.placeholders.search import Verdicts
+
+if TYPE_CHECKING:
+    from lshe_spark.engines.spark.engine import SparkEngine
 
 
 @dataclass
@@ -84,6 +88,20 @@ def find_records(
         given.described.append({"name": ENTITY_COLUMN_NAME, "form": "entities", "rows": len(known), "restored_ids": 0})
         given.tables.append(((ENTITY_COLUMN_NAME, known), given.described[-1]))
     return given
+
+
+def read_overrides(settings: Settings, spark: "SparkEngine | None", ids_per_source: bool) -> list[Named]:
+    """Return each table of overrides, with its name for messages and the standard names for its columns."""
+    tables = read_label_tables(settings.overrides, spark, "overrides")
+    return [(name, as_pairs(name, table, settings.id_column, ids_per_source)) for name, table in tables]
+
+
+def merged_overrides(tables: Sequence[Named], checked: Checked, settings: Settings) -> LabelSheet:
+    """Return the overrides, with their IDs mended as labels' are."""
+    padded_records, row_numbers = checked.totals["respelt_ids"] > 0, not settings.id_column
+    restored = [restore_ids(each, checked.rows, padded_records, row_numbers) for each in tables]
+    warnings = tuple(warning for _, _, each in restored for warning in each)
+    return replace(merge_overrides([named for named, _, _ in restored]), warnings=warnings)
 
 
 def as_sheets(given: GivenLabels, rows: Frame, size: int, normalise: BatchFunction, seed: int) -> Sheets:

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass, field, replace
-from functools import partial
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any
 
 from lshe_spark.core.progress import Progress
@@ -17,14 +17,15 @@ from lshe_spark.inputs.lists import Given, given_lists
 from lshe_spark.inputs.rows import LISTED, listed, row_schema, value_names
 from lshe_spark.inputs.sources import is_spark_frame, needs_spark
 from lshe_spark.inputs.stage import Opened, compared_rows, lay_out, open_here, open_on_spark, read_options, read_rows
+from lshe_spark.labels.answered.record_checks import RecordChecks
 from lshe_spark.labels.answered.sheets import Sheets
 from lshe_spark.labels.forms import COLUMNS, ENTITY_COLUMNS
 from lshe_spark.labels.merge import LabelSheet, merge_labels
 from lshe_spark.labels.stage import Named, read_label_tables
 from lshe_spark.matcher.model import Model
 from lshe_spark.outputs.originals import Originals
-from lshe_spark.pipeline.input_constraints import read_constraints, read_overrides
-from lshe_spark.pipeline.input_labels import as_sheets, find_records, in_standard_form
+from lshe_spark.pipeline.input_constraints import read_constraints
+from lshe_spark.pipeline.input_labels import as_sheets, find_records, in_standard_form, merged_overrides, read_overrides
 from lshe_spark.records.checks import check_rows
 from lshe_spark.records.cleaning.rules import Normalisation
 from lshe_spark.records.constraints import Constraints
@@ -63,6 +64,12 @@ class Inputs:
     marks: Marks | None = None
     originals: Originals = field(kw_only=True)
     constraints: Constraints = field(default_factory=Constraints)
+    overrides: LabelSheet = field(default_factory=lambda: merge_labels([]))
+
+    @cached_property
+    def checks(self) -> RecordChecks:
+        """The checks by which a sheet tells whether its records have changed."""
+        return RecordChecks(lambda: self.originals.rows, self.originals.columns, self.columns)
 
 
 def _spark_if_wanted(
@@ -152,13 +159,13 @@ def _read(
         sheet = merge_labels(reviews.training)
         names = checked.sources if settings.source_column is not None else sorted(lists) if len(lists) > 1 else []
         marks = read_marks(whole, layout, names, cleaning.normalisation, settings)
-        constraints, notices = read_constraints(
-            whole, layout, marks, cleaning.normalisation, overrides, checked, settings
-        )
+        constraints, notices = read_constraints(whole, layout, marks, cleaning.normalisation, settings)
+        overridden = merged_overrides(overrides, checked, settings)
     warnings = [warning for each in lists.values() for warning in each.warnings(settings.id_column is None)]
     warnings += [each for name, each in checked.day_numbers.items() if name not in cleaning.normalisation.day_numbers]
     warnings += [*checked.warnings, *cleaning.warnings, *labels.warnings, *sheet.warnings, *engine.warnings]
-    warnings += [*layout.warnings, *notices]
+    warnings += [*layout.warnings, *(each for each in notices if each not in checked.warnings), *overridden.warnings]
+    joins = overridden.labels.match
     description = {
         "lists": [{"name": name, **each} for name, each in described.items()],
         "blank_rows": checked.totals["blank_rows"] + sum(each["blank_rows"] for each in described.values()),
@@ -166,14 +173,17 @@ def _read(
         "date_order": checked.date_orders,
         "labels": labels.described,
         **cleaning.described,
-        **constraints.described,
+        "must_agree": list(constraints.must_agree),
+        "overrides": {"joined": int(joins.sum()), "kept_apart": int((~joins).sum())} if len(joins) else None,
     }
     read_again = partial(read_rows, engine, spark, ids_per_source=per_source)
     originals = Originals.of(read_again, lists, layout, settings.rename, colliding)
     inputs = Inputs(
         rows, cleaning.records, layout.columns, sheet, reviews, model, warnings, description, originals=originals
     )
-    inputs = replace(inputs, normalisation=cleaning.normalisation, marks=marks, constraints=constraints)
+    inputs = replace(
+        inputs, normalisation=cleaning.normalisation, marks=marks, constraints=constraints, overrides=overridden
+    )
     if settings.source_column is None and len(lists) == 1:
         return inputs
     return replace(inputs, sources=read.select("id", "source").map(listed, LISTED), source_names=names)

@@ -1,8 +1,8 @@
 """The code in the last column of a sheet of cards.
 
-Every row's code holds the record's ID, since a spreadsheet turns 007 into 7. The code on a card's first row also holds
-how the card was drawn and what was predicted for it. Those are fixed before anyone answers, so no answer can enter its
-own prediction, whatever is done with the sheet afterwards.
+Every row's code holds the record's ID, since a spreadsheet turns 007 into 7, and the record's check. The code on a
+card's first row also holds how the card was drawn and what was predicted for it. Those are fixed before anyone answers,
+so no answer can enter its own prediction, whatever is done with the sheet afterwards.
 """
 
 import struct
@@ -12,11 +12,15 @@ from enum import IntEnum
 from typing import NamedTuple
 
 from lshe_spark.core.errors import InputError
+from lshe_spark.labels.answered.record_checks import ShownColumns, packed_numbers, unpacked_numbers
+from lshe_spark.labels.answered.witnesses import Witnesses
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _PREFIX = "lshecard"
-_ROW = struct.Struct("<Bf")
-_DRAW = struct.Struct("<QQIddddQBQ")
+_ROW = struct.Struct("<BfI")
+_DRAW = struct.Struct("<QQIddddQBIddqQQ")  # the Draw, and then the witnesses' buckets and bucket
+_ROW_1 = struct.Struct("<Bf")
+_DRAW_1 = struct.Struct("<QQIddddQB8x")
 
 
 class ShownAs(IntEnum):
@@ -33,11 +37,15 @@ class Draw(NamedTuple):
 
     Every record has a lot, which is a uniform random number divided by its `size_measure`, and records are drawn in
     the order of their lots. `rank` is the place in that order, from 0, and `next_lot` is the lot of the record that
-    comes next. Cards with the same `design` follow the same order. `context` ties them to their table.
+    comes next. Cards with the same `design` follow the same order. `context` is the hash of their table, and
+    `after` counts the cards that were shown before the design's first.
 
     `predicted_share` is the expected value of one over the size of the record's entity, and `baseline` is its sum over
-    all the records. `look` is 1 when the card is first shown, and 2 when it is shown again. `constraints` is the
-    fingerprint of the rules and overrides that the clustering obeyed.
+    all the records. `look` is 1 when the card is first shown, and 2 when it is shown again.
+
+    `stratum` is 1 for a draw from the whole table. For a draw from the new records alone, it is their estimated share
+    of the table. `frame_rate` is the chance that a record was in the list that was drawn from. `withheld` is the node
+    of a record of the cluster that was left off the card, or 0. It counts in `cluster_size`.
     """
 
     context: int
@@ -49,38 +57,70 @@ class Draw(NamedTuple):
     baseline: float
     cluster_size: int
     look: int = 1
-    constraints: int = 0
+    after: int = 0
+    stratum: float = 1.0
+    frame_rate: float = 1.0
+    withheld: int = 0
 
 
 @dataclass(frozen=True)
 class CardCode:
-    """One record on a card. Of a huge cluster only a sample is shown, and each record `stands_for` several."""
+    """One record on a card. Of a huge cluster only a sample is shown, and each record `stands_for` several.
+
+    Only a card's first row has the `draw`, the `columns` that all the card's checks are of, and the `witnesses`, which
+    a second look need not repeat. A code of format 1 has no check. It keeps its `old_text`, to be saved as it came.
+    """
 
     record_id: str
     shown_as: ShownAs
     stands_for: float = 1.0
     draw: Draw | None = None
+    check: int = 0
+    columns: ShownColumns = ()
+    witnesses: Witnesses | None = None
+    old_text: str = ""
 
     def __str__(self) -> str:
-        draw = _DRAW.pack(*self.draw) if self.draw else b""
-        body = _ROW.pack(self.shown_as, self.stands_for) + draw + self.record_id.encode()
+        if self.old_text:
+            return self.old_text
+        body = _ROW.pack(self.shown_as, self.stands_for, self.check)
+        if self.draw:
+            buckets, bucket, fingerprints = self.witnesses or Witnesses(0, 0, ())
+            body += _DRAW.pack(*self.draw, buckets, bucket)
+            body += packed_numbers("H", self.columns) + packed_numbers("I", fingerprints)
+        body += self.record_id.encode()
         return f"{_PREFIX}{FORMAT_VERSION}_{zlib.crc32(body):08x}{body.hex()}"
+
+    @classmethod
+    def _unpacked(cls, body: bytes) -> "CardCode":
+        (shown_as, stands_for, check), rest = _ROW.unpack_from(body), body[_ROW.size :]
+        if shown_as != ShownAs.DRAWN:
+            return cls(rest.decode(), ShownAs(shown_as), stands_for, check=check)
+        *draw, buckets, bucket = _DRAW.unpack_from(rest)
+        columns, rest = unpacked_numbers("H", rest[_DRAW.size :])
+        fingerprints, rest = unpacked_numbers("I", rest)
+        witnesses = Witnesses(buckets, bucket, fingerprints) if buckets else None
+        return cls(rest.decode(), ShownAs.DRAWN, stands_for, Draw(*draw), check, columns, witnesses)
+
+    @classmethod
+    def _unpacked_from_format_1(cls, body: bytes, text: str) -> "CardCode":
+        (shown_as, stands_for), rest, draw = _ROW_1.unpack_from(body), body[_ROW_1.size :], None
+        if shown_as == ShownAs.DRAWN:
+            rest, draw = rest[_DRAW_1.size :], Draw(*_DRAW_1.unpack_from(rest))
+        return cls(rest.decode(), ShownAs(shown_as), stands_for, draw, old_text=text)
 
     @classmethod
     def read(cls, text: str, where: str) -> "CardCode":
         """Return the code that `text` spells. `where` names its row in a message."""
-        version, _, digits = text.strip().lower().removeprefix(_PREFIX).partition("_")
+        text = text.strip().lower()
+        version, _, digits = text.removeprefix(_PREFIX).partition("_")
         if version.isdecimal() and int(version) > FORMAT_VERSION:
             raise InputError(f"The code in {where} has format {version}, from a later release. Upgrade lshe-spark.")
         try:
             body = bytes.fromhex(digits[8:])
             if zlib.crc32(body) != int(digits[:8], 16):
                 raise ValueError("the checksum differs")
-            shown_as, stands_for = _ROW.unpack_from(body)
-            rest, draw = body[_ROW.size :], None
-            if shown_as == ShownAs.DRAWN:
-                rest, draw = rest[_DRAW.size :], Draw(*_DRAW.unpack_from(rest))
-            return cls(rest.decode(), ShownAs(shown_as), stands_for, draw)
+            return cls._unpacked_from_format_1(body, text) if version == "1" else cls._unpacked(body)
         except (ValueError, struct.error):
             raise InputError(
                 f"The code in {where} was changed. Restore it, or clear it if you added the row."

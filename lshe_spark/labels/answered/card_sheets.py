@@ -36,15 +36,27 @@ class CardRow:
 
 @dataclass(frozen=True)
 class Showing:
-    """The rows of one card, as it was shown once. `first` is the row of the drawn record."""
+    """The rows of one card, as it was shown once. `first` is the row of the drawn record, and has the `code`."""
 
     first: CardRow
+    code: CardCode
     draw: Draw
     rows: Sequence[CardRow]
 
     @property
-    def is_answered(self) -> bool:
+    def is_begun(self) -> bool:
         return any(row.answer != UNANSWERED for row in self.rows)
+
+    @property
+    def is_answered(self) -> bool:
+        """Whether every record beside the drawn one has an answer. In format 1, a blank among answers meant 0."""
+        has_blank = any(row.answer == UNANSWERED and row.record_id != self.first.record_id for row in self.rows)
+        return self.is_begun and (not has_blank or bool(self.code.old_text))
+
+    @property
+    def ticked(self) -> set[str]:
+        """The IDs of the drawn record and of those that were marked as the same entity."""
+        return {self.first.record_id, *(row.record_id for row in self.rows if row.answer == 1)}
 
 
 def headers_of(table: pa.Table) -> list[str]:
@@ -115,13 +127,13 @@ def showings_of(rows: Sequence[CardRow]) -> list[Showing]:
         by_card.setdefault((row.sheet, row.card), []).append(row)
     showings = []
     for own in by_card.values():
-        firsts = {row.code.draw: row for row in own if row.code and row.code.draw}
+        firsts = {row.code.draw: (row, row.code) for row in own if row.code and row.code.draw}
         if len(firsts) != 1:
             fault = "more than one drawn record" if firsts else "no row for its drawn record"
             raise InputError(
                 f"The card in row {own[0].number} of {own[0].sheet} has {fault}. Check the row's card, keep each "
                 "card's first row, and keep separate sheets in separate files."
             )
-        [(draw, first)] = firsts.items()
-        showings.append(Showing(first, draw, own))
+        [(draw, (first, code))] = firsts.items()
+        showings.append(Showing(first, code, draw, own))
     return showings

@@ -3,7 +3,11 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
+import numpy as np
+
 from lshe_spark.labels.answered.card_code import Draw
+from lshe_spark.labels.answered.record_checks import RecordChecks, ShownColumns
+from lshe_spark.labels.answered.witnesses import NewRecords, Witnesses, new_records
 
 
 @dataclass(frozen=True)
@@ -46,7 +50,8 @@ class CardDraw:
 
     The probabilities allow for the `skipped` cards. A card whose drawn record has gone is left out, and changes no
     other card's probability. `last` is the draw of the last card that was reached. `same_table` says that no record
-    has arrived, gone or changed since.
+    has arrived, gone or changed since. `witnesses` are those of all the draw's cards, answered or not, and are of the
+    `columns`.
     """
 
     cards: Sequence[AnsweredCard]
@@ -54,6 +59,14 @@ class CardDraw:
     skipped: int
     last: Draw
     same_table: bool
+    columns: ShownColumns = ()
+    witnesses: Sequence[Witnesses] = ()
+
+    def new_records(self, checks: RecordChecks) -> NewRecords:
+        """Return the records that are known to have arrived or been edited since this draw."""
+        if self.same_table:
+            return NewRecords(np.zeros(0, np.int64), 1.0, 0.0)
+        return new_records(checks, self.columns, self.witnesses)
 
 
 @dataclass(frozen=True)

@@ -10,18 +10,25 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from lshe_spark.core.errors import InputError
+from lshe_spark.labels.answered.record_checks import ShownColumns, packed_numbers, unpacked_numbers
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 _PREFIX = "lshe"
-_NUMBERS = struct.Struct("<IIeQHIQQI")
-_LINKS = {"2": struct.Struct("<BeeeBB"), "3": struct.Struct("<BeeeBBb")}  # by format; the first had none
-_BATCH = struct.Struct("<II?")  # from format 2
-SAMPLED, EXPLORED, REPEATED = range(3)
-UNKNOWN = -1
+_NUMBERS = struct.Struct("<IIII?III")  # the place and the size, the Batch, two checks, and the left ID's length
+_OLD_NUMBERS = struct.Struct("<II2xQHIQQI")  # the place and the size, an audit's mark, the OldChecks, and that length
+_OLD_BATCH = {"1": struct.Struct(""), "2": struct.Struct("<9xII?"), "3": struct.Struct("<10xII?")}  # by format
 
 
 class Checks(NamedTuple):
-    """Hashes of the names of the columns read and of the two records' text in them, and a bit for each value."""
+    """The checks of a pair's two records, and the columns that they are of."""
+
+    columns: ShownColumns
+    left: int
+    right: int
+
+
+class OldChecks(NamedTuple):
+    """Up to format 3: hashes of the compared columns' names and of both records' text, and a bit for each value."""
 
     columns: int
     texts: int
@@ -29,78 +36,67 @@ class Checks(NamedTuple):
     right_values: int
 
 
-class Link(NamedTuple):
-    """Why a pair was asked about, and the link between two clusters that it stood for then.
-
-    `gap` is the linkage less the pair's own score. `joined` is 1 if the two records were in one component, and 0 if
-    they were not. The other fields are as in estimator/curve.py.
-    """
-
-    purpose: int = SAMPLED
-    gap: float = 0.0
-    own_size: float = 1
-    other_size: float = 1
-    depth: int = 1
-    denials: int = 0
-    joined: int = UNKNOWN
-
-
 class Batch(NamedTuple):
     """Questions that were drawn together, `after` so many others. `pairs` is a hash of them."""
 
-    after: int
-    pairs: int
+    after: int = 0
+    pairs: int = 0
     live: bool = False
 
 
 @dataclass(frozen=True)
 class Code:
-    """`place` counts from 0 among the batch's `size` rows. `log_chance` is of its being drawn.
+    """`place` counts from 0 among the batch's `size` rows.
 
-    `context` is 0 on a review sheet. On an audit sheet it is a hash of the table, or in format 1, which
-    has no `link` or `batch`, of all that the draw depended on.
+    A code of an earlier format keeps its `old_text`, to be saved as it came, and says whether its sheet `was_audit`.
     """
 
     place: int
     size: int
-    log_chance: float
-    context: int
-    checks: Checks
+    batch: Batch
+    checks: Checks | OldChecks
     left_id: str
     right_id: str
-    link: Link | None = None
-    batch: Batch | None = None
+    old_text: str = ""
+    was_audit: bool = False
 
     def __str__(self) -> str:
+        if isinstance(self.checks, OldChecks):
+            return self.old_text
         left, right = self.left_id.encode(), self.right_id.encode()
-        numbers = _NUMBERS.pack(self.place, self.size, self.log_chance, self.context, *self.checks, len(left))
-        version, later = "1", b""
-        if self.link and self.batch:  # a code that was read in an earlier format is written in that one again
-            version, link = ("2", self.link[:-1]) if self.link.joined == UNKNOWN else ("3", self.link)
-            later = _LINKS[version].pack(*link) + _BATCH.pack(*self.batch)
-        body = numbers + later + left + right
+        numbers = _NUMBERS.pack(self.place, self.size, *self.batch, self.checks.left, self.checks.right, len(left))
+        body = numbers + packed_numbers("H", self.checks.columns) + left + right
         spelt = base64.b32encode(zlib.crc32(body).to_bytes(4, "little") + body).decode()
-        return f"{_PREFIX}{version}_{spelt.rstrip('=').lower()}"
+        return f"{_PREFIX}{FORMAT_VERSION}_{spelt.rstrip('=').lower()}"
+
+    @classmethod
+    def _unpacked(cls, body: bytes) -> "Code":
+        place, size, *batch, left, right, length = _NUMBERS.unpack_from(body)
+        columns, ids = unpacked_numbers("H", body[_NUMBERS.size :])
+        checks = Checks(columns, left, right)
+        return cls(place, size, Batch(*batch), checks, ids[:length].decode(), ids[length:].decode())
+
+    @classmethod
+    def _unpacked_from_old_format(cls, body: bytes, version: str, text: str) -> "Code":
+        place, size, audit, *checks, length = _OLD_NUMBERS.unpack_from(body)
+        batch = Batch(*_OLD_BATCH[version].unpack_from(body, _OLD_NUMBERS.size))
+        ids = body[_OLD_NUMBERS.size + _OLD_BATCH[version].size :]
+        left_id, right_id = ids[:length].decode(), ids[length:].decode()
+        return cls(place, size, batch, OldChecks(*checks), left_id, right_id, text, bool(audit))
 
     @classmethod
     def read(cls, text: str, where: str) -> "Code":
-        version, _, spelt = text.strip().lower().removeprefix(_PREFIX).partition("_")
+        """Return the code that `text` spells. `where` names its row in a message."""
+        text = text.strip().lower()
+        version, _, spelt = text.removeprefix(_PREFIX).partition("_")
         if version.isdecimal() and int(version) > FORMAT_VERSION and spelt:
             raise InputError(f"The code in {where} has format {version}, from a later release. Upgrade lshe-spark.")
         try:
             data = base64.b32decode(spelt.upper() + "=" * (-len(spelt) % 8))
-            if zlib.crc32(data[4:]).to_bytes(4, "little") != data[:4]:
+            if zlib.crc32(body := data[4:]).to_bytes(4, "little") != data[:4]:
                 raise ValueError("the checksum differs")
-            (place, size, log_chance, context, *checks, length), ids = (
-                _NUMBERS.unpack_from(data, 4),
-                data[4 + _NUMBERS.size :],
-            )
-            link = batch = None
-            if version != "1":
-                link, ids = Link(*_LINKS[version].unpack_from(ids)), ids[_LINKS[version].size :]
-                batch, ids = Batch(*_BATCH.unpack_from(ids)), ids[_BATCH.size :]
-            left, right = ids[:length].decode(), ids[length:].decode()
-            return cls(place, size, log_chance, context, Checks(*checks), left, right, link, batch)
+            is_current = version == str(FORMAT_VERSION)
+            return cls._unpacked(body) if is_current else cls._unpacked_from_old_format(body, version, text)
         except (KeyError, ValueError, struct.error):
             raise InputError(
                 f"The code in {where} was changed. Restore it, or clear it if you added the row."

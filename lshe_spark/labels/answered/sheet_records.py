@@ -1,7 +1,6 @@
-"""The records that sheets name, and whether they are still the ones that were asked about."""
+"""The records that sheets of pairs name, and whether they are still the ones that were asked about."""
 
 import zlib
-from collections import Counter
 from collections.abc import Sequence
 from functools import partial
 
@@ -10,14 +9,11 @@ import pyarrow as pa
 
 from lshe_spark.core.arrays import Array, find
 from lshe_spark.core.cells import as_ids, as_text
-from lshe_spark.core.errors import InputError
 from lshe_spark.core.hashing import nodes_of
-from lshe_spark.core.notices import Notice
 from lshe_spark.engines.seam import Frame
-from lshe_spark.labels.answered import messages
-from lshe_spark.labels.answered.sheet_code import Checks
+from lshe_spark.labels.answered.record_checks import RecordChecks
+from lshe_spark.labels.answered.sheet_code import Checks, OldChecks
 from lshe_spark.labels.answered.sheets import Row, ends_of
-from lshe_spark.labels.merge import UNANSWERED
 from lshe_spark.records.normalise import FIELD_SEPARATOR
 from lshe_spark.records.texts import to_records
 
@@ -35,18 +31,8 @@ def rows_named(table: Frame, columns: Sequence[str], nodes: Array) -> pa.Table:
     return table.map(partial(_named, np.unique(nodes), schema), schema).collect()
 
 
-def texts_by_id(rows: pa.Table) -> dict[str, str]:
-    records = to_records(rows).to_pydict() if len(rows) else {"id": [], "text": []}
-    return dict(zip(records["id"], records["text"], strict=True))
-
-
 def _value_bits(text: str) -> int:
     return sum({1 << zlib.crc32(value.encode()) % _BITS for value in text.split(FIELD_SEPARATOR) if value})
-
-
-def checks_of(columns: Sequence[str], left_text: str, right_text: str) -> Checks:
-    names, texts = zlib.crc32("\n".join(columns).encode()) & 0xFFFF, zlib.crc32(f"{left_text}\n{right_text}".encode())
-    return Checks(names, texts, _value_bits(left_text), _value_bits(right_text))
 
 
 def _mostly_within(one: int, other: int) -> bool:
@@ -55,28 +41,30 @@ def _mostly_within(one: int, other: int) -> bool:
     return (one & other).bit_count() >= fewer * (1 + more / _BITS) / 2
 
 
-def _same_records(then: Checks, now: Checks) -> bool:
-    if then.columns == now.columns:
-        return then.texts == now.texts
-    return _mostly_within(then.left_values, now.left_values) and _mostly_within(then.right_values, now.right_values)
+def _passes_old_checks(then: OldChecks, columns: Sequence[str], left: str, right: str) -> bool:
+    """Return whether two records' texts are as they were. If other columns are compared now, most values must be."""
+    if then.columns == zlib.crc32("\n".join(columns).encode()) & 0xFFFF:
+        return then.texts == zlib.crc32(f"{left}\n{right}".encode())
+    return _mostly_within(then.left_values, _value_bits(left)) and _mostly_within(then.right_values, _value_bits(right))
 
 
-def current_rows(rows: Sequence[Row], table: Frame, columns: Sequence[str]) -> tuple[list[Row], list[Notice]]:
-    """Return the rows whose two records are still there and unchanged, and warnings about the rest."""
-    texts = texts_by_id(rows_named(table, columns, np.concatenate(ends_of(rows)))) if rows else {}
+def unchanged(rows: Sequence[Row], checks: RecordChecks, table: Frame, columns: Sequence[str]) -> Array:
+    """Return which rows' two records are still the ones that were shown. A row with no code cannot tell, and passes.
 
-    def stands(row: Row) -> bool:
-        if row.code is None:
-            return True
-        there = row.left_id in texts and row.right_id in texts
-        return there and _same_records(row.code.checks, checks_of(columns, texts[row.left_id], texts[row.right_id]))
-
-    current = list(filter(stands, rows))
-    given, kept = (Counter(row.sheet for row in some if row.answer != UNANSWERED) for some in (rows, current))
-    if unfit := [sheet for sheet in given if 2 * kept[sheet] < given[sheet]]:
-        raise InputError(messages.sheet_of_another_table(unfit[0], given[unfit[0]] - kept[unfit[0]], given[unfit[0]]))
-    blank = dict.fromkeys(row.sheet for row in rows if row.sheet not in given and not row.context)
-    return current, [
-        *(messages.records_changed(*each) for each in (given - kept).items()),
-        *map(messages.blank_sheet, blank),
-    ]
+    Only codes of the earlier formats need the `table`, which has the ID and the compared `columns`.
+    """
+    left, right = ends_of(rows)
+    passes = np.ones(len(rows), dtype=bool)
+    coded = {at: row.code.checks for at, row in enumerate(rows) if row.code}
+    current = {at: then for at, then in coded.items() if isinstance(then, Checks)}
+    for shown in {then.columns for then in current.values()}:
+        places = [at for at, then in current.items() if then.columns == shown]
+        today = np.reshape(checks.of(np.r_[left[places], right[places]].tolist(), shown), (2, -1)).T
+        passes[places] = (today == [(current[at].left, current[at].right) for at in places]).all(axis=1)
+    if old := {at: then for at, then in coded.items() if isinstance(then, OldChecks)}:
+        named = rows_named(table, columns, np.r_[left[list(old)], right[list(old)]])
+        texts = {each["node"]: each["text"] for each in to_records(named).to_pylist()} if len(named) else {}
+        for at, then in old.items():
+            are_there = left[at] in texts and right[at] in texts
+            passes[at] = are_there and _passes_old_checks(then, columns, texts[left[at]], texts[right[at]])
+    return passes

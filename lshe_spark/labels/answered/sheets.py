@@ -1,4 +1,4 @@
-"""Tell review and audit sheets from other labels, and read their rows back."""
+"""Tell review sheets from other labels, and read their rows back."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -12,8 +12,8 @@ from lshe_spark.core.hashing import nodes_of
 from lshe_spark.labels.answered.card_sheets import CODE_COLUMN as CODE_COLUMN
 from lshe_spark.labels.answered.card_sheets import REVIEWER_COLUMN as REVIEWER_COLUMN
 from lshe_spark.labels.answered.card_sheets import CardRow, card_rows, headers_of, is_card_sheet
-from lshe_spark.labels.answered.sheet_code import Batch, Code
-from lshe_spark.labels.merge import COLUMNS, UNANSWERED, answers_of
+from lshe_spark.labels.answered.sheet_code import Code
+from lshe_spark.labels.merge import COLUMNS, answers_of
 
 SIDES = (" (left)", " (right)")
 
@@ -31,20 +31,8 @@ class Row:
     reviewer: str = ""
 
     @property
-    def context(self) -> int:
-        return self.code.context if self.code else 0
-
-    @property
-    def batch(self) -> Batch | str:
-        """Return the batch that this row was drawn in, or its sheet if its code names no batch.
-
-        The rows of one draw share a batch, whichever files they are in.
-        """
-        return (self.code and self.code.batch) or self.sheet
-
-    @property
     def live(self) -> bool:
-        return isinstance(self.batch, Batch) and self.batch.live
+        return self.code is not None and self.code.batch.live
 
 
 @dataclass(frozen=True)
@@ -59,14 +47,6 @@ class Sheets:
 def ends_of(rows: Sequence[Row]) -> tuple[Array, Array]:
     left, right = ([row.left_id for row in rows], [row.right_id for row in rows])
     return nodes_of(pa.array(left, pa.string())), nodes_of(pa.array(right, pa.string()))
-
-
-def in_batches(rows: Sequence[Row]) -> list[list[Row]]:
-    """Group the rows by batch, in the order of the draws. Batches that do not record it come first."""
-    batches: dict[Batch | str, list[Row]] = {}
-    for row in rows:
-        batches.setdefault(row.batch, []).append(row)
-    return [batches[each] for each in sorted(batches, key=lambda each: each.after if isinstance(each, Batch) else 0)]
 
 
 def is_sheet(table: pa.Table) -> bool:
@@ -106,17 +86,3 @@ def sort_sheets(tables: Sequence[tuple[str, pa.Table]]) -> Sheets:
         rows=[row for name, table in sheets if not is_card_sheet(table) for row in _rows(name, table)],
         cards=[row for name, table in sheets if is_card_sheet(table) for row in card_rows(name, table)],
     )
-
-
-def as_label_tables(rows: Sequence[Row]) -> list[tuple[str, pa.Table]]:
-    """Return the answered rows as a table of labels for each sheet. A row keeps its number, for messages."""
-    sheets: dict[str, dict[int, Row]] = {}
-    for row in rows:
-        if row.answer != UNANSWERED:
-            sheets.setdefault(row.sheet, {})[row.number] = row
-    tables = []
-    for name, numbered in sheets.items():
-        found = (numbered.get(number) for number in range(1, max(numbered) + 1))
-        cells = [(row.left_id, row.right_id, str(row.answer)) if row else ("", "", "") for row in found]
-        tables.append((name, pa.table(list(map(list, zip(*cells, strict=True))), COLUMNS)))
-    return tables

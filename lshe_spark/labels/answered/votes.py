@@ -1,25 +1,30 @@
-"""Each pair that sheets asked about, with all the answers that it got. Two answers that differ are evidence."""
+"""Each pair that sheets asked about, with all the answers that it got and the one that stands."""
 
+from collections import Counter, defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from typing import Any
+from dataclasses import dataclass
+from itertools import combinations
+from typing import Any, TypedDict
 
 import numpy as np
 
 from lshe_spark.core.arrays import Array
 from lshe_spark.core.hashing import pair_keys
-from lshe_spark.labels.answered.agreement import Agreement, agreement_of
-from lshe_spark.labels.answered.sheet_code import SAMPLED, Link
-from lshe_spark.labels.answered.sheets import Row, ends_of, in_batches
+from lshe_spark.labels.answered.sheets import Row, ends_of
+from lshe_spark.labels.labelled_pairs import Labels, Source
 from lshe_spark.labels.merge import UNANSWERED
+
+
+class Agreement(TypedDict):
+    """As in the result's `answers`. Rows under no name are left out."""
+
+    reviewers: list[dict[str, Any]]
+    agreement: list[dict[str, Any]]
 
 
 @dataclass(frozen=True, eq=False)
 class Votes:
-    """In the order of their `keys`. `rows` has the row that first asked each, and `links` its Link, a row each.
-
-    `weights` are the audits': a pair's residual times its weight, summed, estimates that of all the unasked links.
-    """
+    """The answered pairs, in the order of their `keys`. `rows` has the row that first asked each."""
 
     keys: Array
     left: Array
@@ -27,8 +32,6 @@ class Votes:
     yes: Array
     no: Array
     rows: Sequence[Row]
-    links: Array
-    weights: Array
     agreement: Agreement
 
     def __len__(self) -> int:
@@ -38,63 +41,69 @@ class Votes:
     def answers(self) -> int:
         return int(self.yes.sum() + self.no.sum())
 
-    def take(self, pairs: Array) -> "Votes":
-        """Return the votes on the pairs at these positions, which must be in rising order."""
-        arrays: dict[str, Any] = {key: each[pairs] for key, each in vars(self).items() if isinstance(each, np.ndarray)}
-        return replace(self, rows=[self.rows[at] for at in pairs], **arrays)
 
+def _in_order(rows: Sequence[Row]) -> list[tuple[tuple[int, float], Row]]:
+    """Return the answered rows, the earliest first, each with the time at which its question was asked.
 
-def _answered(rows: Sequence[Row]) -> tuple[list[Row], Array]:
-    """Return the answered rows and their pairs' keys. A sheet passed twice counts once, unless under two names."""
-    once = {(row.code or (row.left_id, row.right_id), row.answer, row.reviewer): row for row in reversed(rows)}
-    answered = [row for row in reversed(once.values()) if row.answer != UNANSWERED]
-    return answered, pair_keys(*ends_of(answered))
-
-
-def by_majority(rows: Sequence[Row]) -> list[Row]:
-    """Return the answered rows that most of their pair's answers agree with. A tie settles nothing."""
-    answered, keys = _answered(rows)
-    signs, pair = np.array([2 * row.answer - 1 for row in answered]), np.unique(keys, return_inverse=True)[1]
-    return [row for row, agrees in zip(answered, signs * np.bincount(pair, signs)[pair] > 0, strict=True) if agrees]
-
-
-def _is_sampled(row: Row) -> bool:
-    return row.code is not None and (row.code.link or Link()).purpose == SAMPLED
-
-
-def _audit_weights(rows: Sequence[Row], audit: Sequence[Row]) -> Array:
-    """Return each row's Horvitz-Thompson weight, less 1 for the pair itself. Audits are pooled by their answers.
-
-    A pair that a later batch asked about is no longer unasked, so its residual is taken off what an earlier audit
-    estimated.
+    A row that was added by hand follows its sheet's questions. Of two saves of a sheet, the fuller is the later.
     """
-    audited = set(audit)
-    answers = {batch[0].batch: len({row.code for row in batch if row in audited}) for batch in in_batches(rows)}
-    share = {batch: count / max(sum(answers.values()), 1) for batch, count in answers.items()}
-    earlier = dict(zip(share, np.cumsum([0, *share.values()]), strict=False))
-    weights = np.array([-earlier[row.batch] * _is_sampled(row) for row in rows], dtype=np.float64)
-    for place, row in enumerate(rows):
-        if row.code and row in audited and _is_sampled(row):
-            chance = np.exp(row.code.log_chance) * answers[row.batch] / row.code.size
-            weights[place] += share[row.batch] * (1 / chance - 1)
-    return weights
+    answered = [row for row in rows if row.answer != UNANSWERED and row.left_id != row.right_id]
+    fullness, last_batch = Counter(row.sheet for row in answered), defaultdict[str, int](lambda: -1)
+    for row in rows:
+        if row.code:
+            last_batch[row.sheet] = max(last_batch[row.sheet], row.code.batch.after)
+    times = [
+        (row.code.batch.after, row.code.place) if row.code else (last_batch[row.sheet], np.inf) for row in answered
+    ]
+    return sorted(zip(times, answered, strict=True), key=lambda each: (each[0], fullness[each[1].sheet]))
 
 
-def count_votes(rows: Sequence[Row], audit: Sequence[Row]) -> Votes:
-    """Count the answers to each pair. `audit` holds those of the `rows` that are a probability sample."""
-    answered, keys = _answered([row for row in rows if row.left_id != row.right_id])
-    order = np.argsort([not _is_sampled(row) for row in answered], kind="stable")
-    keys_once, first, pair = np.unique(keys[order], return_index=True, return_inverse=True)
-    said, firsts = np.array([answered[at].answer for at in order]), [answered[at] for at in order[first]]
-    left, right = ends_of(firsts)
+def last_words(rows: Sequence[Row]) -> Labels:
+    """Return the answer to each pair's last question, the latest first.
+
+    If several people answered that very question, it is the answer of most of them, and a tie settles nothing.
+    """
+    timed = _in_order(rows)
+    left, right = ends_of([row for _, row in timed])
+    keys = pair_keys(left, right).tolist()
+    last = {key: place for place, key in enumerate(keys)}
+    said: dict[int, dict[str, int]] = defaultdict(dict)
+    for key, (time, row) in zip(keys, timed, strict=True):
+        if time == timed[last[key]][0]:
+            said[last[key]][row.reviewer] = 1 if row.answer else -1
+    lead = {place: sum(said[place].values()) for place in sorted(said, reverse=True)}
+    places = [place for place in lead if lead[place]]
+    return Labels.said(Source.ANSWER, left[places], right[places], np.array([lead[place] > 0 for place in places]))
+
+
+def _agreement(answered: Sequence[Row], keys: Array) -> Agreement:
+    """Count each reviewer's answers, and how often each two agreed. Only a person's first answer to a pair counts."""
+    said: dict[str, dict[int, int]] = defaultdict(dict)
+    for row, key in zip(answered, keys.tolist(), strict=True):
+        if row.reviewer:
+            said[row.reviewer].setdefault(key, row.answer)
+    between = []
+    for one, other in combinations(sorted(said), 2):
+        both = said[one].keys() & said[other].keys()
+        agreed = sum(said[one][key] == said[other][key] for key in both)
+        between.append({"reviewers": [one, other], "pairs": len(both), "agreed": agreed})
+    given = Counter(row.reviewer for row in answered)
+    return {"reviewers": [{"name": name, "answers": given[name]} for name in sorted(said)], "agreement": between}
+
+
+def count_votes(rows: Sequence[Row]) -> Votes:
+    """Count the answers to each pair. A sheet that is passed twice counts once, unless under two names."""
+    once = {(row.code or (row.left_id, row.right_id), row.answer, row.reviewer): row for _, row in _in_order(rows)}
+    answered = list(once.values())
+    left, right = ends_of(answered)
+    keys, first, pair = np.unique(pair_keys(left, right), return_index=True, return_inverse=True)
+    said = np.array([row.answer for row in answered])
     return Votes(
-        keys=keys_once,
-        left=np.minimum(left, right),
-        right=np.maximum(left, right),
-        yes=np.bincount(pair[said == 1], minlength=len(first)),
-        no=np.bincount(pair[said == 0], minlength=len(first)),
-        rows=firsts,
-        links=np.array([(row.code and row.code.link) or Link() for row in firsts]).reshape(-1, len(Link._fields)),
-        weights=_audit_weights(answered, audit)[order[first]],
-        agreement=agreement_of(answered, keys),
+        keys=keys,
+        left=np.minimum(left, right)[first],
+        right=np.maximum(left, right)[first],
+        yes=np.bincount(pair[said == 1], minlength=len(keys)),
+        no=np.bincount(pair[said == 0], minlength=len(keys)),
+        rows=[answered[at] for at in first],
+        agreement=_agreement(answered, keys[pair]),
     )
