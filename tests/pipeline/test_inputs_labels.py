@@ -6,10 +6,10 @@ from collections import Counter
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
+from lshe_spark.pipeline.answers import sort_answers
 
 from lshe_spark import InputError
 from lshe_spark.core.settings import Settings
-from lshe_spark.pipeline.answers import sort_answers
 from lshe_spark.pipeline.inputs import Inputs
 from lshe_spark.synthetic.people import generate_people
 from tests.pipeline.test_inputs import opened
