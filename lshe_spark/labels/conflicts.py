@@ -72,9 +72,8 @@ def settled(table: Table, sources: Sequence[Labels], nodes: Array, claims: Claim
     left, right = find(nodes, said.left), find(nodes, said.right)
     entity = label_components(len(nodes), left[said.match], right[said.match])
     within = entity[left] == entity[right]
-    contested = np.union1d(
-        entity[left[within & ~said.match]], clusters_in_conflict(claims, np.arange(len(nodes)), entity)
-    )
+    breaking_rules = clusters_in_conflict(claims, np.arange(len(nodes)), entity)
+    contested = np.union1d(entity[left[within & ~said.match]], breaking_rules)
 
     stands = np.ones(len(said), dtype=bool)
     if len(places := np.flatnonzero(within & np.isin(entity[left], contested))):

@@ -9,6 +9,7 @@ import pyarrow.compute as pc
 
 from lshe_spark.core.arrays import Array, column
 from lshe_spark.core.hashing import nodes_of, pair_keys
+from lshe_spark.core.notices import Notice
 from lshe_spark.core.settings import Settings
 from lshe_spark.engines.seam import Frame
 from lshe_spark.inputs.layout import Layout

@@ -165,7 +165,8 @@ def _read(
     warnings = [warning for each in lists.values() for warning in each.warnings(settings.id_column is None)]
     warnings += [each for name, each in checked.day_numbers.items() if name not in cleaning.normalisation.day_numbers]
     warnings += [*checked.warnings, *cleaning.warnings, *labels.warnings, *sheet.warnings, *engine.warnings]
-    warnings += [*layout.warnings, *(each for each in notices if each not in checked.warnings), *overridden.warnings]
+    warnings += [*layout.warnings, *overridden.warnings]
+    warnings += [each for each in notices if each not in checked.warnings]
     joins = overridden.labels.match
     description = {
         "lists": [{"name": name, **each} for name, each in described.items()],

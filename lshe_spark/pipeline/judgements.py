@@ -128,9 +128,8 @@ def _judged(
     present = _present(table, replaced)
     labels, overrides = _about(inputs.sheet, present), _about(inputs.overrides, present)
     left, right = ends_of(rows)
-    holds = (
-        np.isin(left, present) & np.isin(right, present) & unchanged(rows, inputs.checks, inputs.rows, inputs.columns)
-    )
+    are_present = np.isin(left, present) & np.isin(right, present)
+    holds = are_present & unchanged(rows, inputs.checks, inputs.rows, inputs.columns)
     current = list(compress(rows, holds))
     reader = CardReader(showings, inputs.checks, set(present.tolist()), old_context=int(table.fingerprint, 16) or 1)
     answers, cards = last_words(current), reader.pairs()

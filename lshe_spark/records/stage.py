@@ -137,11 +137,6 @@ def _fingerprint(totals: dict[str, int]) -> str:
     return f"{totals['fingerprint'] % 2**64:016x}"
 
 
-def fingerprint_of(records: Frame) -> str:
-    """Return a hash of the RECORDS' IDs and texts that does not depend on their order."""
-    return _fingerprint(_totals(records))
-
-
 def prepare(
     records: Frame,
     columns: Sequence[str],

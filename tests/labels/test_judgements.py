@@ -77,10 +77,11 @@ def cards(*answers, records=PEOPLE, added=(), **draw):
             for place, (record, check) in enumerate(zip(card, checks.of(nodes(*card), columns), strict=True)):
                 first = {"draw": drawn, "columns": columns, "witnesses": witnesses[rank]} if place == 0 else {}
                 code = CardCode(str(record), ShownAs(min(place, 2)), check=check, **first)
-                rows.append((rank + 1, record, card[record], code))
-    rows += [(card, record, 1, "") for card, record in added]
+                rows.append((rank + 1, next(iter(card)), record, card[record], code))
+    rows += [(card, next(iter(answers[card - 1])), record, 1, "") for card, record in added]
     return pa.table(
-        [list(map(str, each)) for each in zip(*rows, strict=True)], ["card", "right_id", "label", "lshe_code"]
+        [list(map(str, each)) for each in zip(*rows, strict=True)],
+        ["card", "left_id", "right_id", "label", "lshe_code"],
     )
 
 

@@ -6,12 +6,12 @@ from contextlib import ExitStack
 
 import pyarrow as pa
 import pytest
-from lshe_spark.pipeline.answers import sort_answers
 
 from lshe_spark import estimate
 from lshe_spark.core.progress import Progress
 from lshe_spark.inputs.config import resolve_settings
 from lshe_spark.pipeline.inputs import open_inputs
+from lshe_spark.pipeline.judgements import sort_judgements
 from lshe_spark.synthetic.labels import labels_from_truth
 from lshe_spark.synthetic.people import FIELDS, generate_people
 
@@ -34,16 +34,17 @@ def by_entity(rows):
 def answers_for(rows, **settings):
     settings = resolve_settings({"id_column": "record_id", **(settings or {"entity_column": "entity_id"})}, None)
     with ExitStack() as stack:
-        return sort_answers(open_inputs(stack, pa.Table.from_pylist(rows), settings, None, Progress(True))[1], settings)
+        _, inputs = open_inputs(stack, pa.Table.from_pylist(rows), settings, None, Progress(True))
+        return sort_judgements(inputs, settings)
 
 
 def labelled(rows):
     answers = answers_for(rows)
-    return answers.labels.keys.tolist(), answers.labels.match.tolist(), answers.warnings, answers.distrust
+    return answers.teaching.keys.tolist(), answers.teaching.match.tolist(), answers.warnings, answers.contradictions
 
 
 def codes(answers):
-    return [reason.code for reason in answers.distrust]
+    return [each.notice.code for each in answers.contradictions]
 
 
 @pytest.mark.parametrize(
@@ -100,11 +101,10 @@ def test_second_ids_are_noticed_and_the_examples_are_true_ones(seed):
     truth = {row["record_id"]: row["entity_id"] for row in rows}
     for members in [each for each in by_entity(rows) if len(each) > 1][::3]:
         members[-1]["entity_id"] += "7"
-    (reason,) = answers_for(rows).distrust
-    assert reason.code == "second_entity_ids"
-    assert [truth[one] == truth[other] for one, other in re.findall(r"'(\d+)' and '(\d+)'", reason.message)] == [
-        True
-    ] * 3
+    (reason,) = answers_for(rows).contradictions
+    assert reason.notice.code == "second_entity_ids"
+    examples = re.findall(r"'(\d+)' and '(\d+)'", reason.notice.message)
+    assert [truth[one] == truth[other] for one, other in examples] == [True] * 3
 
 
 @pytest.mark.parametrize("seed", SEEDS)
@@ -113,10 +113,10 @@ def test_ids_shared_by_strangers_are_noticed_without_quoting_a_value(seed):
     singles = [each[0] for each in by_entity(rows) if len(each) == 1]
     for one, other in zip(singles[:15], singles[15:30], strict=True):
         one["entity_id"] = other["entity_id"]
-    (reason,) = answers_for(rows).distrust
-    assert reason.code == "shared_entity_ids"
+    (reason,) = answers_for(rows).contradictions
+    assert reason.notice.code == "shared_entity_ids"
     values = [row[name] for row in singles[:30] for name in ("entity_id", *FIELDS) if len(row[name]) > 4]
-    assert not any(value in reason.message for value in values)
+    assert not any(value in reason.notice.message for value in values)
 
 
 def test_labels_about_renumbered_rows_withhold_trust_from_the_count_and_from_its_model(people, people_result, tmp_path):
@@ -134,5 +134,5 @@ def test_a_good_file_does_not_hide_a_bad_one():
     rows = [row | {"record_id": str(at), "entity_id": f"{at // 500}/{row['entity_id']}"} for at, row in enumerate(rows)]
     good = pa.table({name: [row[name] for row in rows[:1000]] for name in ("record_id", "entity_id")})
     bad = pa.table({"left_id": range(1000, 1012), "right_id": range(1100, 1112), "label": [1] * 12})
-    (reason,) = answers_for(rows, labels=[good, bad], exclude="entity_id").distrust
-    assert reason.message.startswith("In labels table 2,")
+    (reason,) = answers_for(rows, labels=[good, bad], exclude="entity_id").contradictions
+    assert reason.notice.message.startswith("In labels table 2,")

@@ -20,7 +20,7 @@ from lshe_spark.core import limits
 from lshe_spark.core.hashing import nodes_of
 from lshe_spark.core.progress import Progress
 from lshe_spark.inputs.config import resolve_settings
-from lshe_spark.labels.answered.sheet_code import Checks, Code
+from lshe_spark.labels.answered.sheet_code import Batch, Checks, Code
 from lshe_spark.outputs.overlap import source_overlap
 from lshe_spark.pipeline.inputs import open_inputs
 from lshe_spark.records.stage import prepare
@@ -237,7 +237,7 @@ def test_a_respelt_id_that_could_be_two_records_is_never_settled_silently(save):
 @pytest.mark.parametrize("form", ["semicolons", "unicode text", "xlsx"])
 def test_a_sheet_that_a_spreadsheet_saved_keeps_its_answers(save, tmp_path, form):
     ids = ["007", "12345678901234567", "8"]
-    codes = [Code(place, 2, 0, 0, Checks(0, 0, 0, 0), *ids[place : place + 2]) for place in range(2)]
+    codes = [Code(place, 2, Batch(), Checks((), 0, 0), *ids[place : place + 2]) for place in range(2)]
     rows = list(csv.reader(sheet_lines(["name"], [Question(code, ["Zoë; a"], ["b\nc"]) for code in codes])))
     rows[1][:3], rows[2][:3] = ["Yes", 7, "1,23457E+16"], [0, "1,23457E+16", 8]
     if form == "xlsx":

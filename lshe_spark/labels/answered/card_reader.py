@@ -144,6 +144,7 @@ class CardReader:
         cards = [self._card(looks) for looks in answered if not any(map(self.has_lapsed, looks))]
         drawn = [min(1.0, card.draw.size_measure * last.draw.next_lot) * card.draw.frame_rate for card in cards]
         codes = [each.code for each in self._showings if (each.draw.design, each.draw.look) == (last.draw.design, 1)]
+        witnesses = {code.witnesses for code in codes if code.witnesses and code.columns == last.code.columns}
         return CardDraw(
             cards=cards,
             inclusion=[chance * (len(answered) / reached) for chance in drawn],
@@ -151,9 +152,7 @@ class CardReader:
             last=last.draw,
             same_table=self._is_same_table(last),
             columns=last.code.columns,
-            witnesses=sorted(
-                {code.witnesses for code in codes if code.witnesses and code.columns == last.code.columns}
-            ),
+            witnesses=sorted(witnesses),
         )
 
     def cards(self) -> Cards:

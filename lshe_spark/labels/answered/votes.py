@@ -52,10 +52,11 @@ def _in_order(rows: Sequence[Row]) -> list[tuple[tuple[int, float], Row]]:
     for row in rows:
         if row.code:
             last_batch[row.sheet] = max(last_batch[row.sheet], row.code.batch.after)
-    times = [
-        (row.code.batch.after, row.code.place) if row.code else (last_batch[row.sheet], np.inf) for row in answered
-    ]
-    return sorted(zip(times, answered, strict=True), key=lambda each: (each[0], fullness[each[1].sheet]))
+
+    def asked_at(row: Row) -> tuple[int, float]:
+        return (row.code.batch.after, row.code.place) if row.code else (last_batch[row.sheet], np.inf)
+
+    return [(asked_at(row), row) for row in sorted(answered, key=lambda row: (asked_at(row), fullness[row.sheet]))]
 
 
 def last_words(rows: Sequence[Row]) -> Labels:
