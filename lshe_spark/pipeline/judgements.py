@@ -161,7 +161,8 @@ def _judged(
         cards=reader.cards(),
         contradictions=[
             *implausible,
-            *(plausibility.one_way_answers(table, answers) or plausibility.one_way_answers(table, cards)),
+            *plausibility.one_way_answers(table, answers),
+            *plausibility.one_way_answers(table, reader.plainest_pairs()),
             *plausibility.against_must_agree(table, teaching, within_rules),
             *plausibility.against_no_repeats(table, binding, present, claims),
         ],

@@ -1,7 +1,8 @@
 """Read answered cards against today's table: what still holds of each, and what chance it had of being drawn."""
 
 from collections import Counter, defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
 
 import numpy as np
 import pyarrow as pa
@@ -82,17 +83,28 @@ class CardReader:
         ticked = showing.ticked
         return {self._node[row.record_id]: row.record_id in ticked for row in showing.rows if self._holds(showing, row)}
 
-    def pairs(self) -> Labels:
-        """Return the drawn record of each card with each other record of its last look, the latest card first."""
-        latest = sorted((looks[-1] for looks in self._looks), key=lambda each: (each.draw.after, each.draw.look))
+    def _pairs(self, showings: Iterable[Showing]) -> Labels:
         pairs = [
             (self._node[showing.first.record_id], node, same)
-            for showing in reversed(latest)
+            for showing in showings
             if not self.has_lapsed(showing)
             for node, same in self._verdicts(showing).items()
             if node != self._node[showing.first.record_id]
         ]
         return Labels.said(Source.CARD, *np.array(pairs, np.int64).reshape(-1, 3).T)
+
+    def pairs(self) -> Labels:
+        """Return the drawn record of each card with each other record of its last look, the latest card first."""
+        latest = sorted((looks[-1] for looks in self._looks), key=lambda each: (each.draw.after, each.draw.look))
+        return self._pairs(reversed(latest))
+
+    def plainest_pairs(self) -> Labels:
+        """Return the pairs with each card's closest and furthest record, whose answers should be the easiest."""
+        shortened = []
+        for *_, last in self._looks:
+            others = [row for row in last.rows if row.code and not row.code.draw]
+            shortened.append(replace(last, rows=[*others[:1], *others[-1:]]))
+        return self._pairs(shortened)
 
     def _members(self, showing: Showing) -> dict[int, float]:
         """Let the shown records of a huge cluster stand for the rest, unless as many have been listed by hand."""
