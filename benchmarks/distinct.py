@@ -18,8 +18,8 @@ from benchmarks.pages import FIRST_SEED, SHARED, markdown, show
 from benchmarks.scores import KEPT_OUT
 from benchmarks.tables import load_table
 from lshe_spark.core.arrays import Array
+from lshe_spark.records.columns import joint_codes
 from lshe_spark.records.normalise import normalise_column
-from lshe_spark.records.roles.levels import joint_codes
 
 _MOST_COLUMNS = 3
 

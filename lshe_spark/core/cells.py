@@ -1,6 +1,7 @@
 """Cells of any type as text, and the ways in which a gap is written."""
 
 import json
+from collections.abc import Callable
 
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -59,3 +60,19 @@ def as_local_time(values: pa.Array | pa.ChunkedArray) -> pa.Array | pa.ChunkedAr
 
 def as_ids(values: pa.Array | pa.ChunkedArray) -> pa.Array | pa.ChunkedArray:
     return pc.utf8_trim_whitespace(pc.fill_null(as_text(values), ""))
+
+
+def in_one_chunk(values: pa.Array | pa.ChunkedArray) -> pa.Array:
+    if not isinstance(values, pa.ChunkedArray):
+        return values
+    return values.chunk(0) if values.num_chunks == 1 else values.combine_chunks()  # which copies even one chunk
+
+
+def with_rewritten(
+    texts: pa.Array | pa.ChunkedArray, chosen: pa.Array | pa.ChunkedArray, rewrite: Callable[[pa.Array], pa.Array]
+) -> pa.Array:
+    """Return the texts with the `chosen` ones rewritten. The function, which may be slow, sees each of them once."""
+    texts, chosen = in_one_chunk(texts), in_one_chunk(chosen).fill_null(False)
+    if not len(encoded := texts.filter(chosen).dictionary_encode()):
+        return texts
+    return pc.replace_with_mask(texts, chosen, rewrite(encoded.dictionary).take(encoded.indices))

@@ -9,8 +9,8 @@ from lshe_spark.core.hashing import draws, salt
 from lshe_spark.labels.known_entities import pairs_within_entities
 from lshe_spark.labels.similarity import FEWEST_RANDOM_PAIRS, cosines, spelling_vectors
 from lshe_spark.records.cleaning.stock_values import is_certain, is_suspect
+from lshe_spark.records.columns import usual_count
 from lshe_spark.records.normalise import normalise_column
-from lshe_spark.records.placeholders.sample import usual_count
 from lshe_spark.records.rarity import count_rarity
 from lshe_spark.records.texts import is_blank
 

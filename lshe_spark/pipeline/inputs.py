@@ -143,11 +143,11 @@ def _read(
             checked = check_rows(read := compared_rows(whole, layout), layout.columns, settings.date_order)
         rows = checked.rows.select("id", *value_names(len(layout.columns)))
         labels = find_records(tables, read, checked, layout, settings)
+    read_again = partial(read_rows, engine, spark, ids_per_source=per_source)
+    originals = Originals.of(read_again, lists, layout, settings.rename, colliding)
     with progress.stage("Normalising records"):
         stored = model.normalisation if model else None
-        cleaning = settle_normalisation(
-            rows, layout.columns, checked.totals, labels.verdicts(), settings, stored, layout.must_agree
-        )
+        cleaning = settle_normalisation(checked, layout.columns, originals.columns, labels.verdicts(), settings, stored)
         normalise = partial(to_records, rules=cleaning.normalisation, columns=layout.columns)
         reviews = as_sheets(labels, rows, checked.totals["rows"], normalise, settings.seed)
         sheet = merge_labels(reviews.training)
@@ -169,8 +169,6 @@ def _read(
         **cleaning.described,
         **constraints.described,
     }
-    read_again = partial(read_rows, engine, spark, ids_per_source=per_source)
-    originals = Originals.of(read_again, lists, layout, settings.rename, colliding)
     inputs = Inputs(
         rows, cleaning.records, layout.columns, sheet, reviews, model, warnings, description, originals=originals
     )

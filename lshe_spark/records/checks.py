@@ -10,11 +10,9 @@ from lshe_spark.core.errors import InputError
 from lshe_spark.core.notices import Notice
 from lshe_spark.engines.seam import Frame
 from lshe_spark.inputs.rows import row_schema, value_names
-from lshe_spark.records.census import CENSUS, census
-from lshe_spark.records.date_order import settled_order, with_year_first
-from lshe_spark.records.spellings import DATE_KINDS
+from lshe_spark.records.census import EXAMPLES, Census, census
+from lshe_spark.records.date_order import DATE_KINDS, settled_order, with_year_first
 
-_EXAMPLES = 3
 _MIXED = 0.05  # a dirty column has a few values of any shape
 
 
@@ -32,11 +30,12 @@ class Checked:
     warnings: list[Notice]
     day_numbers: dict[str, Notice]
 
+    @property
+    def records(self) -> int:
+        return self.totals["rows"] - self.totals["blank_rows"]
 
-Counts = dict[tuple[str, str], Counter[str]]
 
-
-def _refuse(counts: Counts, totals: Counter[str], sources: Sequence[str], names: dict[str, str]) -> None:
+def _refuse(counts: Census, totals: Counter[str], sources: Sequence[str], names: dict[str, str]) -> None:
     if len(sources) > limits.SOURCES:
         raise InputError(
             f"--source-column has more than the limit of {limits.SOURCES} different values. Name the column that says "
@@ -50,14 +49,14 @@ def _refuse(counts: Counts, totals: Counter[str], sources: Sequence[str], names:
         )
     if totals["without_id"]:
         rows = sorted((source, int(row)) for (source, row), kinds in counts.items() if kinds["row_without_id"])
-        shown = ", ".join(f"row {row}" + f" of {source}" * (len(sources) > 1) for source, row in rows[:_EXAMPLES])
+        shown = ", ".join(f"row {row}" + f" of {source}" * (len(sources) > 1) for source, row in rows[:EXAMPLES])
         raise InputError(
             f"{totals['without_id']:,} of the records have no ID{', such as ' * bool(shown)}{shown}. Fill in the ID "
             "column, or name another with --id-column."
         )
 
 
-def _date_orders(counts: Counts, names: dict[str, str], asked: str) -> tuple[dict[tuple[str, str], str], list[Notice]]:
+def _date_orders(counts: Census, names: dict[str, str], asked: str) -> tuple[dict[tuple[str, str], str], list[Notice]]:
     """Return the day and month order of each (source, column) that needs one, and warnings where it is unknown.
 
     The order is the one `asked` for, or with "auto" the one that the dates show. An unknown order needs no warning
@@ -88,7 +87,7 @@ def _mixed(one: int, other: int) -> bool:
     return min(one, other) > _MIXED * (one + other)
 
 
-def _respelt(counts: Counts, names: dict[str, str]) -> tuple[dict[str, Notice], list[Notice]]:
+def _respelt(counts: Census, names: dict[str, str]) -> tuple[dict[str, Notice], list[Notice]]:
     """Return warnings about columns in which one value may have two spellings.
 
     Those about day numbers come first, by column.
@@ -112,11 +111,12 @@ def _respelt(counts: Counts, names: dict[str, str]) -> tuple[dict[str, Notice], 
 
 
 def check_rows(rows: Frame, columns: Sequence[str], date_order: str) -> Checked:
-    counts: Counts = defaultdict(Counter)
+    counts: Census = defaultdict(Counter)
     totals = Counter[str]()
-    for each in rows.map(census, CENSUS).collect().to_pylist():
-        counts[each["source"], each["column"]][each["kind"]] += each["count"]
-        totals[each["kind"]] += each["count"]
+    for batch in rows.summarise(census):
+        for place, kinds in batch.items():
+            counts[place] += kinds
+            totals += kinds
     names = dict(zip(value_names(len(columns)), columns, strict=True))
     sources = sorted({source for (source, _), kinds in counts.items() if kinds["rows"] > kinds["blank_rows"]})
     _refuse(counts, totals, sorted({source for source, _ in counts}), names)

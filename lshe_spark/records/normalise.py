@@ -12,7 +12,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from lshe_spark.core.cells import GAPS
+from lshe_spark.core.arrays import Array
+from lshe_spark.core.cells import GAPS, in_one_chunk
 from lshe_spark.core.threads import each_column
 from lshe_spark.records.ascii_words import ascii_words
 from lshe_spark.records.dates import DATE_WORDS, YEAR, as_date
@@ -92,13 +93,13 @@ def _as_number(value: str) -> str | None:
     return " ".join(packed.groups()) if (packed := _PACKED_DATE.match(plain)) else plain
 
 
-def normalise_value(value: str) -> str:
+def normalise_value(value: str, gaps: frozenset[str] = GAPS) -> str:
     """Return a value as it is compared: a standard number or date, or else lower-case words without punctuation.
 
-    A value in GAPS becomes empty. This function defines normalisation; `normalise_column` gives the same, but faster.
+    One of the `gaps` becomes empty. This function defines normalisation; `normalise_column` gives the same, faster.
     """
     value = value.strip()
-    if value in GAPS:
+    if value in gaps:
         return ""
     if value.isascii():
         value = value.lower()
@@ -116,37 +117,52 @@ _ASCII_SPACE = "".join(filter(str.isspace, map(chr, range(128))))
 _ASCII_BYTES = np.array([ord(_unpunctuate(chr(code).lower()) or "\0") for code in range(128)] + [32] * 128, np.uint8)
 _BETWEEN = f"(?:[^a-z0-9]|{'|'.join(sorted(word for word in DATE_WORDS if word.isascii()))})"
 _NUMBER_OR_DATE = rf"^(?:{_NUMBER.pattern}|(?:\d*{_BETWEEN})*{YEAR}(?:{_BETWEEN}\d*)*)$"
-_ISO_DATE = rf"^{YEAR}-(?:0\d|1[0-2])-\d\d$"
+_ISO_DATE = rf"^{YEAR}-(?:0\d|1[0-2])-\d\d"
+_ISO_TIME = rf"{_ISO_DATE}[ T]\d\d:\d\d(?::\d\d(?:\.\d{{1,9}})?)?Z?$"
+_SHORT_FRACTION = r"^-?(?:0|[1-9]\d{0,6})\.\d{1,8}$"  # too short to be rounded, or to be a packed date
 
 
-def _are_special(values: pa.Array) -> pa.Array:
-    """Whether each may be more than ASCII words, a whole number or an ISO date."""
+def _iso_times(values: pa.Array) -> pa.Array:
+    digits = pc.replace_substring_regex(pc.utf8_rtrim(values, "Z"), r"\D", " ")
+    with_seconds = pc.binary_join_element_wise(digits, "00", " ")
+    to_the_second = pc.utf8_slice_codeunits(with_seconds, 0, len("yyyy mm dd hh mm ss"))
+    return pc.replace_substring_regex(to_the_second, " 00 00 00$", "")
+
+
+def _more_than_words(gaps: frozenset[str], values: pa.Array) -> pa.Array:
+    """Return the normalised form of values that may be more than ASCII words."""
+    words, _ = ascii_words(values, _ASCII_BYTES)
     trimmed = pc.ascii_trim(values, _ASCII_SPACE)
     lower = pc.ascii_lower(trimmed)
-    usual = pc.or_(pc.ascii_is_decimal(lower), pc.match_substring_regex(lower, _ISO_DATE))
-    usual = pc.and_not(usual, pc.match_substring_regex(pc.ascii_ltrim(lower, "0"), _PACKED_DATE.pattern))
-    special = pc.or_(pc.invert(pc.string_is_ascii(values)), pc.is_in(trimmed, pa.array(sorted(GAPS))))
-    return pc.or_(special, pc.and_not(pc.match_substring_regex(lower, _NUMBER_OR_DATE), usual))
+
+    def are(pattern: str, texts: pa.Array = trimmed) -> Array:
+        return np.asarray(pc.match_substring_regex(texts, pattern))
+
+    times, fractions = are(_ISO_TIME), are(_SHORT_FRACTION)
+    known = times | fractions | (are(rf"{_ISO_DATE}$|^\d+$") & ~are(_PACKED_DATE.pattern, pc.ascii_ltrim(lower, "0")))
+    special = are(r"[^\x00-\x7f]") | np.asarray(pc.is_in(trimmed, pa.array(gaps, pa.string())))
+    special |= are(_NUMBER_OR_DATE, lower) & ~known
+    for chosen, normalised in (
+        (times, _iso_times(trimmed.filter(times))),
+        (fractions, pc.ascii_rtrim(pc.ascii_rtrim(trimmed.filter(fractions), "0"), ".")),
+        (special, pa.array([normalise_value(each, gaps) for each in values.filter(special).to_pylist()], pa.string())),
+    ):
+        words = pc.replace_with_mask(words, chosen, normalised)
+    return words
 
 
-def normalise_column(values: pa.Array | pa.ChunkedArray) -> pa.Array:
-    """Return what `normalise_value` gives for each value, with nulls as empty strings.
+def normalise_column(values: pa.Array | pa.ChunkedArray, gaps: frozenset[str] = GAPS) -> pa.Array:
+    """Return what `normalise_value` gives for each value, with nulls as empty strings. `gaps` are some of the GAPS.
 
-    A compiled kernel handles plain ASCII values. Those that need more go to `normalise_value`, once for each distinct
-    value.
+    A compiled kernel handles plain ASCII values, and Arrow the commonest forms of times and fractions. The rest go to
+    `normalise_value`, once for each distinct value.
     """
-    whole = values.combine_chunks() if isinstance(values, pa.ChunkedArray) else values
-    if not len(whole):
+    if not len(values):
         return pa.array([], pa.string())
-    words, doubtful = ascii_words(whole := pc.fill_null(whole.cast(pa.string()), ""), _ASCII_BYTES)
-    encoded = pc.dictionary_encode(pc.filter(whole, doubtful))
-    special, codes = np.asarray(_are_special(encoded.dictionary)), np.asarray(encoded.indices)
-    if not special.any():
+    words, doubtful = ascii_words(whole := pc.fill_null(in_one_chunk(values).cast(pa.string()), ""), _ASCII_BYTES)
+    if not len(encoded := whole.filter(doubtful).dictionary_encode()):
         return words
-    slow = pa.array(map(normalise_value, pc.filter(encoded.dictionary, special).to_pylist()), pa.string())
-    rows = np.arange(len(words))
-    rows[np.flatnonzero(doubtful)[special[codes]]] = len(words) + (np.cumsum(special) - 1)[codes[special[codes]]]
-    return pa.concat_arrays([words, slow]).take(rows)
+    return pc.replace_with_mask(words, doubtful, _more_than_words(gaps, encoded.dictionary).take(encoded.indices))
 
 
 def record_texts(fields: Sequence[pa.Array | pa.ChunkedArray]) -> pa.Array:

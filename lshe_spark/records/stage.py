@@ -1,5 +1,6 @@
 """Survey the records: draw the driver's sample and settle the columns."""
 
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
@@ -11,18 +12,20 @@ from lshe_spark.core.arrays import Array, column, find
 from lshe_spark.core.errors import InputError
 from lshe_spark.core.hashing import draws, salt
 from lshe_spark.core.samples import records_drawn, rows_with
-from lshe_spark.engines.seam import Frame
+from lshe_spark.engines.seam import BatchFunction, Frame
 from lshe_spark.records import texts
 from lshe_spark.records.cleaning.rules import Normalisation
-from lshe_spark.records.columns import useless_columns
+from lshe_spark.records.columns import CodedColumn, useless_columns
 from lshe_spark.records.constraints import Constraints
 from lshe_spark.records.marks import Marks
+from lshe_spark.records.normalise import split_fields
 from lshe_spark.records.rarity import Rarity, count_rarity
 from lshe_spark.records.reading import Reading, Roles
 
 # The driver's sample, from which rarity is counted and the sampler is tuned.
 SAMPLE_RECORDS = 60_000
 SAMPLE_CHARACTERS = 12_000_000
+_SHORT_TEXT = 1_000  # characters, of which a whole sample is 60 MB
 
 
 @dataclass(frozen=True)
@@ -75,8 +78,7 @@ class Table:
         if columns == whole.columns:
             return replace(whole, settled_roles=roles)
         narrow = partial(texts.only_fields, kept)
-        records = whole.records.map(narrow, texts.RECORDS).keep()
-        totals = _totals(records)
+        records, totals = _narrowed(whole.records, kept)
         sample = narrow(pa.table({"node": whole.sample_nodes, "text": whole.sample}))
         sample = sample.filter(~texts.is_blank(sample["text"]))
         return replace(
@@ -128,9 +130,15 @@ class Table:
         return pa.table({"left": left, "right": right, **sides})
 
 
-def _totals(records: Frame) -> dict[str, int]:
-    totals = records.map(texts.profile, texts.PROFILE).collect()
-    return {name: int(column(totals, name).sum()) for name in texts.PROFILE.names}
+def _narrowed_batch(kept: Sequence[int], records: pa.Table) -> tuple[pa.Table, Counter[str]]:
+    narrow = texts.only_fields(kept, records)
+    return narrow, texts.totals(narrow)
+
+
+def _narrowed(records: Frame, kept: Sequence[int]) -> tuple[Frame, Counter[str]]:
+    """Return the kept records with only these fields in their texts, and their totals."""
+    narrow, totals = records.map_and_summarise(partial(_narrowed_batch, kept), texts.RECORDS)
+    return narrow, sum(totals, Counter())
 
 
 def _fingerprint(totals: dict[str, int]) -> str:
@@ -139,7 +147,28 @@ def _fingerprint(totals: dict[str, int]) -> str:
 
 def fingerprint_of(records: Frame) -> str:
     """Return a hash of the RECORDS' IDs and texts that does not depend on their order."""
-    return _fingerprint(_totals(records))
+    return _fingerprint(sum(records.summarise(texts.totals), Counter()))
+
+
+def _surveyed_batch(draw: BatchFunction, records: pa.Table) -> tuple[Counter[str], pa.Table | None]:
+    totals = texts.totals(records)
+    return totals, draw(records) if totals["characters"] <= _SHORT_TEXT * len(records) else None
+
+
+def _survey(records: Frame, state: np.uint64, wanted: Array) -> tuple[Counter[str], float, pa.Table]:
+    """Return the totals of kept records, the rate at which they are sampled, and the drawn and the `wanted` ones.
+
+    The rate depends on the total length of the texts. Short texts are drawn in the pass that measures it, at the
+    highest rate that it could give. Long ones wait for a second pass, since that many could swamp the driver.
+    """
+    rate = SAMPLE_RECORDS / max(records.count(), 1)
+    batches = records.summarise(partial(_surveyed_batch, partial(records_drawn, rate, state, wanted)))
+    totals = sum((each for each, _ in batches), Counter[str]())
+    rate = min(rate, SAMPLE_CHARACTERS / max(totals["characters"], 1))
+    draw, drawn = partial(records_drawn, rate, state, wanted), [each for _, each in batches]
+    if None in drawn:
+        return totals, rate, records.map(draw, texts.RECORDS).collect()
+    return totals, rate, draw(pa.concat_tables([texts.RECORDS.empty_table(), *drawn]))
 
 
 def prepare(
@@ -154,16 +183,17 @@ def prepare(
 
     The texts of the sorted `wanted` nodes are kept on the driver.
     """
-    totals = _totals(records)
-    size, characters = totals["records"], totals["characters"]
-    rate, state = min(SAMPLE_RECORDS / max(size, 1), SAMPLE_CHARACTERS / max(characters, 1)), salt(seed, "sample")
-    drawn = records.map(partial(records_drawn, rate, state, wanted), texts.RECORDS).collect().sort_by("node")
+    state = salt(seed, "sample")
+    totals, rate, drawn = _survey(records, state, wanted)
+    size, characters, drawn = totals["records"], totals["characters"], drawn.sort_by("node")
 
-    left_out = useless_columns(columns, drawn["text"].combine_chunks()) if choose_columns and len(drawn) > 1 else {}
+    left_out = {}
+    if choose_columns and len(drawn) > 1:
+        left_out = useless_columns(list(map(CodedColumn, columns, split_fields(drawn["text"].combine_chunks()))))
     if left_out:
-        narrow = partial(texts.only_fields, [index for index, name in enumerate(columns) if name not in left_out])
-        records, drawn = records.map(narrow, texts.RECORDS).keep(), narrow(drawn)
-        totals = _totals(records)
+        places = [index for index, name in enumerate(columns) if name not in left_out]
+        records, totals = _narrowed(records, places)
+        drawn = texts.only_fields(places, drawn)
 
     lots = draws(column(drawn, "node"), state)
     sample = drawn.take(np.argsort(lots)[: (lots < rate).sum()])

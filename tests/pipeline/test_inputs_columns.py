@@ -80,10 +80,11 @@ def test_numbers_are_days_only_beside_dates():
     ] * 2 + ["1990"]
 
 
-def test_a_model_of_version_1_reads_signs_and_day_numbers_as_it_did():
+def test_an_early_model_reads_signs_and_addresses_as_it_was_trained_to():
     stored = SimpleNamespace(columns=("a",), normalisation=Normalisation())
     assert column_of(["(42.5)", "7-"], stored=stored) == ["42 5", "7"]
-    assert column_of(["32957", "1990-03-25"], stored=stored) == ["32957", "1990 03 25"]
+    assert column_of(["ann.lee@example.com"], stored=stored) == ["ann lee example com"]
+    assert column_of(["32957", "1990-03-25"], stored=stored) == ["1990 03 25"] * 2
 
 
 ROWS = "1,ann,1990-03-25,70\n2,bob,1985-01-02,81\n"

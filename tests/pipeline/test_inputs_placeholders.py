@@ -11,7 +11,7 @@ import pyarrow as pa
 import pytest
 from pydantic import TypeAdapter
 
-from lshe_spark import InputError, review
+from lshe_spark import InputError, estimate, review
 from lshe_spark.records.cleaning.rules import Normalisation
 from lshe_spark.records.placeholders import stage
 from lshe_spark.synthetic.people import FIELDS, generate_people
@@ -143,6 +143,51 @@ def test_the_user_names_and_clears_placeholders():
         opened(rows, placeholders="twon=x")
 
 
+def values_read(values, **settings):
+    found = opened(
+        [{"record_id": n, "entity_id": n, "a": each, "b": "NA"} for n, each in enumerate(values)], **settings
+    )
+    return [text for text, _ in found.texts.values()], {text for _, text in found.texts.values()}
+
+
+def test_a_spelling_of_a_gap_is_a_value_where_it_is_named_as_real():
+    written = ["NA", " NA ", "N/A", "None", "NULL", "Null", "ZA"]
+    assert values_read(written, real_values="a=NA") == (["na", "na", "", "", "", "null", "za"], {""})
+    assert values_read(written, real_values="None,NA") == (["na", "na", "", "none", "", "null", "za"], {"na"})
+    assert values_read(written, real_values="a=*") == (["na", "na", "n a", "none", "null", "null", "za"], {""})
+    for settings in ({"real_values": "a=Null"}, {"real_values": "*"}, {"placeholders": "a=NA"}):
+        assert values_read(written, **settings) == (["", "", "", "", "", "null", "za"], {""})
+    with pytest.raises(InputError, match="no letter or digit"):
+        values_read(written, real_values="a=-")
+
+
+@pytest.mark.parametrize(
+    ("named", "others"),
+    [
+        ("no.reply+x@example.com", ["ann@example.com"]),
+        ("(99)", ["99", "4.5"]),
+        ("01/02/1900", ["25/03/1990", "02/01/1900"]),
+        ("32958", ["1990-03-25", "32957"]),
+    ],
+)
+def test_a_named_value_is_cleaned_as_the_cells_of_its_column_are(named, others):
+    texts, _ = values_read([named, *others], placeholders=f"a={named}")
+    assert list(map(bool, texts)) == [False, *[True] * len(others)]
+
+
+def test_a_real_gap_makes_a_group_and_keeps_entities_apart_though_its_column_is_not_compared(tmp_path):
+    firms = [row | {"country": "ZA"} for row in generate_people(200, 1).drop_columns(["entity_id"]).to_pylist()]
+    rows = firms + [row | {"record_id": f"n{row['record_id']}", "country": "NA"} for row in firms[:50]]
+    path = write_csv(pa.Table.from_pylist(rows), tmp_path / "firms.csv")
+    settings = {"id_column": "record_id", "exclude": "country", "must_agree": "country", "by": "country"}
+    result = estimate(path, real_values="country=NA", out=tmp_path / "out", quiet=True, **settings)
+    assert [group["records"] for group in result.groups] == [50, 200]
+    assert [group["by"]["country"] for group in result.groups] == ["NA", "ZA"]
+    found = entities(tmp_path / "out")
+    countries = {(entity, id_[0] == "n") for id_, entity in zip(found["record_id"], found["entity_id"], strict=True)}
+    assert len(countries) == len(set(found["entity_id"]))
+
+
 def test_a_table_larger_than_the_sample_is_counted_in_full_in_any_order(monkeypatch):
     monkeypatch.setattr(stage, "SAMPLE_RECORDS", 600)
     rows = with_crowd(1, NOBODY)
@@ -161,9 +206,7 @@ def test_a_stored_normalisation_is_kept():
     assert opened(rows, stored=stored(trained)).normalisation == trained
     assert (blank(opened(rows[:-38], stored=stored(trained))), blank(opened(rows[:-38]))) == ({*CROWD[:2]}, set())
     assert blank(opened(unknown, stored=stored(trained))) == {*CROWD}
-    old = opened(unknown, stored=stored(Normalisation()))
-    assert (old.normalisation, old.texts["u00"][:2]) == (Normalisation(), ["unknown", "unknown"])
-    assert "Train a new model" in old.warnings[0]
+    assert blank(opened(unknown, stored=stored(Normalisation()))) == {*CROWD}  # as the first release stored it
 
 
 @pytest.mark.slow

@@ -1,5 +1,6 @@
 import datetime
 import decimal
+import itertools
 import random
 
 import pyarrow as pa
@@ -8,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from lshe_spark.core.cells import GAPS, as_text
-from lshe_spark.records.columns import useless_columns
+from lshe_spark.records.columns import CodedColumn, useless_columns
 from lshe_spark.records.normalise import normalise_column, normalise_value, record_texts
 
 
@@ -152,6 +153,24 @@ def test_the_kernel_doubts_every_value_that_is_more_than_words():
     assert normalise_column(pa.array(values)).to_pylist() == list(map(normalise_value, values))
 
 
+def test_the_quick_forms_of_times_and_fractions_are_the_slow_ones():
+    times = [
+        ["1990-03-25", "1990-13-05", "1499-01-01", " 2024-00-99"],
+        [" ", "T", "t"],
+        ["00:00", "14:05", "99:99", "4:05"],
+        ["", ":00", ":07", ":00.5", ":07.1234567890"],
+        ["", "Z", " ", "+02:00", " PM"],
+    ]
+    fractions = [
+        ["", "-", "+", " "],
+        ["", "0", "00", "10", "1234567", "19900325"],
+        ["."],
+        ["", "0", "50", "05", "123456789"],
+    ]
+    values = ["".join(parts) for kind in (times, fractions) for parts in itertools.product(*kind)]
+    assert normalise_column(pa.array(values)).to_pylist() == list(map(normalise_value, values))
+
+
 def test_columns_long_enough_for_threads_stay_in_order():
     fields = [pa.array([f"É{place}-{row % 7}" for row in range(10_000)]) for place in range(3)]
     assert record_texts(fields).to_pylist() == ["e0 {0}\x1fe1 {0}\x1fe2 {0}".format(row % 7) for row in range(10_000)]
@@ -180,7 +199,7 @@ def test_any_column_becomes_text(values, expected):
 
 
 def useless(**columns):
-    return useless_columns(list(columns), record_texts([pa.array(values) for values in columns.values()]))
+    return useless_columns([CodedColumn(name, normalise_column(pa.array(values))) for name, values in columns.items()])
 
 
 def test_constants_and_row_keys_are_named_and_identifiers_that_repeat_are_kept():

@@ -5,6 +5,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from lshe_spark.core.arrays import Array
+from lshe_spark.core.cells import with_rewritten
 from lshe_spark.records.dates import YEAR
 from lshe_spark.records.normalise import normalise_column
 
@@ -13,30 +14,38 @@ _MINUS = "[-\u2212\u2013]"
 _AMOUNT = rf"\p{{Sc}}?\s*({_DIGITS})\s*\p{{Sc}}?"
 _NEGATIVE = rf"^\s*\p{{Sc}}?\s*(?:\(\s*{_AMOUNT}\s*\)|{_AMOUNT}\s*{_MINUS}|{_MINUS}{_AMOUNT})\s*\p{{Sc}}?\s*$"
 _PRICE = rf"^\s*(?:\p{{Sc}}\s*({_DIGITS})|({_DIGITS})\p{{Sc}})\s*$"
+_NEEDS_NO_SIGN = r"^-?[\d.]*$|[A-Za-z]"
 _NUMBER, _DATE = r"^-?\d+(\.\d+)?$", rf"^{YEAR} \d\d \d\d"
 _DAY_NUMBER = r"^[1-7]?\d{3,4}(\.\d+)?$"
 _EPOCHS = ("1899-12-30", "1904-01-01")  # of most spreadsheets, and of those from old Macs
 _MOST = 0.8  # of a dirty column's values
-_CODE_WIDTHS = range(4, 20)
+_CODE_WIDTHS = slice(4, 20)
 _SLACK_DAYS = 3653
 _COINCIDENCES = 10
 
 
 def _share(values: pa.Array, pattern: str) -> float:
-    return pc.mean(pc.match_substring_regex(values.filter(pc.not_equal(values, "")), pattern)).as_py() or 0.0
+    return pc.mean(pc.match_substring_regex(values, pattern)).as_py() or 0.0
 
 
-def with_signs(written: pa.Array) -> pa.Array:
-    """Rewrite `(42.5)`, `42.5-` and `-$42.5` as `-42.5`, and `$42.5` as `42.5`."""
+def _signed(written: pa.Array) -> pa.Array:
     return pc.replace_substring_regex(pc.replace_substring_regex(written, _NEGATIVE, r"-\1\2\3"), _PRICE, r"\1\2")
 
 
-def holds_amounts(written: pa.Array) -> bool:
+def with_signs(written: pa.Array | pa.ChunkedArray) -> pa.Array:
+    """Rewrite `(42.5)`, `42.5-` and `-$42.5` as `-42.5`, and `$42.5` as `42.5`."""
+    return with_rewritten(written, pc.invert(pc.match_substring_regex(written, _NEEDS_NO_SIGN)), _signed)
+
+
+def holds_amounts(written: pa.ChunkedArray) -> bool:
     """Whether a column is one of quantities. In one of years or codes, `(1990)` and `90210-` have no sign."""
-    values = normalise_column(with_signs(written.drop_null()))
+    values = normalise_column(with_signs(written))
+    values = values.filter(pc.not_equal(values, ""))
     if _share(values, _NUMBER) < _MOST or _share(values, rf"^-?{YEAR}$") >= 0.5:
         return False
-    return all(_share(values, rf"^-?\d{{{width}}}$") < _MOST for width in _CODE_WIDTHS)
+    digits = pc.ascii_ltrim(values, "-")
+    widths = np.bincount(np.asarray(pc.binary_length(digits.filter(pc.ascii_is_decimal(digits)))))
+    return not (widths[_CODE_WIDTHS] >= _MOST * len(values)).any()
 
 
 def _is_day_number(values: pa.Array) -> pa.Array:
@@ -51,19 +60,17 @@ def _moments(numbers: pa.Array, epoch: str) -> Array:
 
 def with_dates(values: pa.Array, epoch: str) -> pa.Array:
     """Return the normalised values, with the day numbers among them as dates."""
-    chosen = _is_day_number(values)
-    dates = pa.array(_moments(values.filter(chosen), epoch)).cast(pa.string())
-    return pc.replace_with_mask(values, chosen, normalise_column(dates))
+    return with_rewritten(
+        values, _is_day_number(values), lambda days: normalise_column(pa.array(_moments(days, epoch)).cast(pa.string()))
+    )
 
 
 def day_number_epoch(values: pa.Array) -> str | None:
     """Return the day from which a column's numbers count, if it holds dates and numbers that fall among them."""
-    dates, numbers = values.filter(pc.match_substring_regex(values, _DATE)), values.filter(_is_day_number(values))
-    if (
-        not len(dates)
-        or not len(numbers)
-        or len(dates) + len(numbers) < _MOST * pc.sum(pc.not_equal(values, "")).as_py()
-    ):
+    if not len(dates := values.filter(pc.match_substring_regex(values, _DATE))):
+        return None
+    numbers = values.filter(_is_day_number(values))
+    if not len(numbers) or len(dates) + len(numbers) < _MOST * pc.sum(pc.not_equal(values, "")).as_py():
         return None
     days = pc.strptime(pc.utf8_slice_codeunits(dates, 0, 10), "%Y %m %d", "s", error_is_null=True).drop_null()
     if not len(known := np.asarray(days).astype("datetime64[D]").astype(np.int64)):

@@ -1,16 +1,15 @@
 """How one table is normalised, as a small value that a model stores. It holds hashes, and no record's text."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from lshe_spark.core.arrays import Array
-from lshe_spark.core.cells import as_text
+from lshe_spark.core.cells import GAPS, as_text
 from lshe_spark.core.hashing import nodes_of
-from lshe_spark.core.threads import each_column
 from lshe_spark.records.cleaning.emails import as_mailboxes
 from lshe_spark.records.cleaning.numbers import with_dates, with_signs
 from lshe_spark.records.cleaning.stock_values import is_certain
@@ -26,13 +25,18 @@ def value_key(value: str) -> str:
     return str(nodes_of(pa.array([value]))[0])
 
 
+def gap_key(spelling: str) -> str:
+    """Return the key of one of the GAPS as it is written. No normalised value has it, so `NULL` is not `Null`."""
+    return value_key(f"={spelling}")
+
+
 @dataclass(frozen=True)
 class Normalisation:
-    """The default is version 1: `normalise_value` alone. From version 2, the stock words for unknown are gaps.
-    From version 3, an e-mail address is written as its mailbox.
+    """The words for unknown are gaps. From `version` 3, an e-mail address is written as its mailbox.
 
     `amounts` names the columns in which `(7)` is -7, and `day_numbers` gives others the day from which they count.
     The values of each of `placeholders` are gaps in a record that has them all, except for a column's `real_values`.
+    Those may include spellings of a gap, such as NA for Namibia.
     A record whose filled columns have less `information` than `least_information`, in nats, is left with no text.
     """
 
@@ -44,17 +48,34 @@ class Normalisation:
     information: dict[str, float] = field(default_factory=dict)
     least_information: float = 0.0
 
+    def with_placeholders(self, found: Iterable[Combination]) -> "Normalisation":
+        """Return the rules with the `found` placeholders added, and all their placeholders sorted.
+
+        A combination is left out if it holds a value that is listed as real, or if each of its values is already a
+        placeholder alone.
+        """
+        every = {tuple(sorted(each.items())) for each in (*self.placeholders, *found)}
+        kept = [
+            each
+            for each in sorted(every)
+            if not any({key, EVERY_VALUE} & set(self.real_values.get(name, ())) for name, key in each)
+            and (len(each) == 1 or not all((part,) in every for part in each))
+        ]
+        return replace(self, placeholders=tuple(map(dict, kept)))
+
+    def gap_spellings(self, column: str) -> frozenset[str]:
+        """Return those of the GAPS that are gaps in this column."""
+        real = self.real_values.get(column)
+        return frozenset(each for each in GAPS if gap_key(each) not in real) if real else GAPS
+
+    def _normalised(self, name: str, written: pa.Array | pa.ChunkedArray) -> pa.Array:
+        texts = as_mailboxes(as_text(written)) if self.version > 2 else as_text(written)
+        values = normalise_column(with_signs(texts) if name in self.amounts else texts, self.gap_spellings(name))
+        return with_dates(values, self.day_numbers[name]) if name in self.day_numbers else values
+
     def values(self, columns: Sequence[str], written: Sequence[pa.Array | pa.ChunkedArray]) -> dict[str, pa.Array]:
         """Return each column normalised, with its placeholders still in it."""
-        as_texts = map(as_text, written)
-        texts = zip(columns, map(as_mailboxes, as_texts) if self.version > 2 else as_texts, strict=True)
-        normalised = each_column(
-            normalise_column, [with_signs(text) if name in self.amounts else text for name, text in texts]
-        )
-        return {
-            name: with_dates(values, self.day_numbers[name]) if name in self.day_numbers else values
-            for name, values in zip(columns, normalised, strict=True)
-        }
+        return {name: self._normalised(name, each) for name, each in zip(columns, written, strict=True)}
 
     def is_real(self, column: str, values: pa.Array) -> Array:
         keys = self.real_values.get(column, ())
@@ -64,7 +85,7 @@ class Normalisation:
 
     def gaps(self, values: dict[str, pa.Array]) -> dict[str, Array]:
         """Return which of each column's `values` are placeholders."""
-        found = {name: np.asarray(is_certain(each)) & (self.version > 1) for name, each in values.items()}
+        found = {name: np.array(is_certain(each)) for name, each in values.items()}
         combinations = [each for each in self.placeholders if each.keys() <= values.keys()]
         keys = {name: nodes_of(values[name]) for name in set().union(*combinations)}
         for combination in combinations:
@@ -85,11 +106,10 @@ class Normalisation:
 
     def fields(
         self, columns: Sequence[str], written: Sequence[pa.Array | pa.ChunkedArray]
-    ) -> tuple[list[pa.Array], Array]:
-        """Return each column's text as it is compared, and a Boolean matrix that says what was blanked.
+    ) -> tuple[list[pa.Array], list[Array]]:
+        """Return each column's text as it is compared, and masks of the records that lost something.
 
-        The matrix has a row for each record. It has a column for each column's `gaps`, and a last one for `too_little`,
-        which blanks the whole record.
+        There is a mask for each column's `gaps`, and a last one for `too_little`, which blanks the whole record.
         """
         values = self.values(columns, written)
         gaps = self.gaps(values)
@@ -98,4 +118,4 @@ class Normalisation:
             pc.if_else(lost, "", values[name]) if (lost := gaps[name] | blank).any() else values[name]
             for name in values
         ]
-        return fields, np.column_stack([*gaps.values(), blank])
+        return fields, [*gaps.values(), blank]

@@ -4,21 +4,15 @@ from collections import Counter
 from collections.abc import Sequence
 from typing import Any
 
-import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from lshe_spark.core.arrays import Array
 from lshe_spark.core.notices import Notice
 from lshe_spark.core.plurals import counted
 from lshe_spark.inputs.names import example_ids
-from lshe_spark.records.cleaning.rules import Normalisation
 
-TALLY = pa.schema([("column", pa.string()), ("records", pa.int64()), ("example", pa.string())])
-OLD_MODEL = Notice(
-    "model_without_placeholders",
-    "The records hold placeholders, which this model was trained to take as values, so unidentified records may be "
-    "counted as one entity. Train a new model.",
-)
+Tally = dict[str, tuple[int, str]]  # by column, the number of records and the least of their IDs
 _TOO_LITTLE = ""  # no column has this name
 
 
@@ -30,26 +24,19 @@ def copies(example: str) -> Notice:
     )
 
 
-def tally_gaps(columns: Sequence[str], records: pa.Table) -> pa.Table:
-    """Return, for each column, how many of these CLEANED records had a placeholder blanked, and one of their IDs.
-
-    Records that were blanked whole, for having too little text, are tallied under the name _TOO_LITTLE.
-    """
-    lost, names = records["lost"].combine_chunks(), [*columns, _TOO_LITTLE]
-    places, ids = np.asarray(lost.flatten()), records["id"].take(pc.list_parent_indices(lost))
-    tallies = [
-        {"column": names[place], "records": len(its := ids.filter(places == place)), "example": pc.min(its).as_py()}
-        for place in np.unique(places)
-    ]
-    return pa.Table.from_pylist(tallies, TALLY)
+def tally_gaps(columns: Sequence[str], ids: pa.ChunkedArray, lost: Sequence[Array]) -> Tally:
+    """Tally the records that `lost` a placeholder in each column, and lastly those that were blanked whole."""
+    masks = zip((*columns, _TOO_LITTLE), lost, strict=True)
+    return {name: (int(mask.sum()), pc.min(ids.filter(mask)).as_py()) for name, mask in masks if mask.any()}
 
 
-def report(rules: Normalisation, columns: Sequence[str], tally: pa.Table) -> tuple[dict[str, Any], list[Notice]]:
+def report(columns: Sequence[str], tallies: Sequence[Tally]) -> tuple[dict[str, Any], list[Notice]]:
     """Return what the result's `input` says of the placeholders, and the warnings about them."""
     counts, examples = Counter[str](), dict[str, str]()
-    for name, records, example in zip(*tally.to_pydict().values(), strict=True):
-        counts[name] += records
-        examples[name] = min(example, examples.get(name, example))
+    for tally in tallies:
+        for name, (records, example) in tally.items():
+            counts[name] += records
+            examples[name] = min(example, examples.get(name, example))
 
     def some(name: str) -> str:
         return f"{counted(counts[name], 'record')}, such as {example_ids([examples[name]])}"
@@ -66,5 +53,4 @@ def report(rules: Normalisation, columns: Sequence[str], tally: pa.Table) -> tup
             "text."
         )
         warnings.append(Notice("unidentified_records", text))
-    described = {"placeholders": found, "unidentified_records": counts[_TOO_LITTLE]}
-    return described | {"day_numbers": dict(rules.day_numbers)}, warnings
+    return {"placeholders": found, "unidentified_records": counts[_TOO_LITTLE]}, warnings

@@ -1,32 +1,32 @@
 """Find, in a sample, the values that stand for `unknown` though no list has them.
 
-Being common is not enough, since a surname may be. There must also be a sign that the value describes nobody.
+The search looks at each large block of records that share a value, or a pair of values. Being common is not enough,
+since a surname may be. There must also be a sign that what the block shares describes nobody.
 """
 
-import itertools
 import math
 import re
-from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
+from itertools import combinations, permutations
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from lshe_spark.core.arrays import Array
+from lshe_spark.core.arrays import Array, Places
 from lshe_spark.records.cleaning.rules import Combination, value_key
 from lshe_spark.records.cleaning.stock_values import is_suspect
-from lshe_spark.records.placeholders.sample import GAP, RANK, Column, Sample, agreement, usual_count
+from lshe_spark.records.columns import GAP, counts_of, joint_codes, usual_count
+from lshe_spark.records.placeholders.sample import SPARE_NATS, Sample, WeighedColumn, chance_agreement
 
 MATCH, NON_MATCH, UNSURE = 1, 0, -1
 # Set so that common names, places and large entities in public tables of people, papers and products are spared.
 _FEWEST_HOLDERS = 8
-_FAR_COMMONER = 6  # than the tenth commonest value
-_SUSPECT_COMMONER = 3
-_CROWD_COMMONER = 4
-_FEWEST_WORDS = 30  # in a column with fewer, such as sex, any value is common
-_FEWEST_TWINS = 5
+_VALUE_COMMONER, _STOCK_COMMONER, _BLOCK_COMMONER = 6, 3, 4  # times as common as the tenth commonest
+_FEWEST_LEVELS = 30  # in a column with fewer, such as sex, any value is common
+_FEWEST_DUPLICATES = 5
 _FEWEST_DOUBTS = 3
 _NEARLY_ALL, _SELDOM = 0.9, 0.02
 _CODE_DIGITS = 7  # a shorter number may be a district or a price
@@ -43,197 +43,221 @@ class Verdicts:
     right: Array
     answers: Array
 
-    def within(self, members: Array) -> Counter[int]:
-        return Counter(self.answers[members[self.left] & members[self.right]].tolist())
 
+@dataclass(frozen=True)
+class _Value:
+    """The commonest value of a `column` in a block, and the number of the block's records that have it."""
 
-def _agree_elsewhere(sample: Sample, name: str, holders: Array) -> bool:
-    """Whether most of the holders also share a value that most records do not, or all are copies of one record."""
-    others = ((each, *each.commonest(holders)) for other, each in sample.columns.items() if other != name)
-    shared = [
-        (2 * count > holders.sum(), 4 * each.counts[code] < len(holders), count == holders.sum())
-        for each, code, count in others
-    ]
-    return any(most and rare for most, rare, _ in shared) or all(every for _, _, every in shared)
+    column: WeighedColumn
+    code: int
+    held: int
 
+    @property
+    def text(self) -> str:
+        return self.column.levels[self.code].as_py()
 
-def _out_of_shape(column: Column, code: int) -> bool:
-    """Return whether a value does not fit its column.
+    @property
+    def count(self) -> int:
+        """The number of records that have it in the whole sample."""
+        return self.column.counts[self.code]
 
-    It may be a word among numbers or dates, a number among words, a value far too short, or a date beyond all the
-    others.
-    """
-    others = column.counts * (column.counts <= column.usual_count)
-    digits, lengths = (
-        np.asarray(pc.match_substring_regex(column.words, r"\d")),
-        np.asarray(pc.utf8_length(column.words)),
-    )
-    unlike = digits != digits[code], lengths > 3 * lengths[code]
-    if _DATE.fullmatch(column.word(code)):
-        earlier = np.asarray(pc.less(column.words, column.words[code]))
-        if min(others[earlier].sum(), others[~earlier].sum()) <= 0.001 * others.sum():
-            return True
-    return any(others[each].sum() > 0.95 * others.sum() for each in unlike)
-
-
-def _gives_way(sample: Sample, name: str, code: int) -> bool | None:
-    """Return whether records with this value mostly have duplicates with other values, which suggests a placeholder.
-
-    Return None if there are too few likely duplicate pairs to tell.
-    """
-    one, other = sample.twins(name)
-    if (held := (one == code) | (other == code)).sum() < _FEWEST_TWINS or held.all():
-        return None
-    # Another spelling of a true value also gives way, but always to the same one.
-    instead = np.bincount((one + other - code)[held & (one != other)], minlength=1)
-    kept, usually = np.mean(one[held] == other[held]), np.mean(one[~held] == other[~held])
-    return bool(kept < usually / 3 and 3 * instead.max() <= instead.sum())
-
-
-def _is_placeholder(sample: Sample, name: str, code: int, suspect: bool) -> bool:
-    column = sample.columns[name]
-    count, holders = column.counts[code], column.codes == code
-    if suspect and column.nearly_unique and count >= _SUSPECT_COMMONER * column.usual_count:
-        return True
-    if count < _FAR_COMMONER * column.usual_count:
-        return False
-    if suspect or _out_of_shape(column, code):
-        return True
-    if _agree_elsewhere(sample, name, holders) or agreement(np.delete(column.counts, code)) > _IDENTIFYING:
-        return False
-    if (gives_way := _gives_way(sample, name, code)) is not None:
-        return gives_way
-    # No entity has two such records. Many people do share a name, but not a telephone number or a day of birth.
-    rest = np.median(sample.said[holders]) - column.information
-    unexplained = sum(map(str.isdigit, column.word(code))) >= _CODE_DIGITS or 0 < rest < sample.least_information
-    return column.nearly_unique and unexplained
-
-
-def lone_placeholders(sample: Sample) -> Iterator[Combination]:
-    """Yield values that are far commoner than their column makes likely, and that describe nobody."""
-    for name, column in sample.columns.items():
-        if len(column.words) > _FEWEST_WORDS:
-            common = np.flatnonzero(column.counts >= max(_FEWEST_HOLDERS, _SUSPECT_COMMONER * column.usual_count))
-            for code, suspect in zip(common.tolist(), is_suspect(column.words.take(common)).to_pylist(), strict=True):
-                if _is_placeholder(sample, name, code, suspect):
-                    yield {name: value_key(column.word(code))}
-
-
-def _telling_pairs(sample: Sample) -> list[tuple[str, ...]]:
-    """Return the pairs of columns that together can tell records apart; failing those, the two that say most."""
-    pairs = list(itertools.combinations(sample.telling, min(2, len(sample.telling))))
-    enough = math.log(sample.size) + 2
-    return [each for each in pairs if sum(sample.columns[name].information for name in each) > enough] or pairs[:1]
-
-
-def _joint(sample: Sample, names: tuple[str, ...]) -> Array:
-    one, other = sample.columns[names[0]], sample.columns[names[-1]]
-    return np.where((one.codes != GAP) & (other.codes != GAP), one.codes * len(other.words) + other.codes, -1)
-
-
-def _outsize(joints: list[Array]) -> Iterator[Array]:
-    """Yield a mask of the records that share each key in the `joints` that is far commoner than usual."""
-    tallies = [np.unique(joint[joint >= 0], return_counts=True) for joint in joints]
-    # Where entities are large, so are the crowds in some pair of columns.
-    least = max(_FEWEST_HOLDERS, _CROWD_COMMONER * max((usual_count(counts) for _, counts in tallies), default=1))
-    for joint, (keys, counts) in zip(joints, tallies, strict=True):
-        yield from (joint == key for key in keys[counts >= least] if len(keys) > _FEWEST_WORDS)
-
-
-def _named(sample: Sample, verdicts: Verdicts) -> Iterator[Array]:
-    """Yield a mask for each set of records that share two values that look like placeholders.
-
-    The values must be a stock name such as John Doe, or be shared by several pairs that a reviewer was unsure of. A set
-    needs at least _FEWEST_HOLDERS records, but need not be unusually large.
-    """
-    for names in itertools.combinations(sample.telling, min(2, len(sample.telling))):
-        joint, one, other = _joint(sample, names), sample.columns[names[0]], sample.columns[names[-1]]
-        keys, counts = np.unique(joint[joint >= 0], return_counts=True)
-        keys = keys[counts >= _FEWEST_HOLDERS]
-        first, second = one.words.take(keys // len(other.words)), other.words.take(keys % len(other.words))
-        left, right = joint[verdicts.left], joint[verdicts.right]
-        doubted, doubts = np.unique(left[(verdicts.answers == UNSURE) & (left == right)], return_counts=True)
-        chosen = np.isin(keys, doubted[doubts >= _FEWEST_DOUBTS]) | _is_stock_name(first, second)
-        yield from (joint == key for key in keys[chosen][:RANK])
-
-
-def _is_stock_name(first: pa.Array, second: pa.Array) -> Array:
-    joined = (pc.binary_join_element_wise(*words, " ") for words in ((first, second), (second, first)))
-    return np.asarray(pc.or_(pc.or_(*map(is_suspect, joined)), pc.and_(is_suspect(first), is_suspect(second))))
-
-
-def _crowds(sample: Sample, verdicts: Verdicts) -> list[tuple[Array, bool]]:
-    """Return masks of the records that agree in two columns or in all, largest first.
-
-    Each comes with whether it stands out by its size.
-    """
-    rows = np.unique(np.column_stack([each.codes for each in sample.columns.values()]), axis=0, return_inverse=True)[1]
-    pairs = [_joint(sample, names) for names in _telling_pairs(sample)]
-    outsize = [*_outsize(pairs), *_outsize([np.where(sample.said > 0, rows.ravel(), -1)])]
-    crowds = [*((members, True) for members in outsize), *((members, False) for members in _named(sample, verdicts))]
-    return sorted(crowds, key=lambda crowd: (-crowd[0].sum(), not crowd[1]))
-
-
-def _describes_nobody(sample: Sample, members: Array, shared: dict[str, int]) -> bool:
-    """Return whether the values `shared` by these `members` look like placeholders, and not like one real entity's.
-
-    Any one sign is enough: stock words, the same word in two columns, a value that fits nothing else in its column, or
-    another column in which the members vary as much as unrelated records do.
-    """
-    columns, size = sample.columns, members.sum()
-    suspects = {name for name, code in shared.items() if is_suspect(columns[name].words[code : code + 1])[0].as_py()}
-    if 4 * sum(columns[name].information for name in suspects) >= sum(columns[name].information for name in shared):
-        return True
-    for name, twin in itertools.combinations([name for name in sample.telling if name in shared], 2):
-        if columns[name].word(shared[name]) == columns[twin].word(shared[twin]):
-            written = (columns[each].words.take(columns[each].codes[~members]) for each in (name, twin))
-            if np.mean(np.asarray(pc.equal(*written)) & (columns[name].codes[~members] != GAP)) < _SELDOM:
+    @property
+    def is_out_of_shape(self) -> bool:
+        """Whether it is a word among numbers, a number among words, far too short, or a date beyond all the others."""
+        levels, counts = self.column.levels, self.column.counts
+        ordinary = counts * (counts <= usual_count(counts))
+        if _DATE.fullmatch(self.text):
+            earlier = ordinary @ np.asarray(pc.less(levels, self.text))
+            if min(earlier, ordinary.sum() - earlier) <= 0.001 * ordinary.sum():
                 return True
-    own = [name for name, code in shared.items() if columns[name].counts[code] <= size]
-    for name in own:
-        others = columns[name].counts[columns[name].counts > 0]
-        closed = others[others > 2].sum() - size > 0.98 * (others.sum() - size)
-        if closed or _out_of_shape(columns[name], shared[name]):
-            return True
-    for name in columns.keys() - shared.keys():
-        one, other = sample.twins(name)
-        steady = len(one) >= _FEWEST_TWINS and np.mean(one == other) > 0.6
-        among = np.bincount(columns[name].codes[members], minlength=1)[1:]
-        as_strangers = min(0.7, 2 * agreement(columns[name].counts) + 2 / max(among.sum(), 1))
-        if steady and 2 * among.sum() > size and agreement(among) < as_strangers:
-            return True
+        digits, lengths = np.asarray(pc.match_substring_regex(levels, r"\d")), np.asarray(pc.utf8_length(levels))
+        unlike = digits != digits[self.code], lengths > 3 * len(self.text)
+        return any(ordinary @ each > 0.95 * ordinary.sum() for each in unlike)
+
+    @property
+    def is_new_category(self) -> bool:
+        """Whether nearly all the column's other records have values that repeat, as those of a list of choices do."""
+        counts = self.column.counts
+        return bool(counts[counts > 2].sum() - self.count > 0.98 * (self.column.filled - self.count))
+
+
+@dataclass(frozen=True, eq=False)
+class _Block:
+    """The `members` are the sample's records that agree in some columns. It `stands_out` if it is unusually large."""
+
+    sample: Sample
+    members: Array
+    stands_out: bool
+
+    @cached_property
+    def size(self) -> int:
+        return self.members.sum()
+
+    @cached_property
+    def commonest(self) -> list[_Value]:
+        """The commonest value in each column that the members fill."""
+        tallies = {each: counts_of(each.codes[self.members]) for each in self.sample.columns}
+        return [_Value(each, int(counts.argmax()), counts.max()) for each, counts in tallies.items() if len(counts)]
+
+    @cached_property
+    def shared(self) -> list[_Value]:
+        return [each for each in self.commonest if each.held >= _NEARLY_ALL * self.size]
+
+    @cached_property
+    def information(self) -> float:
+        """What a typical member says, in nats."""
+        return float(np.median(self.sample.said[self.members]))
+
+    @property
+    def own_information(self) -> float:
+        """What a typical member says beside the values that they share."""
+        return self.information - sum(each.column.information for each in self.shared)
+
+    @property
+    def is_crowd(self) -> bool:
+        """Whether too little tells the members apart, so that the values they share would make them one entity."""
+        return self.own_information < max(self.sample.least_information, _ROUNDING)
+
+
+def _are_stock_names(first: pa.Array, second: pa.Array) -> Array:
+    """Return which pairs of values are a stock name such as John Doe in either order, or are both stock values."""
+    joined = (is_suspect(pc.binary_join_element_wise(*words, " ")) for words in permutations((first, second)))
+    return np.asarray(pc.or_(pc.or_(*joined), pc.and_(is_suspect(first), is_suspect(second))))
+
+
+def _large_blocks(sample: Sample, verdicts: Verdicts) -> Iterator[_Block]:
+    """Yield the blocks of records that agree in two columns or in all, and that are worth a look.
+
+    Those stand out by their size, or share a stock name, or have made a reviewer unsure several times.
+    """
+    rows = np.where(sample.said > 0, joint_codes(*(each.codes + 1 for each in sample.columns)), GAP)
+    pairs = {pair: joint_codes(*(each.codes for each in pair)) for pair in combinations(sample.telling, 2)}
+    enough = math.log(sample.size) + SPARE_NATS
+    identifying = [pair for pair in pairs if sum(each.information for each in pair) > enough] or list(pairs)[:1]
+    # Where entities are large, so are the blocks of some pair of columns.
+    usual = max((usual_count(counts_of(pairs[pair])) for pair in identifying), default=1)
+    for pair, joint in (*pairs.items(), ((), rows)):
+        counts = counts_of(joint)
+        if not len(codes := np.flatnonzero(counts >= _FEWEST_HOLDERS)):
+            continue
+        can_stand_out = len(counts) > _FEWEST_LEVELS and (not pair or pair in identifying)
+        stands_out = can_stand_out & (counts[codes] >= _BLOCK_COMMONER * (usual if pair else usual_count(counts)))
+        left, right = joint[verdicts.left], joint[verdicts.right]
+        doubts = counts_of(left[(verdicts.answers == UNSURE) & (left == right)])
+        chosen = stands_out | np.isin(codes, np.flatnonzero(doubts >= _FEWEST_DOUBTS))
+        if pair:
+            holders = Places(joint).of(codes)
+            chosen |= _are_stock_names(*(each.values.take(holders) for each in pair))
+        for code, outsize in zip(codes[chosen], stands_out[chosen], strict=True):
+            yield _Block(sample, joint == code, outsize)
+
+
+def _common_values(column: WeighedColumn) -> list[_Value]:
+    """Return the values that are far commoner than their column makes likely."""
+    usual = usual_count(column.counts)
+    codes = np.flatnonzero(column.counts >= max(_FEWEST_HOLDERS, _STOCK_COMMONER * usual))
+    if column.distinct < _FEWEST_LEVELS or not len(codes):
+        return []
+    stock = np.asarray(is_suspect(column.levels.take(codes))) & column.nearly_unique
+    chosen = codes[stock | (column.counts[codes] >= _VALUE_COMMONER * usual)]
+    return [_Value(column, code, column.counts[code]) for code in chosen.tolist()]
+
+
+def _is_stock(values: list[_Value]) -> bool:
+    """Return whether stock values hold a good part of these values' information."""
+    information = np.array([each.column.information for each in values])
+    stock = np.asarray(is_suspect(pa.array([each.text for each in values])))
+    return bool(4 * information[stock].sum() >= information.sum())
+
+
+def _echoes(block: _Block) -> bool:
+    """Return whether the block has one word in two columns in which other records seldom do."""
+    for one, other in combinations(block.shared, 2):
+        if one.text == other.text and {one.column, other.column} <= set(block.sample.telling):
+            same = np.asarray(pc.equal(one.column.values, other.column.values)) & (one.column.codes != GAP)
+            if same[~block.members].mean() < _SELDOM:
+                return True
     return False
 
 
-def crowd_placeholders(sample: Sample, verdicts: Verdicts) -> tuple[list[Combination], list[Array]]:
-    """Return the combinations of values that alone would join a crowd of records.
+def _varies_as_strangers_do(block: _Block, column: WeighedColumn) -> bool:
+    """Return whether the members agree only by chance in a column in which duplicates usually agree."""
+    counts = counts_of(column.codes[block.members])
+    by_chance = min(0.7, 2 * chance_agreement(column.counts) + 2 / max(counts.sum(), 1))
+    if 2 * counts.sum() <= block.size or chance_agreement(counts) >= by_chance:
+        return False
+    one, other = block.sample.in_duplicates(column)
+    return len(one) >= _FEWEST_DUPLICATES and np.mean(one == other) > 0.6
 
-    Also return the crowds that may be true copies.
+
+def _is_nobody(crowd: _Block, verdicts: Verdicts) -> bool | None:
+    """Return whether a crowd's records are of unidentified strangers, or of one entity, or None if nothing shows."""
+    answers = verdicts.answers[crowd.members[verdicts.left] & crowd.members[verdicts.right]].tolist()
+    matches = answers.count(MATCH)
+    if 2 * matches > len(answers):
+        return False
+    if _has_stock_name(crowd) or (answers.count(UNSURE) >= _FEWEST_DOUBTS and not matches):
+        return True
+    own = [each for each in crowd.shared if each.count <= crowd.size]
+    has_a_sign = crowd.stands_out and (
+        len(answers) > 0
+        or _is_stock(crowd.shared)
+        or _echoes(crowd)
+        or any(each.is_out_of_shape or each.is_new_category for each in own)
+        or any(_varies_as_strangers_do(crowd, each) for each in crowd.sample.columns)
+    )
+    return has_a_sign or None
+
+
+def _has_stock_name(block: _Block) -> bool:
+    names = [pa.array([each.text]) for each in block.shared if each.column in block.sample.telling]
+    return any(_are_stock_names(*pair)[0] for pair in combinations(names, 2))
+
+
+def _is_placeholder(sample: Sample, value: _Value) -> bool:
+    """Return whether a common value describes nobody, wherever it stands."""
+    if _is_stock([value]) or value.is_out_of_shape:
+        return True
+    column = value.column
+    block = _Block(sample, column.codes == value.code, stands_out=True)
+    # Holders who also share a value that most records lack, or who are copies, may be one large entity or household.
+    others = [each for each in block.commonest if each.column is not column]
+    if any(2 * each.held > block.size and 4 * each.count < len(block.members) for each in others):
+        return False
+    if block.own_information < _ROUNDING or chance_agreement(np.delete(column.counts, value.code)) > _IDENTIFYING:
+        return False
+    one, other = sample.in_duplicates(column)
+    held, same = (one == value.code) | (other == value.code), one == other
+    if _FEWEST_DUPLICATES <= held.sum() < len(held):
+        # Its holders' duplicates have other values. Those of a misspelling do too, but always the same one.
+        instead = np.bincount((one + other - value.code)[held & ~same], minlength=1)
+        return bool(same[held].mean() < same[~held].mean() / 3 and 3 * instead.max() <= instead.sum())
+    # No entity has two such records. Many people do share a name, but not a telephone number or a day of birth.
+    return column.nearly_unique and (block.is_crowd or sum(map(str.isdigit, value.text)) >= _CODE_DIGITS)
+
+
+def _combination(*values: _Value) -> Combination:
+    return {each.column.name: value_key(each.text) for each in values}
+
+
+def find_placeholders(sample: Sample, verdicts: Verdicts) -> tuple[list[Combination], list[Array]]:
+    """Return the placeholders, and a mask of each crowd that stands out and yet may be true copies.
+
+    The `verdicts` refer to the sample's rows. A crowd gives a combination: `John` is a placeholder only beside `Doe`.
     """
-    found: list[Combination] = []
-    doubtful, seen = [], np.zeros(len(sample.said), bool)
-    for members, stands_out in _crowds(sample, verdicts):
-        if seen[members].mean() > _NEARLY_ALL:
+    found, doubtful = list[Combination](), []
+    judged = np.zeros(len(sample.said), bool)
+    for block in sorted(_large_blocks(sample, verdicts), key=lambda block: (-block.size, not block.stands_out)):
+        if judged[block.members].mean() > _NEARLY_ALL or not block.is_crowd:
             continue
-        commonest = {name: each.commonest(members) for name, each in sample.columns.items()}
-        shared = {name: code for name, (code, count) in commonest.items() if count >= _NEARLY_ALL * members.sum()}
-        rest = sample.said[members] - sum(sample.columns[name].information for name in shared)
-        if np.median(rest) >= max(sample.least_information, _ROUNDING):
-            continue
-        seen |= members & stands_out
-        answers = verdicts.within(members)
-        doubts = answers[UNSURE] + answers[NON_MATCH]
-        if answers[MATCH] > doubts:
-            continue
-        unsure = answers[UNSURE] >= _FEWEST_DOUBTS and not answers[MATCH]
-        words = [sample.columns[name].words[code : code + 1] for name, code in shared.items() if name in sample.telling]
-        stock = any(_is_stock_name(*pair)[0] for pair in itertools.combinations(words, 2))
-        if unsure or stock or (stands_out and (doubts or _describes_nobody(sample, members, shared))):
-            keys = {name: value_key(sample.columns[name].word(code)) for name, code in shared.items()}
+        is_nobody = _is_nobody(block, verdicts)
+        if is_nobody or block.stands_out:
+            judged |= block.members
+        if is_nobody:
             # A value that the crowd has almost to itself is a placeholder wherever it stands.
-            seen |= members
-            own = [name for name, code in shared.items() if members.sum() > 0.95 * sample.columns[name].counts[code]]
-            found += [keys, *({name: keys[name]} for name in own)]
-        elif stands_out and np.median(sample.said[members]) >= sample.least_information:
-            doubtful.append(members)
-    return found, doubtful
+            own = [each for each in block.shared if block.size > 0.95 * each.count]
+            found += [_combination(*block.shared), *map(_combination, own)]
+        elif is_nobody is None and block.stands_out and block.information >= sample.least_information:
+            doubtful.append(block.members)
+    common = (value for column in sample.columns for value in _common_values(column))
+    return found + [_combination(value) for value in common if _is_placeholder(sample, value)], doubtful

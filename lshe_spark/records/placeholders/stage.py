@@ -1,7 +1,6 @@
-"""Settle a table's normalisation from a sample of its rows."""
+"""Settle a table's normalisation from a sample of its rows, and apply it."""
 
-from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -11,28 +10,26 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from lshe_spark.core.arrays import Array, find
-from lshe_spark.core.errors import InputError
 from lshe_spark.core.hashing import draws, nodes_of, salt
 from lshe_spark.core.notices import Notice
 from lshe_spark.core.settings import Settings
 from lshe_spark.engines.seam import Frame
-from lshe_spark.inputs.names import did_you_mean, find_name
 from lshe_spark.inputs.rows import value_names
+from lshe_spark.records.checks import Checked
 from lshe_spark.records.cleaning.numbers import day_number_epoch, holds_amounts, with_dates
-from lshe_spark.records.cleaning.rules import EVERY_VALUE, VERSION, Combination, Normalisation, value_key
-from lshe_spark.records.cleaning.stock_values import is_certain
-from lshe_spark.records.columns import useless_columns
-from lshe_spark.records.normalise import FIELD_SEPARATOR, normalise_value
+from lshe_spark.records.cleaning.rules import EVERY_VALUE, VERSION, Normalisation
+from lshe_spark.records.columns import KIND_SAMPLE, useless_columns
 from lshe_spark.records.placeholders import report
-from lshe_spark.records.placeholders.sample import Column, Sample
-from lshe_spark.records.placeholders.search import Verdicts, crowd_placeholders, lone_placeholders
+from lshe_spark.records.placeholders.named import with_named_values
+from lshe_spark.records.placeholders.sample import Sample, WeighedColumn
+from lshe_spark.records.placeholders.search import Verdicts, find_placeholders
 from lshe_spark.records.stage import SAMPLE_CHARACTERS, SAMPLE_RECORDS
-from lshe_spark.records.texts import CLEANED, RECORDS, cleaned
+from lshe_spark.records.texts import RECORDS, cleaned
 
 _STATE = salt(0, "normalisation")  # the same for every seed, so that a table has one fingerprint
-_SNIFFED = 2000  # records that show whether a column holds numbers
 _MOST_VERDICTS = 2000  # whose records join the sample of a larger table
-_FEWEST_UNKNOWN = 8
+
+Values = dict[str, pa.Array]
 
 
 @dataclass(frozen=True)
@@ -45,160 +42,89 @@ class Cleaning:
     warnings: list[Notice]
 
 
-def _drawn(rate: float, also: Array, rows: pa.Table) -> pa.Table:
+def _drawn(rate: float, also: Array, rows: pa.Table) -> Array:
     nodes = nodes_of(rows["id"])
-    chosen = (draws(nodes, _STATE) < rate) | (find(also, nodes) >= 0)
-    return rows.filter(chosen & np.asarray(pc.not_equal(rows["id"], "")))
+    return ((draws(nodes, _STATE) < rate) | (find(also, nodes) >= 0)) & np.asarray(pc.not_equal(rows["id"], ""))
 
 
-def _named(entries: Sequence[str], columns: Sequence[str], flag: str) -> Iterator[tuple[str, str]]:
-    """Yield the column and the value's key for each VALUE or COLUMN=VALUE."""
-    for entry in entries:
-        name, qualified, value = entry.partition("=") if "=" in entry else ("", "", entry)
-        if qualified and (column := find_name(name.strip(), columns)) is None:
-            raise InputError(
-                f"{flag} names the column {name!r}, which is not compared.{did_you_mean(name, columns)} Write VALUE "
-                "or COLUMN=VALUE."
-            )
-        key = (
-            EVERY_VALUE
-            if value.strip() == EVERY_VALUE and flag == "--real-values"
-            else value_key(normalise_value(value))
-        )
-        if key != value_key(""):
-            yield from ((each, key) for each in columns if not qualified or each == column)
+def _without_gaps(rules: Normalisation, values: Values) -> list[WeighedColumn]:
+    return [WeighedColumn(name, pc.if_else(gaps, "", values[name])) for name, gaps in rules.gaps(values).items()]
 
 
-def _with_placeholders(rules: Normalisation, found: Iterable[Combination]) -> Normalisation:
-    """Return the rules with the `found` placeholders added, and all their placeholders sorted.
+def _search(
+    rules: Normalisation, values: Values, size: int, verdicts: Verdicts, choose_columns: bool
+) -> tuple[Normalisation, Sample, list[Array]]:
+    """Add the placeholders among a sample's `values` to the rules, until blanking them uncovers no more.
 
-    A combination is left out if it holds a value that is listed as real, or if each of its values is already a
-    placeholder alone.
+    Also return the sample without them, and its crowds that may be true copies.
     """
-    every = {tuple(sorted(each.items())) for each in (*rules.placeholders, *found)}
-    kept = [
-        each
-        for each in sorted(every)
-        if not any({key, EVERY_VALUE} & set(rules.real_values.get(name, ())) for name, key in each)
-        and (len(each) == 1 or not all((part,) in every for part in each))
-    ]
-    return replace(rules, placeholders=tuple(map(dict, kept)))
+    columns = _without_gaps(rules, values)
+    left_out = useless_columns(columns) if choose_columns else {}
+    while True:
+        sample = Sample([each for each in columns if each.name not in left_out], size)
+        found, copies = find_placeholders(sample, verdicts)
+        if (more := rules.with_placeholders(found)) == rules:
+            return rules, sample, copies
+        rules, columns = more, _without_gaps(more, values)
 
 
-def _as_asked(
-    rules: Normalisation, columns: Sequence[str], must_agree: Sequence[str], settings: Settings
-) -> Normalisation:
-    columns = [*columns, *(name for name in must_agree if name not in columns)]
-    named = list(_named(settings.placeholders, columns, "--placeholders"))
-    real = {(name, key) for name, keys in rules.real_values.items() for key in keys} - set(named)
-    real |= set(_named(settings.real_values, columns, "--real-values"))
-    keys = {name: tuple(sorted(key for each, key in real if each == name)) for name in columns}
-    rules = replace(rules, real_values={name: each for name, each in keys.items() if each})
-    return replace(rules, placeholders=(*rules.placeholders, *({name: key} for name, key in named)))
+def _with_information(rules: Normalisation, sample: Sample, random: Array) -> Normalisation:
+    """Return the rules with each column's information and the least that a record needs, unless they have them.
 
-
-def _sample(rules: Normalisation, values: dict[str, pa.Array], used: Sequence[str], size: int) -> Sample:
-    gaps = rules.gaps(values)
-    return Sample({name: Column.of(values[name], gaps[name]) for name in used}, size)
-
-
-def _used(rules: Normalisation, values: dict[str, pa.Array]) -> list[str]:
-    """Return the names of the columns that will be compared, which leaves out constants and row keys."""
-    gaps = rules.gaps(values)
-    texts = pc.binary_join_element_wise(
-        *(pc.if_else(gaps[name], "", each) for name, each in values.items()), FIELD_SEPARATOR
-    )
-    left_out = useless_columns(list(values), texts)
-    return [name for name in values if name not in left_out]
-
-
-def _with_information(rules: Normalisation, sample: Sample) -> Normalisation:
-    """Return the rules with each column's information, and the least that a record needs, taken from the sample.
-
-    Both are rounded, so that machines whose logarithms differ in the last bit still agree. The rules are unchanged if
-    every value of every column is listed as real.
+    Both are taken from the sample's `random` records, so that the labels have no say. They are rounded, so that
+    machines whose logarithms differ in the last bit still agree.
     """
-    if all(EVERY_VALUE in rules.real_values.get(name, ()) for name in sample.columns):
+    if rules.information or all(EVERY_VALUE in rules.real_values.get(each.name, ()) for each in sample.columns):
         return rules
-    information = {name: round(each.information, 2) for name, each in sample.columns.items()}
+    if not random.all():
+        sample = Sample([WeighedColumn(each.name, each.values.filter(random)) for each in sample.columns], sample.size)
+    information = {each.name: round(each.information, 2) for each in sample.columns}
     return replace(rules, information=information, least_information=round(sample.least_information, 2))
 
 
-def _learn(
-    rules: Normalisation,
-    columns: Sequence[str],
-    drawn: pa.Table,
-    rate: float,
-    size: int,
-    verdicts: Verdicts,
-    choose: bool,
-) -> tuple[Normalisation, list[Notice]]:
-    """Learn day numbers, placeholders and each column's information from the `drawn` records.
-
-    Return the updated rules, and a warning for each large set of records that may be true copies. `drawn` must be
-    sorted by node, and `verdicts` must refer to nodes. With `choose`, constants and row keys are ignored.
-    """
-    nodes, plain = nodes_of(drawn["id"]), rules.values(columns, drawn.columns[1:])
-    epochs = {name: epoch for name, values in plain.items() if (epoch := day_number_epoch(values))}
-    rules = replace(rules, day_numbers={**epochs, **rules.day_numbers})
-    values = plain | {name: with_dates(plain[name], rules.day_numbers[name]) for name in epochs}
-    used = _used(rules, values) if choose else columns
-    left, right = find(nodes, verdicts.left), find(nodes, verdicts.right)
-    both = (left >= 0) & (right >= 0)
-    verdicts = Verdicts(left[both], right[both], verdicts.answers[both])
-
-    # Whole rows come first, since `John` is a placeholder only beside `Doe`. A lone one may uncover more of them.
-    crowds, copies = crowd_placeholders(sample := _sample(rules, values, used, size), verdicts)
-    rules = _with_placeholders(rules, crowds)
-    if lone := list(lone_placeholders(_sample(rules, values, used, size) if crowds else sample)):
-        rules = _with_placeholders(rules, lone)
-        crowds, copies = crowd_placeholders(_sample(rules, values, used, size), verdicts)
-        rules = _with_placeholders(rules, crowds)
-    if not rules.information:
-        fair = {name: pc.filter(each, draws(nodes, _STATE) < rate) for name, each in values.items()}
-        rules = _with_information(rules, _sample(rules, fair, used, size))
-    return rules, [report.copies(pc.min(drawn["id"].filter(members)).as_py()) for members in copies]
-
-
-def _holds_unknowns(rules: Normalisation, columns: Sequence[str], drawn: pa.Table) -> bool:
-    values = rules.values(columns, drawn.columns[1:])
-    missed = (np.asarray(is_certain(values[name])) & ~gaps for name, gaps in rules.gaps(values).items())
-    return any(each.sum() >= _FEWEST_UNKNOWN for each in missed)
+def _cleaned(rules: Normalisation, columns: Sequence[str], rows: pa.Table) -> tuple[pa.Table, report.Tally]:
+    records, lost = cleaned(rules, columns, rows)
+    return records, report.tally_gaps(columns, rows["id"], lost)
 
 
 def settle_normalisation(
-    rows: Frame,
+    checked: Checked,
     columns: Sequence[str],
-    totals: Counter[str],
+    every_column: Sequence[str],
     verdicts: Verdicts,
     settings: Settings,
     stored: Normalisation | None,
-    must_agree: Sequence[str] = (),
 ) -> Cleaning:
-    """Learn how the table is to be normalised, and normalise it.
+    """Learn how the table is to be normalised, and normalise the `columns` that are compared.
 
-    `rows` holds the ID and then `columns`, and `totals` is their census. The first `verdicts` matter most.
-
-    A `stored` value keeps all that it has. From version 2 it also gains the placeholders and day numbers of new
-    records, since its model was trained with such things as gaps and dates.
+    The user may name values in `every_column` of the table. The first `verdicts` matter most. A `stored` normalisation
+    keeps all that it has, and gains the placeholders and day numbers of new records.
     """
-    rules, size = (
-        _as_asked(stored or Normalisation(VERSION), columns, must_agree, settings),
-        totals["rows"] - totals["blank_rows"],
-    )
-    rate = min(SAMPLE_RECORDS / max(size, 1), SAMPLE_CHARACTERS / max(totals["bytes"], 1))
+    rows, size = checked.rows.select("id", *value_names(len(columns))), checked.records
+    rate = min(SAMPLE_RECORDS / max(size, 1), SAMPLE_CHARACTERS / max(checked.totals["bytes"], 1))
     judged = np.union1d(verdicts.left[:_MOST_VERDICTS], verdicts.right[:_MOST_VERDICTS])
-    schema = pa.schema([(name, pa.string()) for name in ("id", *value_names(len(columns)))])
-    drawn = rows.map(partial(_drawn, rate, judged), schema).collect()
-    drawn, doubts = drawn.take(np.argsort(nodes_of(drawn["id"]))), list[Notice]()
-    if len(drawn) and stored is None:
-        written = zip(columns, drawn[:_SNIFFED].columns[1:], strict=True)
-        rules = replace(rules, amounts=tuple(name for name, each in written if holds_amounts(each.combine_chunks())))
-    if len(drawn) and rules.version > 1:
-        rules, doubts = _learn(rules, columns, drawn, rate, size, verdicts, not (stored or settings.columns))
-    elif len(drawn) and _holds_unknowns(rules, columns, drawn):
-        doubts = [report.OLD_MODEL]
-    records = rows.map(partial(cleaned, rules, columns), CLEANED).keep()
-    tally = records.map(partial(report.tally_gaps, columns), report.TALLY).collect()
-    described, warnings = report.report(rules, columns, tally)
-    return Cleaning(rules, records.select(*RECORDS.names), described, [*warnings, *doubts])
+    drawn = rows.filter(partial(_drawn, rate, judged)).collect()
+    drawn = drawn.take(np.argsort(nodes_of(drawn["id"])))
+    nodes, written = nodes_of(drawn["id"]), drawn.columns[1:]
+
+    amounts = (name for name, each in zip(columns, written, strict=True) if holds_amounts(each[:KIND_SAMPLE]))
+    rules = stored or Normalisation(VERSION, tuple(amounts))
+    # The sample is read as the table will be, so a spelling of a gap that is named as real must be known by now.
+    plain = with_named_values(rules, every_column, checked.date_orders, settings).values(columns, written)
+    epochs = {name: epoch for name, each in plain.items() if (epoch := day_number_epoch(each))}
+    rules = replace(rules, day_numbers=epochs | rules.day_numbers)
+    rules = with_named_values(rules, every_column, checked.date_orders, settings)
+    values = plain | {name: with_dates(plain[name], rules.day_numbers[name]) for name in epochs}
+
+    doubts = []
+    if len(drawn):
+        left, right = find(nodes, verdicts.left), find(nodes, verdicts.right)
+        both = (left >= 0) & (right >= 0)
+        by_row = Verdicts(left[both], right[both], verdicts.answers[both])
+        rules, sample, copies = _search(rules, values, size, by_row, not (stored or settings.columns))
+        rules = _with_information(rules, sample, draws(nodes, _STATE) < rate)
+        doubts = [report.copies(pc.min(drawn["id"].filter(members)).as_py()) for members in copies]
+
+    records, tallies = rows.map_and_summarise(partial(_cleaned, rules, columns), RECORDS)
+    described, warnings = report.report(columns, tallies)
+    return Cleaning(rules, records, described | {"day_numbers": rules.day_numbers}, [*warnings, *doubts])

@@ -13,12 +13,12 @@ from rapidfuzz.distance import OSA
 from rapidfuzz.process import cpdist
 
 from lshe_spark.core.arrays import Array
+from lshe_spark.records.columns import GAP, KIND_SAMPLE, CodedColumn
 from lshe_spark.records.dates import YEAR
 
 MOST_PAIRS = 600  # measure an agreement rate to within 0.02
 FEWEST_PAIRS = 12
 _COMPARED_CHARACTERS = 100
-_KIND_SAMPLE = 2_000  # values, from which a column's kind is told
 _FEW_VALUES = 30  # a column with no more is a set of categories, which are equal or not
 _ALIKE_WORDS = 80  # of 100, by rapidfuzz's token_set_ratio, which forgives a typo and words left out
 _UNLIKE_WORDS = 65  # "ann lee" and "tom lee" fall under it, and "solita" and "souta" do not
@@ -40,35 +40,13 @@ class Agreement:
     equal: float
 
 
-@dataclass(frozen=True, eq=False)
-class Column:
-    """A column's normalised values in a sample of records whose order is random."""
-
-    name: str
-    values: pa.Array
-
-    @cached_property
-    def codes(self) -> Array:
-        """A number for each distinct value, and -1 for a gap."""
-        return np.where(np.asarray(pc.equal(self.values, "")), -1, pc.dictionary_encode(self.values).indices.to_numpy())
-
-    @cached_property
-    def _counts(self) -> Array:
-        counts = np.bincount(self.codes[self.codes >= 0])
-        return counts[counts > 0]
-
-    @property
-    def distinct(self) -> int:
-        return len(self._counts)
-
-    @property
-    def filled(self) -> int:
-        return int(self._counts.sum())
+class Column(CodedColumn):
+    """Its measures and kinds are worked out when they are first needed."""
 
     @cached_property
     def information(self) -> float:
         """The entropy of the filled values, in nats."""
-        return round(float(self._counts @ np.log(self.filled / self._counts)) / max(self.filled, 1), 6)
+        return round(float(self.counts @ np.log(self.filled / self.counts)) / max(self.filled, 1), 6)
 
     @property
     def is_mostly_filled(self) -> bool:
@@ -80,7 +58,7 @@ class Column:
 
     @cached_property
     def _examples(self) -> pa.Array:
-        return self.values.filter(self.codes >= 0)[:_KIND_SAMPLE]
+        return self.values.filter(self.codes != GAP)[:KIND_SAMPLE]
 
     def _mostly(self, pattern: str) -> bool:
         return bool((pc.mean(pc.match_substring_regex(self._examples, pattern)).as_py() or 0) > 0.5)
@@ -140,46 +118,44 @@ class Column:
 
     def _telling_part(self, values: pa.Array) -> list[str]:
         """Return the start of each value without the stock words, unless it has no others."""
-        starts, stock = pc.utf8_slice_codeunits(values, 0, _COMPARED_CHARACTERS).dictionary_encode(), self._stock_words
-        parts = starts.dictionary.to_pylist()
-        if stock:
-            parts = [" ".join(word for word in value.split() if word not in stock) or value for value in parts]
-        return np.array(parts, dtype=object)[starts.indices.to_numpy()].tolist()
+        starts, stock = pc.utf8_slice_codeunits(values, 0, _COMPARED_CHARACTERS).to_pylist(), self._stock_words
+        if not stock:
+            return starts
+        return [" ".join([word for word in value.split() if word not in stock]) or value for value in starts]
 
-    def alike(self, one: pa.Array, other: pa.Array) -> Array:
-        """Return which of these filled values of the column are the same but for a typo, a lost word or rounding."""
-        equal = np.array(pc.equal(one, other))
-        if self.distinct <= _FEW_VALUES or equal.all():
-            return equal
+    def _are_near(self, one: pa.Array, other: pa.Array, loosely: bool) -> Array:
+        """Return which of these filled values are equal or nearly so. What is not even `loosely` near is unlike."""
+        near = np.array(pc.equal(one, other))
+        if self.distinct <= _FEW_VALUES or near.all():
+            return near
+        one, other = one.filter(~near), other.filter(~near)
         left, right = self._telling_part(one), self._telling_part(other)
-        if self.is_worded:
+        if not self.is_worded:
+            typos = (np.asarray(pc.utf8_length(one)) >= _LONG_CODE) * (2 if loosely else 1)
+            close = cpdist(left, right, scorer=OSA.distance) <= typos
+            first, second = _measurements(one), _measurements(other)
+            close |= abs(first - second) <= _CLOSE_NUMBERS * abs(first)
+        elif loosely:
+            close = cpdist(left, right, scorer=fuzz.token_set_ratio) >= _UNLIKE_WORDS
+        else:
             close = cpdist(left, right, scorer=fuzz.token_set_ratio) >= _ALIKE_WORDS
             close |= cpdist(left, right, scorer=OSA.distance) <= 1
             close[close] = [_numbers_agree(left[pair], right[pair]) for pair in np.flatnonzero(close)]
-            return equal | close
-        typo = (cpdist(left, right, scorer=OSA.distance) <= 1) & (np.asarray(pc.utf8_length(one)) >= _LONG_CODE)
-        first, second = _measurements(one), _measurements(other)
-        return equal | typo | (abs(first - second) <= _CLOSE_NUMBERS * abs(first))
+        near[~near] = close
+        return near
+
+    def alike(self, one: pa.Array, other: pa.Array) -> Array:
+        """Return which of these filled values of the column are the same but for a typo, a lost word or rounding."""
+        return self._are_near(one, other, loosely=False)
 
     def unlike(self, one: pa.Array, other: pa.Array) -> Array:
         """Return which of these filled values are plainly different, and not one value badly written."""
-        unequal = np.array(pc.not_equal(one, other))
-        if self.distinct <= _FEW_VALUES or not unequal.any():
-            return unequal
-        left, right = self._telling_part(one), self._telling_part(other)
-        if self.is_worded:
-            return cpdist(left, right, scorer=fuzz.token_set_ratio) < _UNLIKE_WORDS
-        slips = np.where(np.asarray(pc.utf8_length(one)) >= _LONG_CODE, 2, 0)
-        first, second = _measurements(one), _measurements(other)
-        return (cpdist(left, right, scorer=OSA.distance) > slips) & ~(
-            abs(first - second) <= _CLOSE_NUMBERS * abs(first)
-        )
+        return ~self._are_near(one, other, loosely=True)
 
     def information_of(self, values: pa.Array) -> Array:
         """Return log(1 / frequency) for each value. One that the sample lacks counts as seen once."""
-        known, counts = pc.value_counts(self.values).flatten()
-        seen = pc.fill_null(counts.take(pc.index_in(values.cast(known.type), known)), 1).to_numpy()
-        return np.log(max(self.filled, 1) / seen)
+        seen = pa.array(self.counts).take(pc.index_in(values.cast(self.levels.type), self.levels)).fill_null(1)
+        return np.log(max(self.filled, 1) / seen.to_numpy())
 
     def agreement_of(self, one: pa.Array, other: pa.Array) -> Agreement:
         """Measure the agreement of pairs that have these values. Pairs with a gap are left out."""
@@ -197,7 +173,7 @@ class Column:
     def chance(self) -> Agreement:
         """The agreement of random pairs, which are Fellegi and Sunter's u probabilities."""
         drawn = self.agreement_of(self._examples[1:], self._examples[:-1])
-        equal = float(self._counts @ (self._counts - 1)) / max(self.filled * (self.filled - 1), 1)
+        equal = float(self.counts @ (self.counts - 1)) / max(self.filled * (self.filled - 1), 1)
         return Agreement(drawn.pairs, min(equal + drawn.alike - drawn.equal, 1.0), equal)
 
     def kappa(self, agreement: Agreement) -> float | None:

@@ -13,7 +13,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from lshe_spark.core.arrays import Array, run_starts
+from lshe_spark.core.arrays import Array
+from lshe_spark.records.columns import GAP, counts_of, joint_codes, pairs_sharing
 from lshe_spark.records.roles.agreement import FEWEST_PAIRS, MOST_PAIRS, Agreement, Column
 
 STEADY = 0.5  # the kappa from which a column is said to stay the same within a level
@@ -22,23 +23,14 @@ _MOST_KEYS = 8  # columns that are tried alone; the first few of them are also t
 _PAIRED_KEYS = 4
 
 
-def joint_codes(*codes: Array) -> Array:
-    """Return a number for each combination of values, and -1 where any is a gap."""
-    joint = codes[0].astype(np.int64)
-    for more in codes[1:]:
-        combined = np.unique(joint * (int(more.max()) + 2) + more, return_inverse=True)[1]
-        joint = np.where((joint < 0) | (more < 0), -1, combined)
-    return joint
-
-
 def _equal_pairs(codes: Array) -> int:
-    counts = np.bincount(codes[codes >= 0])
+    counts = counts_of(codes)
     return int(counts @ (counts - 1)) // 2
 
 
 def _times_chance(one: Array, other: Array) -> float:
     """Return how many times as often two parts repeat together as they do when one of them is shuffled."""
-    filled = (one >= 0) & (other >= 0)
+    filled = (one != GAP) & (other != GAP)
     if filled.sum() < max(FEWEST_PAIRS, len(filled) / 3):
         return 0.0
     one, other = one[filled], other[filled]
@@ -79,13 +71,10 @@ class Level:
     @cached_property
     def pairs(self) -> tuple[Array, Array]:
         """One random pair from each of some random groups, so that large groups do not outweigh the rest."""
-        rows = np.flatnonzero(self.codes >= 0)
-        rows = rows[np.argsort(self.codes[rows], kind="stable")]
-        starts = run_starts(self.codes[rows])
-        firsts = np.flatnonzero(starts[:-1] & ~starts[1:])
+        left, right = pairs_sharing(self.codes)
         # The records are in a random order, so the first one's position, scrambled, is a fair lot for its group.
-        firsts = firsts[np.argsort(rows[firsts] * 40_503 % 65_537, kind="stable")[: 2 * MOST_PAIRS]]
-        return rows[firsts], rows[firsts + 1]
+        drawn = np.argsort(left * 40_503 % 65_537, kind="stable")[: 2 * MOST_PAIRS]
+        return left[drawn], right[drawn]
 
     @property
     def has_pairs(self) -> bool:
@@ -108,18 +97,17 @@ class Level:
     @property
     def partners(self) -> float:
         """How many other records of the whole table have a record's key, on average."""
-        return 2 * _equal_pairs(self.codes) / max((self.codes >= 0).sum(), 1) / self.share
+        return 2 * _equal_pairs(self.codes) / max((self.codes != GAP).sum(), 1) / self.share
 
     @property
     def records_to_a_key(self) -> float:
-        filled = self.codes[self.codes >= 0]
-        return len(filled) / len(np.unique(filled))
+        return float(counts_of(self.codes).mean())
 
     @property
     def repeated_share(self) -> float:
         """The share of the whole table's records whose key another record has too."""
-        filled = self.codes[self.codes >= 0]
-        alone = 1 - (np.bincount(filled)[filled] > 1).sum() / len(self.codes)
+        counts = counts_of(self.codes)
+        alone = 1 - counts[counts > 1].sum() / len(self.codes)
         return float(1 - alone ** (1 / self.share))
 
     @cached_property
