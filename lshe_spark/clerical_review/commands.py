@@ -9,7 +9,7 @@ from typing import Any
 
 from lshe_spark.clerical_review.usual_folder import unused_answers_advice
 from lshe_spark.core.settings import Settings
-from lshe_spark.estimator.messages import DRAW_CARDS
+DRAW_CARDS = "lshe review --entities 250"
 from lshe_spark.labels.answered.sheet_folders import same_file
 from lshe_spark.outputs.result import Result
 

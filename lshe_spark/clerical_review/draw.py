@@ -1,157 +1,156 @@
 """Choose a sheet's questions: pairs to ask again, pairs that the matcher may overlook, and a sample of the links."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 import pyarrow as pa
 
-from lshe_spark.clerical_review.lottery import QUESTIONS, Lottery, by_rank, merge_questions, question_weights
-from lshe_spark.core.arrays import Array, column
+from lshe_spark.clustering.curve import Curve, Links
+from lshe_spark.clustering.draws import LIKELY
+from lshe_spark.core.arrays import Array, column, find
 from lshe_spark.core.hashing import draws, keys_of, pair_keys, salt
-from lshe_spark.core.tuned import AUDIT_FOCUS, REVIEW_FOCUS, SIDE_SHARE
-from lshe_spark.estimator.curve import Links
+from lshe_spark.core.pairs import distinct_records
+from lshe_spark.core.tuned import NEAR_MISS_SCORE, SIDE_SHARE
 from lshe_spark.estimator.evidence import Evidence
-from lshe_spark.graph.probe import occurrences
-from lshe_spark.groups.aim import Aim
-from lshe_spark.labels.answered.sheet_code import EXPLORED, REPEATED, SAMPLED, Link
+from lshe_spark.estimator.slips import slip_chances
+from lshe_spark.graph.forest import BEFORE_CARDS
+from lshe_spark.labels.labelled_pairs import Labels
+from lshe_spark.matcher.features import COSINE
 from lshe_spark.records.roles.from_labels import FEWEST_VOTES
 from lshe_spark.records.roles.stage import in_dispute
 from lshe_spark.sampler.stand_ins import ENOUGH_EXAMPLES
 
 _MOST_TIMES = 5  # that one pair is asked
+_DOUBTED = 0.03  # the chance of being a slip from which an answer is asked for again
 _CANDIDATES_TRIED = 2_000  # for a pair that two readings dispute
-_LARGEST_BYTE = 255
-_LARGEST_HALF = 65_000  # a sheet's code holds sizes as half-precision floats
+_HEAD_START = 10  # ranks, so that the first few do not take a whole share
+_QUESTIONS = pa.schema([("left", pa.int64()), ("right", pa.int64()), ("lot", pa.float64())])
 
 
 @dataclass(frozen=True)
 class Drawn:
-    """A question. `chance` is that of its link's being probed and drawn, or 1 if it was not sampled."""
+    """A question about two nodes. One that is `repeated` has been answered before."""
 
     left: int
     right: int
-    chance: float
-    link: Link
+    repeated: bool = False
 
 
 def keys_drawn(drawn: Sequence[Drawn]) -> Array:
     return pair_keys(*np.array([(each.left, each.right) for each in drawn], dtype=np.int64).reshape(-1, 2).T)
 
 
+def _as_drawn(pairs: pa.Table) -> list[Drawn]:
+    return list(map(Drawn, pairs["left"].to_pylist(), pairs["right"].to_pylist()))
+
+
 def _repeats(evidence: Evidence, size: int, state: np.uint64, taken: Sequence[int]) -> list[Drawn]:
-    """Return pairs to ask again: ties, answers that go against the curve, and a few at random.
+    """Return pairs to ask again: ties, answers that may be slips, and a few at random.
 
     They are shown with their sides swapped. The pairs with the `taken` keys are on the sheet already.
     """
-    votes, before = evidence.answers.votes, evidence.assessment.asked_before
-    lead, times = votes.yes - votes.no, occurrences(votes.keys, evidence.answers.asked)
-    # The odds that the answers are wrong, if one answer in 50 is: asking again is what shows that fewer are.
-    odds = np.where(
-        lead == 0, np.inf, np.exp(-np.sign(lead) * np.log((before + 1e-9) / (1 - before + 1e-9))) * 0.02 ** abs(lead)
-    )
+    votes, asked = evidence.judgements.votes, np.sort(evidence.judgements.asked)
+    times = np.searchsorted(asked, votes.keys, "right") - np.searchsorted(asked, votes.keys)
+    doubt = np.where(votes.yes == votes.no, 1, abs(slip_chances(evidence)))
     is_free = ~np.isin(votes.keys, taken)
-    rows = np.flatnonzero(is_free & (times < _MOST_TIMES))
-    rows = rows[np.lexsort((votes.keys[rows], -odds[rows]))]
-    doubted = rows[odds[rows] > SIDE_SHARE][: round(3 * SIDE_SHARE * size)]
+    rows = np.flatnonzero(is_free & (times < _MOST_TIMES) & (doubt > _DOUBTED))
+    doubted = rows[np.lexsort((votes.keys[rows], -doubt[rows]))][: round(3 * SIDE_SHARE * size)]
     others = np.setdiff1d(np.flatnonzero(is_free & (times == 1)), doubted)
     rows = np.r_[doubted, others[np.argsort(draws(votes.keys[others], state))][: size // 50]]
-    swapped = times % 2 == 1
-    ends = np.where(swapped, [votes.right, votes.left], [votes.left, votes.right]).T
-    return [Drawn(left, right, 1.0, Link(REPEATED)) for left, right in ends[rows].tolist()]
+    ends = np.where(times % 2 == 1, [votes.right, votes.left], [votes.left, votes.right]).T
+    return [Drawn(left, right, repeated=True) for left, right in ends[rows].tolist()]
 
 
-def _about_readings(evidence: Evidence, size: int) -> list[Drawn]:
+def _open(known: Labels, excluded: Array, pairs: pa.Table) -> pa.Table:
+    """Return the pairs that the `known` judgements leave open, without those that have the sorted `excluded` keys."""
+    settled = known.settle(column(pairs, "left"), column(pairs, "right"))
+    return pairs.filter(~settled & (find(excluded, keys_of(pairs)) < 0))
+
+
+def _about_readings(evidence: Evidence, candidates: pa.Table, size: int) -> list[Drawn]:
     """Return a few pairs whose answers say which of the table's two sound readings is meant."""
-    answers, sample = evidence.answers, evidence.candidates.sample[:_CANDIDATES_TRIED]
-    left, right = column(sample, "left"), column(sample, "right")
-    unasked = ~answers.labels.settle(left, right) & ~np.isin(keys_of(sample), answers.asked)
-    rows = np.flatnonzero(in_dispute(answers.table, left, right) & unasked)[: min(size, 2 * FEWEST_VOTES)]
-    return [Drawn(int(left[row]), int(right[row]), 1.0, Link(EXPLORED)) for row in rows]
+    tried = candidates[:_CANDIDATES_TRIED]
+    disputed = in_dispute(evidence.judgements.table, column(tried, "left"), column(tried, "right"))
+    return _as_drawn(tried.filter(disputed)[: min(size, 2 * FEWEST_VOTES)])
 
 
-def _probe_questions(evidence: Evidence, rows: Array, weights: Array) -> pa.Table:
-    links = evidence.probe.links.filter(rows)
-    more = {
-        "joined": np.zeros(len(links), np.int64),
-        "part": np.zeros(len(links), np.int64),
-        "stands_for": evidence.probe.stands_for[column(links, "probed")],
-        "weight": weights,
-    }
-    return pa.table({name: more[name] if name in more else links[name] for name in QUESTIONS.names}, schema=QUESTIONS)
+def _overlooked(evidence: Evidence, candidates: pa.Table, size: int) -> list[Drawn]:
+    """Return the most alike candidates that the matcher is sure are no match. If some are, it learns that kind."""
+    if not len(candidates):
+        return []
+    nodes, texts, left, right = distinct_records(candidates)
+    comparer = evidence.matcher.comparer(texts)
+    rejected = np.flatnonzero(evidence.matcher.scores(comparer, nodes, left, right) <= NEAR_MISS_SCORE)
+    cosine = np.round(comparer.features(left[rejected], right[rejected])[:, COSINE], 4)
+    return _as_drawn(candidates.take(rejected[np.argsort(-cosine, kind="stable")][:size]))
 
 
-def _overlooked(evidence: Evidence, lottery: Lottery, size: int) -> pa.Table:
-    """Return the closest pairs that the matcher is sure are no match. If some are matches, it learns that kind."""
-    neighbours = evidence.assessment.population.neighbours
-    rejected = (evidence.assessment.links[neighbours.kind] < SIDE_SHARE / 5) & (neighbours.rank >= 0)
-    rejected &= column(evidence.probe.links, "denials") == 0
-    weights = by_rank(column(evidence.probe.links, "cosine")[rejected], np.ones(rejected.sum()))
-    return lottery.best(size, _probe_questions(evidence, rejected, weights))
+@dataclass(frozen=True, eq=False)
+class _Lottery:
+    """Draws links by sequential Poisson sampling (Ohlsson 1998), in which the least lots `uniform / weight` win.
+
+    Most of the weight goes by doubt. The rest goes by a link's rank from the boundary on either side, which needs no
+    match probability and so guards against a wrong curve. `by_tenth` has that weight for each of the sorted `tenths` of
+    a linkage, and `doubt` is the sum of the doubts of all the links.
+    """
+
+    curve: Curve
+    tenths: Array
+    by_tenth: Array
+    doubt: float
+    state: np.uint64
+
+    @classmethod
+    def of(cls, evidence: Evidence, state: np.uint64) -> "_Lottery":
+        """While the matcher has too few examples, half of the weight goes from the highest linkage down."""
+        tally = sorted((tenth, count) for tenth, count in evidence.clustering.by_linkage.items() if tenth < np.inf)
+        tenths, counts = np.array(tally or [(0, 1)], np.float64).T
+        likely = evidence.curve.chances(Links(tenths / 10, np.ones(len(tenths)), np.ones(len(tenths)))) > LIKELY
+
+        def by_rank(chosen: Array, upwards: bool) -> Array:
+            before = np.cumsum(counts * chosen) - counts / 2
+            weights = chosen / (abs(before if upwards else counts @ chosen - before) + _HEAD_START)
+            return weights / max(weights @ counts, 1e-9)
+
+        training = evidence.model.training
+        by_tenth = SIDE_SHARE * (by_rank(likely, upwards=True) + by_rank(~likely, upwards=False))
+        if min(training.matches, training.non_matches) < ENOUGH_EXAMPLES:
+            by_tenth += by_rank(counts > 0, upwards=False)
+        return cls(evidence.curve, tenths, by_tenth, max(evidence.clustering.undecided, 1e-3), state)
+
+    def winners(self, known: Labels, excluded: Array, size: int, links: pa.Table) -> pa.Table:
+        links = _open(known, excluded, links.filter(column(links, "linkage") < np.inf))
+        chance = self.curve.chances(Links.of(links))
+        weight = np.interp(np.rint(10 * column(links, "linkage")), self.tenths, self.by_tenth)
+        weight += (1 - 2 * SIDE_SHARE) * np.minimum(chance, 1 - chance) / self.doubt
+        # To a few digits, so that every processor draws the same questions.
+        lots = draws(keys_of(links), self.state) / np.exp(np.round(np.log(weight + 1e-15), 2))
+        return _least(size, pa.table([links["left"], links["right"], lots], schema=_QUESTIONS))
 
 
-def _sample(evidence: Evidence, lottery: Lottery, size: int, audit: bool, aim: Aim | None) -> tuple[pa.Table, Array]:
-    """Return a sample of the links, mostly of doubtful ones, with their inclusion probabilities."""
-    assessment, training = evidence.assessment, evidence.model.training
-    merges, neighbours = assessment.population.merges, assessment.population.neighbours
-    kinds, first = merges.links.take(~merges.matched), neighbours.rank == 0
-    links = Links(*map(np.concatenate, zip(kinds, neighbours.links.take(neighbours.kind[first]), strict=True)))
-    weights = question_weights(
-        links,
-        chance=np.r_[assessment.merges[~merges.matched], assessment.links[neighbours.kind[first]]],
-        count=np.r_[merges.count[~merges.matched], np.ones(first.sum())],
-        stands_for=np.r_[np.ones(len(kinds.linkage)), neighbours.stands_for[neighbours.probed[first]]],
-        focus=AUDIT_FOCUS if audit else REVIEW_FOCUS,
-        lost=min(training.matches, training.non_matches) < ENOUGH_EXAMPLES,
-    )
-    merge_weights, link_weights = np.split(weights, [len(kinds.linkage)])
-    best = partial(lottery.best, size + 1)
-    merged = evidence.graph.history.map(partial(merge_questions, kinds, merge_weights), QUESTIONS)
-    probed = _probe_questions(evidence, first, link_weights)
-    if aim:
-        merged, probed = aim.at(merged, QUESTIONS), aim.at_few(probed)
-    drawn = best(pa.concat_tables([merged.map(best, QUESTIONS).map_groups("part", best, QUESTIONS).collect(), probed]))
-    first_loser = lottery.lots(drawn)[size] if len(drawn) > size else np.inf
-    drawn = drawn[:size]
-    return drawn, np.minimum(column(drawn, "weight") * first_loser, 1.0) / column(drawn, "stands_for")
+def _least(size: int, questions: pa.Table) -> pa.Table:
+    return questions.take(np.lexsort((keys_of(questions), column(questions, "lot")))[:size])
 
 
-def _as_drawn(evidence: Evidence, questions: pa.Table, chances: Array, purposes: Array) -> list[Drawn]:
-    table, left, right = evidence.answers.table, column(questions, "left"), column(questions, "right")
-    scored = evidence.matcher.score_pairs(table.with_labelled(np.union1d(left, right)).labelled_pairs(left, right))
-    gaps = column(questions, "linkage") - column(scored, "score")
-    drawn = []
-    for each, chance, purpose, gap in zip(
-        questions.to_pylist(), chances.tolist(), purposes.tolist(), gaps, strict=True
-    ):
-        own_size, other_size = (min(each[name], _LARGEST_HALF) for name in ("own_size", "other_size"))
-        depth, denials = (min(each[name], _LARGEST_BYTE) for name in ("depth", "denials"))
-        link = Link(purpose, float(np.float16(gap)), own_size, other_size, depth, denials, each["joined"])
-        # In the order of their nodes, since which record the probe started from would hint at the score.
-        drawn.append(Drawn(min(each["left"], each["right"]), max(each["left"], each["right"]), chance, link))
-    return drawn
-
-
-def draw_questions(evidence: Evidence, size: int, audit: bool, seed: int, taken: Sequence[int] = ()) -> list[Drawn]:
+def draw_questions(evidence: Evidence, size: int, seed: int, taken: Sequence[int] = ()) -> list[Drawn]:
     """Return at most `size` questions in a random order, after any that settle what is being counted.
 
-    `taken` has the keys of answered pairs that the caller is asking again itself.
+    `taken` has the keys of answered pairs that the caller is asking again itself. What cards have settled may still be
+    asked, since the cards measure the clustering that the answers make, and must not steer them.
     """
-    answers = evidence.answers
-    state = salt(seed, f"questions/{audit}/{len(answers.asked)}")
+    judgements = evidence.judgements
+    state, known = salt(seed, f"questions/{len(judgements.asked)}"), judgements.before_cards
     repeats = _repeats(evidence, size, state, taken)
-    settling = _about_readings(evidence, 0 if audit else size // 2)
-    # A pair whose answers tie is left to the repeats.
-    lottery = Lottery(answers.labels, np.union1d(answers.asked, keys_drawn(settling)), state)
-    overlooked = _overlooked(evidence, lottery, 0 if audit else int(SIDE_SHARE * size))
-    lottery = replace(lottery, excluded=np.union1d(lottery.excluded, keys_of(overlooked)))
-    # An audit measures the total, and is what corrects a curve that aimed questions have bent.
-    aim = None if audit else Aim.of(evidence, seed)
-    sample, chances = _sample(evidence, lottery, size - len(repeats) - len(settling) - len(overlooked), audit, aim)
-    purposes = np.repeat([SAMPLED, EXPLORED], [len(sample), len(overlooked)])
-    drawn = _as_drawn(
-        evidence, pa.concat_tables([sample, overlooked]), np.r_[chances, np.ones(len(overlooked))], purposes
-    )
-    drawn = [*drawn, *repeats]
+    candidates = _open(known, np.unique(judgements.asked), evidence.candidates.sample)
+    settling = _about_readings(evidence, candidates, size // 2)
+    room, excluded = size - len(repeats) - len(settling), np.union1d(judgements.asked, keys_drawn(settling))
+
+    overlooked = _overlooked(evidence, _open(known, excluded, candidates), room)
+    wanted = room - min(len(overlooked), int(SIDE_SHARE * size))
+    winners = partial(_Lottery.of(evidence, state).winners, known, excluded, wanted)
+    won = pa.concat_tables([_QUESTIONS.empty_table(), *evidence.forest.links(BEFORE_CARDS).summarise(winners)])
+    links = _as_drawn(_least(wanted, won))
+    drawn = [*links, *overlooked[: room - len(links)], *repeats]
     return [*settling, *(drawn[place] for place in np.argsort(draws(keys_drawn(drawn), salt(seed, "order"))))]

@@ -1,1 +1,1 @@
-"""The best single clustering of the records, and the links that it is made of."""
+"""From the forest to match probabilities, the best clustering, and each record's predicted share of an entity."""

@@ -11,7 +11,7 @@ from lshe_spark.core import limits
 from lshe_spark.core.errors import InputError
 
 # The settings that change the graph, and so void an audit or call for a recount.
-SHAPING = ("seed", "pairs_per_record", "shingle_length", "hashes_per_band", "bands", "weighting", "probe_size")
+SHAPING = ("seed", "pairs_per_record", "shingle_length", "hashes_per_band", "bands", "weighting", "block_on")
 
 
 def _names(value: Any) -> Any:
@@ -55,6 +55,7 @@ class Settings(BaseModel):
     labels: Annotated[tuple[Any, ...], BeforeValidator(_sources)] = _setting(
         (), "FILE", "Labelled pairs: left_id, right_id, label (1 or 0). May be repeated."
     )
+    random_matches: bool = _setting(False, None, "The labelled matches were drawn at random from the true pairs.")
     model: Location = _setting(None, "FILE", "A model.json from an earlier run, used instead of training.")
     id_column: str | None = _setting(None, "NAME", "The column of record IDs. In a single file: the row number.")
     source_column: str | None = _setting(None, "NAME", "The column that says which list each record came from.")
@@ -94,11 +95,11 @@ class Settings(BaseModel):
     scratch: Location = _setting(None, "DIR", "A folder that all executors share, for stages and checkpoints.")
     estimator: Literal["corrected", "paper"] = _setting("corrected", None, "paper: LSHE with no corrections.")
     pairs_per_record: float = _setting(30.0, "N", "The sampler's budget of candidate pairs.", gt=0, allow_inf_nan=False)
+    block_on: Names = _setting((), "A+B,C", "Also compare the records that agree in both A and B, or in C.")
     shingle_length: int | None = _setting(None, "N", "Characters in a shingle. Chosen if unset.", ge=1, le=16)
     hashes_per_band: int | None = _setting(None, "K", "MinHashes in a band. Chosen if unset.", ge=1, le=64)
     bands: int | None = _setting(None, "L", "Bands, or hash tables. Chosen if unset.", ge=1, le=512)
     weighting: Literal["auto", "none", "rarity"] = _setting("auto", None, "How MinHash weighs shingles.")
-    probe_size: int = _setting(15_000, "N", "Components that the probe searches around.", ge=100, le=1_000_000)
     seed: int = _setting(0, "N", "Fixes every random choice.")
     out: Location = _setting(None, "DIR", "Write result.json, model.json, entities/, links/ and report.html here.")
     out_tables: str | None = _setting(

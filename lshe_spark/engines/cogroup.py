@@ -10,7 +10,13 @@ from lshe_spark.engines.seam import Frame
 
 _IS_FIRST = pa.field("is_first", pa.bool_())
 
+PairFunction = Callable[[pa.Table, pa.Table], pa.Table]
 Typed = tuple[Frame, pa.Schema]
+
+
+def stacked_schema(first: pa.Schema, second: pa.Schema) -> pa.Schema:
+    """Return the schema of a table that holds the rows of two others, each with nulls in the other's columns."""
+    return pa.schema([*pa.unify_schemas([first, second]), _IS_FIRST])
 
 
 def _padded(both: pa.Schema, is_first: bool, rows: pa.Table) -> pa.Table:
@@ -20,18 +26,22 @@ def _padded(both: pa.Schema, is_first: bool, rows: pa.Table) -> pa.Table:
     return pa.table(columns, schema=both)
 
 
-def _parted(
-    function: Callable[[pa.Table, pa.Table], pa.Table], first: list[str], second: list[str], rows: pa.Table
-) -> pa.Table:
+def stacked(both: pa.Schema, first: pa.Table, second: pa.Table) -> pa.Table:
+    return pa.concat_tables([_padded(both, True, first), _padded(both, False, second)])
+
+
+def unstacked(rows: pa.Table, first: pa.Schema, second: pa.Schema) -> tuple[pa.Table, pa.Table]:
     is_first = rows[_IS_FIRST.name].to_numpy()
-    return function(rows.select(first).filter(is_first), rows.select(second).filter(~is_first))
+    return rows.select(first.names).filter(is_first), rows.select(second.names).filter(~is_first)
 
 
-def cogroup(
-    first: Typed, second: Typed, key: str, function: Callable[[pa.Table, pa.Table], pa.Table], schema: pa.Schema
-) -> Frame:
+def _parted(function: PairFunction, first: pa.Schema, second: pa.Schema, rows: pa.Table) -> pa.Table:
+    return function(*unstacked(rows, first, second))
+
+
+def cogroup(first: Typed, second: Typed, key: str, function: PairFunction, schema: pa.Schema) -> Frame:
     """Call the function on batches of the two frames that hold all the rows of their keys, in one shuffle."""
     (one, one_schema), (other, other_schema) = first, second
-    both = pa.schema([*pa.unify_schemas([one_schema, other_schema]), _IS_FIRST])
-    stacked = one.map(partial(_padded, both, True), both).union(other.map(partial(_padded, both, False), both))
-    return stacked.map_groups(key, partial(_parted, function, one_schema.names, other_schema.names), schema)
+    both = stacked_schema(one_schema, other_schema)
+    together = one.map(partial(_padded, both, True), both).union(other.map(partial(_padded, both, False), both))
+    return together.map_groups(key, partial(_parted, function, one_schema, other_schema), schema)

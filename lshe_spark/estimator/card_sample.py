@@ -6,56 +6,34 @@ answered from the top down can therefore stop anywhere, and the next sheet carri
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from lshe_spark.core.arrays import Array
 from lshe_spark.core.tuned import ERROR_RATE
-from lshe_spark.estimator.entity_audit import Estimate, Sample
-from lshe_spark.labels.answered.cards import AnsweredCard
+from lshe_spark.estimator.entity_audit import Sample
+from lshe_spark.labels.answered.cards import AnsweredCard, CardDraw, Cards
 
-FEWEST_CARDS = 30  # from which the sample's variance can be relied on
 _PRIOR_LOOKS = 2  # the weight of the prior share of slips, in second looks
 _DIGITS = 9  # of a weight, so that entity_audit.csv gives the very same estimate
 
 
 @dataclass(frozen=True)
 class CardSample:
-    """The answered `cards` with their weights, and with the clustering's predictions as the cards have scaled them.
+    """The answered `cards` with their weights.
 
     `skipped` counts the cards that were passed over before the last answered one. `slip_share` is the estimated chance
-    that a card which disagrees with the clustering, and was answered only once, does so by a slip.
+    that a card which disagrees with the clustering, and was answered only once, does so by a slip. If the table is the
+    one that all the cards were drawn from, `baseline_as_drawn` is the sum of the shares that were predicted then.
     """
 
     cards: Sequence[AnsweredCard]
     sample: Sample
-    baseline: float
-    predicted_share: Array
     skipped: int
     slip_share: float
-
-    @property
-    def is_enough(self) -> bool:
-        """Whether the count can rest on these cards alone."""
-        return len(self.cards) >= FEWEST_CARDS or bool((self.sample.inclusion == 1).all())
-
-    @property
-    def found_size(self) -> Array:
-        return np.array([card.found_size for card in self.cards])
-
-    @property
-    def weight(self) -> Array:
-        """The weights in the count. A card that awaits a second look counts less, by the chance that it is a slip."""
-        unconfirmed = np.array([card.needs_second_look for card in self.cards])
-        return np.round(self.sample.weight * (1 - self.slip_share * unconfirmed), _DIGITS)
-
-    def entities(self) -> Estimate:
-        """Estimate the number of entities. The interval also holds if every unconfirmed card is right."""
-        terms = self.baseline, self.predicted_share, self.found_size
-        discounted, in_full = replace(self.sample, weight=self.weight).entities(*terms), self.sample.entities(*terms)
-        ends = (*discounted.interval, *in_full.interval)
-        return Estimate(discounted.value, in_full.standard_error, (min(ends), max(ends)))
+    baseline_as_drawn: float | None
+    is_census: bool
 
 
 def _slip_share(cards: Sequence[AnsweredCard]) -> float:
@@ -67,33 +45,43 @@ def _slip_share(cards: Sequence[AnsweredCard]) -> float:
     return (overturned + _PRIOR_LOOKS * prior) / (overturned + confirmed + _PRIOR_LOOKS)
 
 
-def card_sample(cards: Sequence[AnsweredCard]) -> CardSample:
-    """Weigh one or more cards, which are in the order of `answered_cards`.
+def _is_census(draw: CardDraw) -> bool:
+    return draw.last.stratum == 1 and np.isinf(draw.last.next_lot) and not draw.skipped
 
-    Skipped cards are taken to be like the answered ones. Cards that were drawn from different clusterings are
-    independent samples, and are pooled in proportion to their numbers. A complete census needs no pooling.
+
+def _shares_of_the_pool(draws: Sequence[CardDraw]) -> Array:
+    """Return the factor on each draw's weights.
+
+    Draws from the whole table are independent samples, and are pooled in proportion to their numbers, unless one is a
+    census. A draw from newly arrived records completes all those before it. An error between a new record and an old
+    one has two sides, of which it can see only one, so its cards count nearly twice.
     """
-    from_draw = np.unique([str(card.draw.design) for card in cards], return_inverse=True)[1]
-    answered = np.bincount(from_draw)
-    last = {draw: card.draw for draw, card in zip(from_draw.tolist(), cards, strict=True)}
-    reached, threshold, baseline = (
-        np.array(each)
-        for each in zip(*((d.rank + 1, d.next_lot, d.baseline) for _, d in sorted(last.items())), strict=True)
-    )
-    drawn = np.minimum(np.array([card.draw.size_measure for card in cards]) * threshold[from_draw], 1)
-    inclusion = drawn * (answered / reached)[from_draw]
+    sizes, is_whole = np.array([len(each.cards) for each in draws]), np.array([each.last.stratum == 1 for each in draws])
+    census = np.array(list(map(_is_census, draws)))
+    pooled = sizes * (census if census.any() else is_whole)
+    shares = pooled / max(pooled.sum(), 1)
+    earlier = np.cumsum(shares)
+    for place in np.flatnonzero(~is_whole):
+        draw = draws[place].last
+        of_its_day = ~is_whole & np.array([each.last.context == draw.context for each in draws])
+        shares[place] = earlier[place] * sizes[place] / sizes[of_its_day].sum() * (2 - draw.stratum)
+    return shares
 
-    is_census = np.isinf(threshold) & (answered == reached)
-    pooled = answered * is_census if is_census.any() else answered
-    share = pooled / pooled.sum()
-    sample = Sample(share[from_draw] / inclusion, inclusion)
-    as_drawn = np.array([card.draw.predicted_share for card in cards])
-    slopes = sample.slopes(as_drawn, np.array([card.found_size for card in cards]))
+
+def card_sample(answered: Cards) -> CardSample:
+    """Weigh one or more cards. A card that awaits a second look counts for less, by the chance that it is a slip."""
+    draws = [each for each in answered.draws if each.cards]
+    cards, shares = answered.answered, _shares_of_the_pool(draws)
+    inclusion, slip_share = np.concatenate([each.inclusion for each in draws]), _slip_share(cards)
+    unconfirmed = np.array([card.needs_second_look for card in cards])
+    weight = np.repeat(shares, [len(each.cards) for each in draws]) / inclusion
+    weight = weight - slip_share * unconfirmed * weight * (1 - inclusion)
+    as_drawn = all(each.same_table and each.last.stratum == 1 for each in draws)
     return CardSample(
         cards=cards,
-        sample=sample,
-        baseline=round(float(share @ baseline * slopes.mean()), 6),
-        predicted_share=np.round(slopes * as_drawn, 12),
-        skipped=int((reached - answered).sum()),
-        slip_share=_slip_share(cards),
+        sample=Sample(np.round(weight, _DIGITS), inclusion),
+        skipped=sum(each.skipped for each in draws),
+        slip_share=slip_share,
+        baseline_as_drawn=float(shares @ [each.last.baseline for each in draws]) if as_drawn else None,
+        is_census=any(map(_is_census, draws)),
     )

@@ -1,39 +1,21 @@
-"""What the rules and overrides force on the count, and whether the labels and the records bear the rules out."""
+"""What the rules and overrides force on the count, and whether the records bear the rules out."""
 
 from collections import Counter
-from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from collections.abc import Sequence
 from functools import partial
 
 import numpy as np
 import pyarrow as pa
 
-from lshe_spark.core.arrays import Array, column, find
+from lshe_spark.core.arrays import column
 from lshe_spark.core.hashing import pair_keys
 from lshe_spark.core.notices import Notice
-from lshe_spark.core.plurals import counted
-from lshe_spark.estimator.count import Count
-from lshe_spark.estimator.evidence import Matching
-from lshe_spark.graph.constraints import overrides_of, overruled_labels
-from lshe_spark.graph.stage import Edges
-from lshe_spark.labels.citations import example_pairs
+from lshe_spark.labels.judgements import Contradiction
 from lshe_spark.labels.labelled_pairs import Labels
-from lshe_spark.records.claims import NO_CLAIM, NO_RULE, Claims, broken_rules, claims_of
+from lshe_spark.labels.plausibility import MUST_AGREE_CURE, NO_REPEATS_CURE
+from lshe_spark.records.claims import NO_CLAIM, NO_RULE, Claims
 from lshe_spark.records.constraints import Constraints
-from lshe_spark.records.stage import Table
 
-NO_REPEATS_ASSUMPTION = "No entity has two records in a list that --no-repeats names."
-MUST_AGREE_ASSUMPTION = "No entity has two different values in a column that --must-agree names."
-OVERRIDES_ASSUMPTION = "Every override is right."
-_NO_REPEATS_CURE = "If a list does repeat entities, leave it out of --no-repeats."
-_MUST_AGREE_CURE = (
-    "If one value is written in two ways, write it in one. If it stands for unknown, name it with --placeholders. If "
-    "the column has errors, leave it out of --must-agree."
-)
-# Of the accepted pairs. A rule is meant to part some look-alikes, but two lists that code a value differently lose most
-# of their matches to it.
-_MANY_FORBIDDEN = 0.25
-_FEWEST_FORBIDDEN = 5
 _VALUES = pa.schema([("rule", pa.int64()), ("value", pa.int64())])
 
 
@@ -66,116 +48,43 @@ def _kept_apart_from_each_other(overrides: Labels) -> int:
     return len(chosen)
 
 
-def fewest_entities(constraints: Constraints, components: int) -> int:
+def fewest_entities(constraints: Constraints, overrides: Labels, clusters: int) -> int:
     """Return a number of entities that the rules and overrides force.
 
     Each distinct value of a column that must agree is another entity, and so is each record of a list without repeats.
-    Labels may have joined some records of such a list, so the bound is never above the number of components.
+    Labels may have joined some records of such a list, so the bound is never above the number of clusters.
     """
-    bounds = [1, _kept_apart_from_each_other(overrides_of(constraints))]
+    bounds = [1, _kept_apart_from_each_other(overrides)]
     if constraints.claims is not None:
         values = constraints.claims.map(partial(_claimed_values, constraints.claim_columns), _VALUES)
         bounds += values.distinct().tally("rule")["count"].to_pylist()
-    return min(max(bounds), components)
+    return min(max(bounds), clusters)
 
 
-def most_entities(constraints: Constraints, records: int) -> int:
+def most_entities(overrides: Labels, records: int) -> int:
     """Return the number of records, less those that overrides join to another."""
-    overrides = overrides_of(constraints)
     return records - len(overrides.nodes) + len(np.unique(overrides.entities_of(overrides.nodes)))
 
 
-def _by_rule(pairs: Mapping[int, int], constraints: Constraints) -> str:
-    return ", ".join(f"{count:,} in {constraints.rules[rule]}" for rule, count in sorted(pairs.items()))
+def assumptions_of(constraints: Constraints, overrides: Labels) -> list[str]:
+    assumed = (
+        (constraints.no_repeats, "No entity has two records in a list that --no-repeats names."),
+        (constraints.must_agree, "No entity has two different values in a column that --must-agree names."),
+        (overrides, "Every override is right."),
+    )
+    return [assumption for given, assumption in assumed if len(given)]
 
 
-def _examples(table: Table, labels: Labels, chosen: Array) -> str:
-    nodes, ids = column(table.labelled, "node"), table.labelled["id"]
-    return example_pairs(*(ids.take(find(nodes, ends[chosen])).to_pylist() for ends in (labels.left, labels.right)))
-
-
-def _with_notices(count: Count, assumption: str, notices: Sequence[Notice], distrusted: bool) -> Count:
-    count = replace(count, assumptions=(*count.assumptions, assumption))
-    if distrusted:
-        return replace(count, distrust=(*notices, *count.distrust))
-    return replace(count, remarks=(*count.remarks, *notices))
-
-
-def _with_no_repeats(count: Count, constraints: Constraints, matches: Labels, edges: Edges) -> Count:
-    """Add what the labelled `matches` and the records say against --no-repeats.
-
-    The count is not trusted if the apparent repeats alone would take it out of its interval. Nor is it if labels
-    show any repeat, because labels are a sample and so there are more.
-    """
-    first_list, nodes, notices = len(constraints.must_agree), matches.nodes, []
-    claims = claims_of(constraints, nodes)
-    ends = find(nodes, matches.left), find(nodes, matches.right)
-    broken = broken_rules(claims.take(claims.rule >= first_list), np.arange(len(nodes)), *ends)
-    if labelled := Counter(broken[broken != NO_RULE].tolist()):
-        text = (
-            f"The labels contradict --no-repeats: they match pairs within one list ({_by_rule(labelled, constraints)})."
-            f" Those were joined, and no others. {_NO_REPEATS_CURE} Otherwise correct the labels."
-        )
-        notices.append(Notice("labels_contradict_no_repeats", text))
-    if apparent := {rule: pairs for rule, pairs in edges.forbidden.items() if rule >= first_list}:
-        text = (
-            f"The records contradict --no-repeats: some pairs within one list are as alike as a typical match "
-            f"({_by_rule(apparent, constraints)}). They were counted as different entities. {_NO_REPEATS_CURE}"
-        )
-        notices.append(Notice("records_contradict_no_repeats", text))
-    distrusted = bool(labelled) or sum(apparent.values()) > count.estimate - count.interval[0]
-    return _with_notices(count, NO_REPEATS_ASSUMPTION, notices, distrusted)
-
-
-def _with_must_agree(count: Count, table: Table, labels: Labels, overruled: Array, edges: Edges) -> Count:
-    """Add what the labels and the records say against --must-agree. `overruled` marks the labels that break it.
-
-    The labels are a sample. So the count is not trusted if it would leave its interval were the rule to part the same
-    share of all the duplicates.
-    """
-    constraints, notices, wrongly_parted = table.constraints, [], 0.0
-    if overruled.any():
-        text = (
-            f"The labels contradict --must-agree: {overruled.sum():,} of the {labels.match.sum():,} matches would give "
-            f"an entity two values, such as {_examples(table, labels, overruled)}. The rule was followed, and those "
-            f"records were kept apart. {_MUST_AGREE_CURE} Otherwise correct the labels."
-        )
-        notices.append(Notice("labels_contradict_must_agree", text))
-        upheld = int(labels.match.sum() - overruled.sum())
-        wrongly_parted = max(overruled.sum(), overruled.sum() / max(upheld, 1) * (table.size - count.estimate))
-    apparent = {rule: pairs for rule, pairs in edges.forbidden.items() if rule < len(constraints.must_agree)}
-    if sum(apparent.values()) >= max(_FEWEST_FORBIDDEN, _MANY_FORBIDDEN * edges.count):
-        text = (
-            f"--must-agree keeps apart many pairs that are as alike as a typical match "
-            f"({_by_rule(apparent, constraints)}). Check that it should. {_MUST_AGREE_CURE}"
-        )
-        notices.append(Notice("records_contradict_must_agree", text))
-    return _with_notices(count, MUST_AGREE_ASSUMPTION, notices, wrongly_parted > count.estimate - count.interval[0])
-
-
-def _with_overrides(count: Count, table: Table, labels: Labels, overruled: Array) -> Count:
-    """Say which labels the overrides have `overruled`."""
-    notices = []
-    if overruled.any():
-        text = (
-            f"The overrides contradict {counted(int(overruled.sum()), 'label')}, such as "
-            f"{_examples(table, labels, overruled)}. The overrides were followed. Correct those labels, since they "
-            "still train the matcher."
-        )
-        notices.append(Notice("overrides_contradict_labels", text))
-    return _with_notices(count, OVERRIDES_ASSUMPTION, notices, distrusted=False)
-
-
-def with_constraints_checked(count: Count, matching: Matching) -> Count:
-    """Add to the count what each constraint assumes, and what the labels and the records say against it."""
-    table, labels, edges = matching.answers.table, matching.answers.labels, matching.graph.edges
-    constraints = table.constraints
-    by_rule = overruled_labels(table, labels, by_overrides=False)
-    overruled = overruled_labels(table, labels) if len(constraints.overrides) else by_rule
-    if constraints.no_repeats:
-        count = _with_no_repeats(count, constraints, labels.take(labels.match & ~overruled), edges)
-    if constraints.must_agree:
-        count = _with_must_agree(count, table, labels, by_rule, edges)
-    if len(constraints.overrides):
-        count = _with_overrides(count, table, labels, overruled & ~by_rule)
-    return count
+def against_rules(constraints: Constraints, forbidden: Counter[int]) -> list[Contradiction]:
+    """Return what the records say against the rules. `forbidden` has the entities that each rule adds, by its number."""
+    contradictions, first_list = [], len(constraints.must_agree)
+    for is_list, name, cure in ((False, "must-agree", MUST_AGREE_CURE), (True, "no-repeats", NO_REPEATS_CURE)):
+        if parted := {rule: count for rule, count in sorted(forbidden.items()) if (rule >= first_list) == is_list}:
+            counts = ", ".join(f"{count:,} in {constraints.rules[rule]}" for rule, count in parted.items())
+            text = (
+                f"--{name} keeps apart records that are as alike as a typical match ({counts}). They were counted as "
+                f"different entities. If that is right, cards can confirm it. {cure}"
+            )
+            notice = Notice(f"records_contradict_{name.replace('-', '_')}", text)
+            contradictions.append(Contradiction(notice, sum(parted.values())))
+    return contradictions

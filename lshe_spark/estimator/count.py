@@ -4,11 +4,12 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
+from lshe_spark.core.arrays import Array
 from lshe_spark.core.notices import Notice
-from lshe_spark.estimator.card_sample import CardSample
+from lshe_spark.estimator.card_errors import CardErrors
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Count:
     """An estimate of the number of entities, its 95% interval, and all that must be said about them.
 
@@ -19,11 +20,12 @@ class Count:
     A record with no text could be anyone's, so the interval's lower end allows for `blank_allowance` of them being
     duplicates. Each group makes that allowance for its own records, and so starts from the interval without it.
 
-    A count `needs_cards` if it is not trusted for a reason that no label or answer about a pair can remove.
-    `cards` is the sample of cards that the count rests on, if it rests on one.
+    `draws` are the possible counts from which the interval is taken. The same draw of two counts shares its random
+    numbers, so their differences give the interval of a change. `cards` has what the cards found, if there are any.
     """
 
     estimate: float
+    draws: Array
     standard_error: float
     interval: tuple[float, float]
     standard_errors: Mapping[str, float]
@@ -32,8 +34,7 @@ class Count:
     remarks: tuple[Notice, ...] = ()
     unseen: float = 0.0
     blank_allowance: float = 0.0
-    needs_cards: bool = False
-    cards: CardSample | None = None
+    cards: CardErrors | None = None
 
     @property
     def trusted(self) -> bool:

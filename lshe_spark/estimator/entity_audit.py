@@ -25,6 +25,7 @@ from lshe_spark.core.arrays import Array
 # Errors are rare, so a sample may hold none and show no variance. As in Agresti and Coull's interval for a proportion,
 # two are added to those that were seen. Each is as large as the commonest error: it halves a record's value.
 ERRORS_ADDED, _TYPICAL_ERROR = 2, 0.5
+_UNSEEN_BOUND = 2.5  # the upper 97.5% point of a Poisson mean when none is seen, by Jeffreys' prior
 
 
 @dataclass(frozen=True)
@@ -97,4 +98,8 @@ class Sample:
         records = float(self.weight.sum())
         value = float(self.weight @ shares) / records
         estimate = self._estimate(value, (shares - value) / records, np.full(len(shares), 1 / records))
-        return Estimate(value, estimate.standard_error, (max(estimate.interval[0], 0), min(estimate.interval[1], 1)))
+        # Errors may lie in a few large clusters, whose records are seldom drawn. As in Fay and Feuer's interval for a
+        # weighted count, the lower end allows for one more error on the heaviest card.
+        heaviest = float(np.max(np.sqrt(1 - self.inclusion) * self.weight)) / records
+        below = np.hypot(value - estimate.interval[0], _UNSEEN_BOUND * heaviest * value)
+        return Estimate(value, estimate.standard_error, (max(value - float(below), 0), min(estimate.interval[1], 1)))

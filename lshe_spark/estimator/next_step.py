@@ -1,57 +1,60 @@
-"""Whether someone who labels by review sheets should review more pairs, audit them, answer cards, or stop."""
+"""What a person should do next: answer pairs, answer cards or stop, and about how many."""
 
+import math
+from dataclasses import dataclass
 from typing import Literal
 
+from lshe_spark.estimator import trust
 from lshe_spark.estimator.count import Count
 from lshe_spark.estimator.evidence import Evidence
 
-Step = Literal["review", "audit", "cards", "stop"]
+Step = Literal["review", "cards", "stop"]
 
-FEWEST_ANSWERS = 100  # before the curve means anything
-_PLENTY = 1_500  # answers, a day's work
-_ENOUGH_BEFORE_CARDS = 300  # labels and answers; more improve the clustering, but do not spare its audit
+PRECISION = 0.005  # the half-width, as a share of the count, at which more work is not advised
+_FEW_ENTITIES = 3  # a half-width that is narrow enough for any count
+_FEWEST_PAIRS, _ENOUGH_PAIRS = 100, 400  # the curve means little with fewer, and more spare no cards
 _FEW_DOUBTS = 10  # links that are expected to be on the wrong side
-_NARROW, _NARROW_ENTITIES = 0.005, 3  # a half-width, as a share of the count or in entities
+_FIRST_CARDS, _MOST_ADVISED = 100, 1_000
 
 
-def reviewed_enough(evidence: Evidence, coming: int = 0) -> bool:
-    """Return whether review can give way to an audit, once `coming` more questions have been answered."""
-    answers = len(evidence.answers.labels.match)
-    settled = evidence.assessment.count.undecided - coming / 4 < _FEW_DOUBTS
-    return (settled and answers >= min(FEWEST_ANSWERS, evidence.answers.table.size / 4)) or answers + coming >= _PLENTY
+@dataclass(frozen=True)
+class NextStep:
+    """About `answers` more pairs or cards would give a trusted count with the half-width `precision`."""
+
+    step: Step
+    answers: int = 0
+    precision: float | None = None
 
 
-def ready_for_cards(evidence: Evidence, coming: int = 0) -> bool:
-    """Return whether pairs have trained the matcher enough for cards, once `coming` more have been answered."""
-    training = evidence.model.training
-    taught = max(len(evidence.answers.labels.match), training.matches + training.non_matches)
-    return taught + coming >= _ENOUGH_BEFORE_CARDS or reviewed_enough(evidence, coming)
+def pairs_wanted(evidence: Evidence, coming: int = 0) -> int:
+    """Return how many more pairs should be answered before cards, once `coming` more have been."""
+    training, size = evidence.model.training, evidence.judgements.table.size
+    taught = max(len(evidence.judgements.teaching), training.matches + training.non_matches) + coming
+    settled = evidence.clustering.undecided - coming / 4 < _FEW_DOUBTS
+    return max(min(_FEWEST_PAIRS if settled else _ENOUGH_PAIRS, math.ceil(size / 4)) - taught, 0)
 
 
-def nothing_left_to_ask(evidence: Evidence) -> bool:
-    """Return whether the answers settle every merge and every link to a neighbour, as they can in a tiny table."""
-    if not len(evidence.answers.votes):
-        return False
-    merges, neighbours = evidence.assessment.population.merges, evidence.assessment.population.neighbours
-    return bool((neighbours.stands_for == 1).all() and merges.matched.all() and (neighbours.rank < 0).all())
+def _rounded_up(cards: float) -> int:
+    return 10 * math.ceil(min(max(cards, 1), _MOST_ADVISED) / 10)
 
 
-def next_step(evidence: Evidence, count: Count) -> Step:
-    """Return what would improve the count most.
+def next_step(evidence: Evidence, count: Count, precision: float = PRECISION) -> NextStep:
+    """Return what would improve the count most. A review always goes from pairs, which train the matcher, to cards.
 
-    Pairs come first, since they train the matcher. An audit of pairs is enough where few duplicates can be hiding.
-    Otherwise only cards can narrow the interval, or make it one to trust.
+    The half-width falls with the square root of the number of cards. Where the `precision` would take more than a few
+    days' work, the step names the half-width that so many would reach.
     """
     low, high = count.interval_without_blanks
-    narrow = count.trusted and high - low <= 2 * max(_NARROW * count.estimate, _NARROW_ENTITIES)
-    if evidence.answers.cards.answered:
-        return "stop" if narrow and count.cards else "cards"
-    if nothing_left_to_ask(evidence):
-        return "stop"
-    if count.needs_cards:
-        return "cards" if ready_for_cards(evidence) else "review"
-    if not evidence.answers.audit:
-        return "audit" if reviewed_enough(evidence) else "review"
-    if narrow:
-        return "stop"
-    return "cards" if max(count.standard_errors, key=count.standard_errors.__getitem__) == "sampler" else "audit"
+    half_width, wanted = (high - low) / 2, max(precision * count.estimate, _FEW_ENTITIES)
+    cards = evidence.judgements.cards
+    answered = len(cards.answered)
+    if count.trusted and (half_width <= wanted or (count.cards and count.cards.sample.is_census)):
+        return NextStep("stop")
+    if not answered and (pairs := pairs_wanted(evidence)):
+        return NextStep("review", pairs)
+    if cards.uncovered > trust.MOST_UNCOVERED:
+        return NextStep("cards", _rounded_up(answered * cards.uncovered))
+    if answered < trust.FEWEST_CARDS or not count.trusted:
+        return NextStep("cards", _rounded_up(max(_FIRST_CARDS - answered, trust.FEWEST_CARDS / 2)))
+    more = _rounded_up(answered * ((half_width / wanted) ** 2 - 1))
+    return NextStep("cards", more, half_width * math.sqrt(answered / (answered + more)) / count.estimate)

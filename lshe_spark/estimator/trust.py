@@ -1,96 +1,118 @@
-"""Reasons to think that the interval is wrong. A wide interval is no such reason. Each reason says what to do."""
+"""A count is trusted when something has measured the duplicates that the matcher misses, and nothing contradicts it.
 
-from collections.abc import Mapping, Sequence
+Cards measure them if their reviewer is shown to have searched. So do labelled matches that are a random sample. A wide
+interval is no reason for distrust.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
 
 from lshe_spark.core.notices import Notice
-from lshe_spark.core.tuned import FEW_PERCENT
-from lshe_spark.estimator import messages
-from lshe_spark.estimator.evidence import Evidence, Matching
-from lshe_spark.estimator.next_step import FEWEST_ANSWERS, nothing_left_to_ask
+from lshe_spark.estimator.card_sample import CardSample
+from lshe_spark.estimator.evidence import Evidence
 from lshe_spark.labels.answered.cards import AnsweredCard
-from lshe_spark.labels.answered.plain_evidence import contrary_answers
-from lshe_spark.labels.plausibility import TRAINED_ON_IMPLAUSIBLE
-from lshe_spark.matcher.label_rates import FEWEST_LABELS, GivenMatches
+from lshe_spark.labels.judgements import Contradiction
 
-GIANT = 100  # records
-_CONFIRMED = 0.9  # of a giant's records, that a card must find to be one entity
-_CARDS_IN_GIANT = 10
-_FEW_ENTITIES = 5  # which is as closely as a small table's count can be judged
-_FEWEST_EFFECTIVE_DRAWS = 5  # of the posterior; with fewer, its spread is unknown
-_WORST_ERROR_RATE = 0.1  # halfway from its median to its upper bound; nobody who is trying errs as often
+FEWEST_CARDS = 50  # with fewer, the interval rests more on the prior for missed duplicates than on the cards
+MOST_UNCOVERED = 0.1  # of the table; up to here, the interval's allowance for new records stays small
+_MOST_SKIPPED = 0.1  # of the cards reached; the skipped ones are likely to be the hard ones
+_FEWEST_FINDS = 3  # by searching, since a slip can look like one
+_WORST_ERROR_RATE = 0.1  # nobody who is trying errs as often
 
-
-def is_measured(evidence: Evidence) -> bool:
-    """Return whether a review's answers have measured the matcher's errors, whatever it was trained on."""
-    answers = evidence.answers
-    drawn = sum(row.code is not None for row in answers.votes.rows)
-    return bool(answers.audit) or drawn >= FEWEST_ANSWERS or nothing_left_to_ask(evidence)
-
-
-def faults_of_labels(matching: Matching) -> list[Notice]:
-    """Return the reason, if there is one, why the labels that trained the matcher cannot measure its errors."""
-    labels, edges = matching.answers.labels, matching.graph.edges
-    if matching.answers.distrust:
-        return [TRAINED_ON_IMPLAUSIBLE]
-    if not len(labels.match):
-        return [messages.NO_LABELS]
-    if labels.match.sum() < FEWEST_LABELS:
-        return [messages.too_few_matches(int(labels.match.sum()))]
-    if labels.fair.match.sum() < FEWEST_LABELS:
-        return [messages.NO_SAMPLE]
-    if matching.given_matches == GivenMatches.EASY:
-        return [messages.EASY_MATCHES]
-    look_alikes = int((~labels.match & matching.sampled).sum())
-    # Where the sampler finds hardly any false pair, there is none to label.
-    rejected = matching.candidates.count - edges.count - len(edges.labelled)
-    if look_alikes < min(FEWEST_LABELS, rejected / FEWEST_LABELS):
-        return [messages.easy_non_matches(look_alikes)]
-    return [messages.UNTESTABLE_MATCHES] if matching.given_matches == GivenMatches.UNTESTABLE else []
+NOT_MEASURED = Notice(
+    "not_measured",
+    "Nobody has yet looked for duplicates that the matcher missed, so the count may be too high, even beyond its "
+    "interval. Cards measure them. So do labelled matches that were drawn at random, with --random-matches.",
+)
+_FEW_RANDOM_MATCHES = Notice(
+    "too_few_matches",
+    "The labelled matches are too few to show the duplicates that the matcher misses in small entities, since most "
+    "true pairs lie in large ones. Answer cards, which draw every entity about as often.",
+)
+_INCONSISTENT = Notice(
+    "answers_inconsistent",
+    "Many answers are the opposite of what the rest suggest. Check that 1 means the same entity in every sheet.",
+)
 
 
-def giant_component(sizes: Mapping[int, int]) -> list[Notice]:
-    """Warn of a component that holds a quarter of the table, or is ten times the size of the next."""
-    largest, records = max(sizes), sum(size * count for size, count in sizes.items())
-    runner_up = largest if sizes[largest] > 1 else max((size for size in sizes if size < largest), default=0)
-    return [] if largest < GIANT or (largest < records / 4 and largest < 10 * runner_up) else [messages.giant(largest)]
+def withheld_and_found(evidence: Evidence, cards: Sequence[AnsweredCard]) -> tuple[int, int]:
+    """Count the withheld records that belong with their cards, and those among them that the reviewer found."""
+    withheld = [card for card in cards if card.withheld is not None]
+    ends = np.array([(card.node, card.withheld) for card in withheld], np.int64).reshape(-1, 2)
+    drawn, hidden = (evidence.clustering.of_judged("entity_id", nodes) for nodes in ends.T)
+    return int((drawn == hidden).sum()), sum(card.withheld in card.members for card in withheld)
 
 
-def unconfirmed_giant(sizes: Mapping[int, int], cards: Sequence[AnsweredCard]) -> list[Notice]:
-    """Warn of a giant component, unless a card has confirmed it or enough cards fell in it to measure its parts."""
-    largest = max(sizes)
-    within = [card for card in cards if card.draw.cluster_size >= largest / 2]
-    confirmed = any(card.found_size >= _CONFIRMED * card.draw.cluster_size for card in within)
-    return [] if confirmed or len(within) >= _CARDS_IN_GIANT else giant_component(sizes)
+def has_searched(evidence: Evidence, sample: CardSample) -> bool:
+    """Return whether the reviewer found over half of the withheld records, and a few records by searching in all.
 
-
-def _correction_too_large(components: int, estimate: float) -> list[Notice]:
-    """Warn if the correction takes away over half of the components.
-
-    Labelled matches come mostly from large entities, so they cannot check the links between most of the small ones.
+    No search is needed if each card showed the whole table.
     """
-    return [messages.outweighed(components)] if components - estimate > max(estimate, FEWEST_LABELS) else []
+    cards, (withheld, found) = sample.cards, withheld_and_found(evidence, sample.cards)
+    if all(len(card.members) + len(card.rejected) >= evidence.judgements.table.size for card in cards):
+        return True
+    finds = sum(len(card.found_by_search) for card in cards)
+    return (2 * found > withheld or not withheld) and finds >= min(_FEWEST_FINDS, withheld or _FEWEST_FINDS)
 
 
-def reasons_for_cards(evidence: Evidence) -> list[Notice]:
-    """Return the reasons to think that the count rests on more than answers about pairs can check."""
-    count = evidence.assessment.count
-    allowed = max(FEW_PERCENT * count.estimate, _FEW_ENTITIES)
-    if count.most_unseen > allowed:
-        return [messages.many_unseen(count.most_unseen, count.estimate)]
-    if abs(count.estimate - count.clusters) > allowed:
-        return [messages.far_from_clusters(count.clusters, count.estimate)]
-    return []
+def _not_searched(withheld: int, found: int) -> Notice:
+    shown = "No card has had a known duplicate left off it yet, and hardly any record was found by searching."
+    if withheld:
+        shown = f"Some cards left off a known duplicate, as a check, and the reviewer found {found} of the {withheld}."
+    return Notice(
+        "not_searched",
+        f"{shown} Without searching, cards cannot show the duplicates that the matcher missed. Search the table for "
+        "each card's entity, and add the records that you find.",
+    )
 
 
-def reasons_for_distrust(evidence: Evidence) -> list[Notice]:
-    """Return the reasons not to rely on the count that the links' match probabilities give."""
-    assessment, sizes, reasons = evidence.assessment, evidence.graph.sizes, list(evidence.answers.distrust)
-    if len(votes := evidence.answers.votes) and assessment.error_rate[1:].mean() > _WORST_ERROR_RATE:
-        reasons.append(messages.SWAPPED)
-    reasons += contrary_answers(evidence.answers.table, votes.left, votes.right, votes.yes > votes.no)
-    if not is_measured(evidence):
-        reasons += evidence.model.training.doubts
-        reasons += _correction_too_large(sum(sizes.values()), assessment.count.estimate)
-    if assessment.effective_draws < _FEWEST_EFFECTIVE_DRAWS:
-        reasons.append(messages.CURVE_UNSETTLED)
-    return reasons
+def faults_of_cards(evidence: Evidence, sample: CardSample) -> list[Notice]:
+    """Return the reasons why these cards have not measured the missed duplicates."""
+    faults, answered, uncovered = [], len(sample.cards), evidence.judgements.cards.uncovered
+    if answered < FEWEST_CARDS and not sample.is_census:
+        text = f"It takes {FEWEST_CARDS} cards to measure the missed duplicates, and you have answered {answered}."
+        faults.append(Notice("too_few_cards", f"{text} Answer more."))
+    elif not has_searched(evidence, sample):
+        faults.append(_not_searched(*withheld_and_found(evidence, sample.cards)))
+    if sample.skipped > _MOST_SKIPPED * (reached := answered + sample.skipped):
+        text = (
+            f"Of the {reached:,} cards that were reached, {sample.skipped:,} are unanswered or missing. They may be the "
+            "hard ones, so the rest are not a fair sample. Answer them, and pass all the sheets of cards."
+        )
+        faults.append(Notice("many_cards_skipped", text))
+    if uncovered > MOST_UNCOVERED:
+        text = (
+            f"About {uncovered:.0%} of the records have arrived or changed since the cards were drawn, so the cards no "
+            "longer speak for the table. The next sheet of cards draws from those records."
+        )
+        faults.append(Notice("cards_outdated", text))
+    return faults
+
+
+def unmeasured(evidence: Evidence, sample: CardSample | None) -> list[Notice]:
+    """Return why the missed duplicates are not measured, or nothing if they are.
+
+    Random matches must be about as sensitive as the fewest cards that would do.
+    """
+    rate = evidence.model.missed
+    trained_on = evidence.model.seen.records if evidence.model.seen else evidence.judgements.table.size
+    entities = evidence.clustering.entities * trained_on / evidence.judgements.table.size
+    if rate and rate.sensitivity * entities >= FEWEST_CARDS:
+        return []
+    if sample:
+        return faults_of_cards(evidence, sample)
+    return [_FEW_RANDOM_MATCHES if rate else NOT_MEASURED]
+
+
+def inconsistent_answers(evidence: Evidence) -> list[Contradiction]:
+    _, rate, high = evidence.curve.error_rate
+    return [Contradiction(_INCONSISTENT, np.inf)] if (rate + high) / 2 > _WORST_ERROR_RATE else []
+
+
+def overrides_against_cards(excess: float) -> list[Contradiction]:
+    text = (
+        f"The overrides join at least {excess:,.0f} more missed duplicates than the cards allow for. Either some of "
+        "them are wrong, or the reviewer of the cards missed such duplicates. Check both."
+    )
+    return [Contradiction(Notice("overrides_contradict_cards", text), excess)] if excess >= 1 else []

@@ -1,1 +1,1 @@
-"""Components, and the probe for the links that they miss."""
+"""The graph of scored pairs, its connected components, and the forest of merges within them."""

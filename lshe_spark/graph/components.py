@@ -8,9 +8,10 @@ import pyarrow as pa
 
 from lshe_spark.core.arrays import Array, column, find
 from lshe_spark.core.pairs import SCORED
-from lshe_spark.engines.cogroup import cogroup
+from lshe_spark.engines.cogroup import PairFunction, cogroup
 from lshe_spark.engines.seam import ASSIGNED, Engine, Frame
-from lshe_spark.graph.forest import FOREST, UNREACHED, Grower
+from lshe_spark.graph.forest import FOREST, UNREACHED
+from lshe_spark.graph.summary import ForestSummary
 from lshe_spark.labels.labelled_pairs import Labels
 from lshe_spark.records.constraints import claims_schema
 from lshe_spark.records.stage import Table
@@ -23,10 +24,31 @@ _MEMBERS = pa.schema([*ASSIGNED, ("text", pa.string())])
 
 @dataclass(frozen=True)
 class Components:
-    """`records` has every record with its `component`, which is null if no edge touches it. `edges` has theirs too."""
+    """`records` has every record with its `component`, which is null if no edge touches it. `edges` has theirs too.
+
+    `accepted` counts the candidates that the SVM calls a match.
+    """
 
     records: Frame
     edges: Frame
+    accepted: int
+
+
+@dataclass(frozen=True)
+class Forest:
+    """`rows` has the FOREST rows. `records` and `accepted` are those of the components."""
+
+    records: Frame
+    rows: Frame
+    summary: ForestSummary
+    accepted: int
+
+    def links(self, version: int) -> Frame:
+        return self.rows.filter(partial(_in_version, version))
+
+
+def _in_version(version: int, rows: pa.Table) -> Array:
+    return (column(rows, "role") & version) > 0
 
 
 def has_component(records: pa.Table) -> Array:
@@ -64,19 +86,36 @@ def _connected(engine: Engine, edges: Frame, stricter: tuple[float, ...]) -> tup
     return placed.filter(others).union(placed_anew), assigned.filter(others).union(assigned_anew)
 
 
+def _with_accepted(edges: pa.Table) -> tuple[pa.Table, int]:
+    return edges, int((column(edges, "score") > 0).sum())
+
+
 def connect(engine: Engine, table: Table, edges: Frame, *judged: Labels) -> Components:
     """Return the connected components of the SCORED `edges`, together with the matches among the `judged` pairs."""
     matches = [each.take(each.match) for each in judged]
     held = [pa.table([each.left, each.right, np.full(len(each), UNREACHED)], schema=SCORED) for each in matches]
     edges = edges.union(engine.frame(held, SCORED)) if any(map(len, held)) else edges
-    placed, assigned = _connected(engine, edges.keep(), _STRICTER_SCORES)
-    return Components(table.records.lookup(assigned, "node").keep(), placed)
+    edges, accepted = edges.map_and_summarise(_with_accepted, SCORED)
+    placed, assigned = _connected(engine, edges, _STRICTER_SCORES)
+    return Components(table.records.lookup(assigned, "node").keep(), placed, sum(accepted))
 
 
-def grow_forest(table: Table, components: Components, grower: Grower) -> Frame:
-    """Return the FOREST rows of all the components."""
+def _with_summary(rows: pa.Table) -> tuple[pa.Table, ForestSummary]:
+    return rows, ForestSummary.of(rows)
+
+
+def grow_forest(table: Table, components: Components, grower: PairFunction) -> Forest:
+    """Return the forest of all the components. The `grower` turns records and their edges into FOREST rows."""
     records, schema = components.records.filter(has_component).select(*_MEMBERS.names), _MEMBERS
     if table.constraints.claims is not None:
         records = records.lookup(table.constraints.claims, "node")
         schema = pa.unify_schemas([schema, claims_schema(len(table.constraints.must_agree))])
-    return cogroup((records, schema), (components.edges, _EDGES), "component", grower, FOREST)
+    grown = cogroup((records, schema), (components.edges, _EDGES), "component", grower, FOREST)
+    rows, summaries = grown.map_and_summarise(_with_summary, FOREST)
+    return Forest(components.records, rows, ForestSummary.together(summaries), components.accepted)
+
+
+def without_links(engine: Engine, table: Table) -> Forest:
+    """Return the forest of a table that has no pair to compare."""
+    records = table.records.broadcast_join(ASSIGNED.empty_table(), "node", keep_unmatched=True)
+    return Forest(records, engine.frame([], FOREST), ForestSummary.together([]), accepted=0)

@@ -2,12 +2,12 @@
 
 from functools import partial
 
-import numpy as np
 import pyarrow as pa
 
-from lshe_spark.core.arrays import column
+from lshe_spark.core.arrays import Array, column
 from lshe_spark.core.pairs import SCORED
 from lshe_spark.engines.seam import Frame
+from lshe_spark.labels.labelled_pairs import Labels
 from lshe_spark.matcher.prefilter import Screen
 from lshe_spark.matcher.svm import Matcher
 from lshe_spark.records.stage import Table
@@ -18,7 +18,16 @@ SCREENED_FROM = 300_000  # candidates; with fewer, fitting the screen costs more
 
 def _edges(matcher: Matcher, screen: Screen | None, floor: float, pairs: pa.Table) -> pa.Table:
     scored = matcher.score_pairs(pairs.filter(screen.passes(pairs)) if screen else pairs)
-    return scored.filter(np.greater(column(scored, "score"), floor))
+    return scored.filter(column(scored, "score") > floor)
+
+
+def _is_match(labels: Labels, edges: pa.Table) -> Array:
+    return (column(edges, "score") > 0) & (labels.of(column(edges, "left"), column(edges, "right")) != 0)
+
+
+def as_labelled(edges: Frame, labels: Labels) -> Frame:
+    """Return the edges that the SVM calls a match, unless a label says otherwise."""
+    return edges.filter(partial(_is_match, labels))
 
 
 def find_edges(table: Table, candidates: Candidates, matcher: Matcher, floor: float) -> Frame:
@@ -29,4 +38,4 @@ def find_edges(table: Table, candidates: Candidates, matcher: Matcher, floor: fl
     screen = None
     if candidates.count > SCREENED_FROM:
         screen = Screen.fit(candidates.sample, column(matcher.score_pairs(candidates.sample), "score"))
-    return table.with_texts(candidates.pairs).map(partial(_edges, matcher, screen, floor), SCORED)
+    return table.with_texts(candidates.pairs).map(partial(_edges, matcher, screen, floor), SCORED).keep()

@@ -21,6 +21,7 @@ from scipy.sparse import coo_matrix
 from scipy.sparse.csgraph import minimum_spanning_tree
 
 from lshe_spark.core.arrays import Array, column, find, hash_order
+from lshe_spark.core.hashing import keys_of
 from lshe_spark.core.kernels import kernel
 from lshe_spark.core.pairs import label_components, packed
 from lshe_spark.core.tuned import NEAR_MISS_SCORE
@@ -223,6 +224,22 @@ def _components(matcher: Matcher, claim_columns: list[str], records: pa.Table, e
     scorer = _scorer(matcher, nodes, records["text"].combine_chunks(), needed)
     claims = Claims.of_records([column(records, name) for name in claim_columns]) if claim_columns else Claims.none()
     return _Components(nodes, component, links, claims, Scores(scorer, links))
+
+
+def spanning_links(compared: Labels, records: pa.Table, edges: pa.Table) -> pa.Table:
+    """Return FOREST rows for whole connected components as they come, which is what the paper counts.
+
+    Every link is certain. The `compared` pairs get JUDGED rows.
+    """
+    records = records.take(hash_order(column(records, "node")))
+    nodes, score = column(records, "node"), column(edges, "score")
+    order = np.lexsort((keys_of(edges), -score))
+    links = Links(find(nodes, column(edges, "left")), find(nodes, column(edges, "right")), score).take(order)
+    graph = _Components(nodes, column(records, "component"), links, Claims.none(), lambda left, _: left)
+    history = _History(len(nodes), links._replace(score=np.full(len(score), CERTAIN)))
+    spanning = _without_cycles(len(nodes), history.merges)
+    rows = graph.rows(spanning, graph.edge_scores(spanning), UNJUDGED | BEFORE_CARDS | FINAL)
+    return pa.concat_tables([rows, graph.judged_rows(history, graph.here(compared))])
 
 
 def _link_scores(matcher: Matcher, graph: _Components, texts: pa.ChunkedArray, links: _Merges) -> Array:

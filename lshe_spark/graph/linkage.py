@@ -15,9 +15,9 @@ from lshe_spark.core.pairs import label_components, packed
 from lshe_spark.core.tuned import BEST_LINK_SHARE
 from lshe_spark.records.claims import NO_RULE, Claims, broken_rules, clusters_in_conflict
 
-REPRESENTATIVES = 6  # records of each cluster; the mean of 36 scores is steady enough
+REPRESENTATIVES = 4  # records of each cluster; six took twice as long, and gave no better clusters
 PROPOSALS = 3  # links of each cluster whose linkage is worked out in one round
-_LARGE = 4 * REPRESENTATIVES  # records, past which a cluster may take in several others at once
+_LARGE = 24  # records, past which a cluster may take in several others at once
 
 Scorer = Callable[[Array, Array], Array]  # from two arrays of positions to the score of each pair
 

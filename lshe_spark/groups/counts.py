@@ -5,15 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lshe_spark.core.arrays import Array, find, run_starts
-from lshe_spark.groups.draws import Corrections
-from lshe_spark.groups.tallies import APPEARING, JOINT, PATTERNS, RECORDS, SHARES, Grid, codes_in, keys_for
+from lshe_spark.core.arrays import Array, run_starts
+from lshe_spark.groups.tallies import APPEARING, JOINT, PATTERNS, RECORDS, SHARES, Grid, Tally, codes_in, keys_for
 
 _SLACK = 0.005  # half of the last digit that is given
 
 
 class Figures(NamedTuple):
-    """Of the `components` as they stand, and corrected. The interval's ends are whole numbers."""
+    """Of the `components` of the best clustering, and corrected. The interval's ends are whole numbers."""
 
     components: Array
     estimate: Array
@@ -62,33 +61,27 @@ def _bounded(raw: Figures, estimate: Array, least: float, most: Array) -> Figure
 
 @dataclass(frozen=True)
 class Counts:
-    """`sums` has the components' count for each of the sorted `keys`, and `blank` the blank records by group and list.
+    """`plain` has the counts of the best clustering. `corrected` has each count's estimate, and then its draws.
 
-    A blank record could be anyone's, so the intervals allow for that, as the total's does.
+    `blank` counts the blank records by group and list. A blank record could be anyone's, so the intervals allow for
+    that, as the total's does.
     """
 
     grid: Grid
-    keys: Array
-    sums: Array
+    plain: Tally
+    corrected: Tally
     blank: Array
-    corrections: Corrections
     total: float
-
-    def plain(self, keys: Array) -> Array:
-        return np.r_[self.sums, 0.0][find(self.keys, keys)]
 
     @property
     def records(self) -> Array:
         """Return the number of records, with a row for each group and a column for each list."""
-        return self.plain(keys_for(RECORDS, np.arange(self.blank.size))).reshape(self.blank.shape)
+        return self.plain.at(keys_for(RECORDS, np.arange(self.blank.size))).reshape(self.blank.shape)
 
     def _raw(self, keys: Array, fewer: Array | float, more: Array | float = 0.0) -> Figures:
-        plain, at = self.plain(keys), find(self.corrections.keys, keys)
-        change = np.zeros((3, len(keys)))
-        if (known := at >= 0).any():
-            change[0, known] = self.corrections.estimate[at[known]]
-            change[1:, known] = np.quantile(self.corrections.draws[at[known]], [0.025, 0.975], axis=1)
-        return Figures(plain, plain + change[0], plain + change[1] - fewer, plain + change[2] + more)
+        values = self.corrected.at(keys)
+        low, high = np.quantile(values[:, 1:], [0.025, 0.975], axis=1, method="hazen")
+        return Figures(self.plain.at(keys), values[:, 0], low - fewer, high + more)
 
     def shares(self) -> Figures:
         """Return each group's count, in which an entity is shared among its groups in proportion to its records.
@@ -106,7 +99,7 @@ class Counts:
         return _bounded(raw, np.round(np.clip(raw.estimate, least, records), 2), 1, records)
 
     def _codes(self, tally: int) -> Array:
-        return codes_in(tally, np.union1d(self.keys, self.corrections.keys))
+        return codes_in(tally, self.corrected.keys)
 
     def patterns(self) -> tuple[Array, Figures]:
         """Return the patterns of source lists, each as bits, and the number of entities in each.
@@ -127,6 +120,5 @@ class Counts:
         tally, lists = JOINT if self.grid.is_joint else PATTERNS, self.grid.lists
         codes = self._codes(tally)
         keys, patterns = keys_for(tally, codes), codes & ((1 << lists) - 1)
-        changes = np.vstack([self.corrections.draws[:, :draws], np.zeros(draws)])
-        drawn = self.plain(keys)[:, None] + changes[find(self.corrections.keys, keys)]
+        drawn = self.corrected.at(keys)[:, 1 : 1 + draws]
         return PatternDraws(codes >> lists if self.grid.is_joint else None, patterns, whole_numbers(drawn, patterns))

@@ -9,15 +9,14 @@ A count is named by a key: the tally in the high bits, and the group, the patter
 """
 
 from dataclasses import dataclass
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 from scipy.sparse import csr_matrix
 
-from lshe_spark.core.arrays import Array
+from lshe_spark.core.arrays import Array, find
 
-# The last two are by cell, and are of the components as they stand.
-SHARES, APPEARING, PATTERNS, JOINT, RECORDS, EXPOSURE = range(6)
+SHARES, APPEARING, PATTERNS, JOINT, RECORDS = range(5)  # the last is by cell
 MOST_CELLS = 20_000  # groups times possible patterns, for joint draws
 _CODE_BITS = 56
 
@@ -48,6 +47,17 @@ def sizes_of(parts: Parts) -> Array:
     return np.bincount(rows_of(parts), parts.data, parts.shape[0])
 
 
+class Tally(NamedTuple):
+    """Counts by their sorted `keys`. The `values` may have a column for each draw."""
+
+    keys: Array
+    values: Array
+
+    def at(self, keys: Array) -> Array:
+        """Return the values of these keys, with 0 for those that have none."""
+        return np.concatenate([self.values, np.zeros((1, *self.values.shape[1:]))])[find(self.keys, keys)]
+
+
 @dataclass(frozen=True)
 class Grid:
     """A record's cell is `group * lists + list`. A pattern has a bit for each list."""
@@ -66,10 +76,6 @@ class Grid:
         """Return the share of each cluster's records that is in each group."""
         counts = csr_matrix((parts.data, (rows_of(parts), parts.indices // self.lists)), (parts.shape[0], self.groups))
         return csr_matrix((counts.data / sizes_of(parts)[rows_of(counts)], counts.indices, counts.indptr), counts.shape)
-
-    def main_groups(self, parts: Parts) -> Array:
-        shares = self.shares(parts)
-        return shares.indices[np.lexsort((shares.indices, -shares.data, rows_of(shares)))[shares.indptr[:-1]]]
 
     def patterns(self, parts: Parts) -> Array:
         patterns = np.zeros(parts.shape[0], np.int64)
@@ -90,14 +96,8 @@ class Grid:
         rows, keys, amounts = map(np.concatenate, zip(*found, strict=True))
         return rows, keys, amounts
 
-    def changes(self, one: Parts, other: Parts) -> tuple[Array, csr_matrix]:
-        """Return how the tallies would change if each row of `one` were merged with the same row of `other`.
-
-        The result is the tallies' sorted keys, and a matrix of changes with a row for each key and a column for each
-        merge.
-        """
-        both, first, second = (self.entries(parts) for parts in (one + other, one, other))
-        rows, keys = (np.r_[both[at], first[at], second[at]] for at in (0, 1))
-        keys, places = np.unique(keys, return_inverse=True)
-        amounts = np.r_[both[2], -first[2], -second[2]]
-        return keys, csr_matrix((amounts, (places, rows)), shape=(len(keys), one.shape[0]))
+    def tally(self, parts: Parts, weights: Array) -> Tally:
+        """Return the counts of these clusters as entities, each taken with its weight."""
+        rows, keys, amounts = self.entries(parts)
+        keys, place = np.unique(keys, return_inverse=True)
+        return Tally(keys, np.bincount(place, amounts * weights[rows], len(keys)))

@@ -8,7 +8,7 @@ import numpy as np
 from lshe_spark.core.arrays import Array
 from lshe_spark.core.notices import Notice
 from lshe_spark.labels.answered.cards import Cards
-from lshe_spark.labels.answered.votes import Votes
+from lshe_spark.labels.answered.votes import Votes, count_votes
 from lshe_spark.labels.labelled_pairs import Labels
 from lshe_spark.records.stage import Table
 
@@ -58,3 +58,7 @@ class Judgements:
     warnings: Sequence[Notice] = ()
     lapsed: Lapsed = Lapsed()
     replaced: Array = field(default_factory=lambda: np.zeros(0, np.int64))
+
+    @classmethod
+    def none(cls, table: Table) -> "Judgements":
+        return cls(table, Labels.none(), Labels.none(), Labels.none(), count_votes([]), np.zeros(0, np.int64), Cards())

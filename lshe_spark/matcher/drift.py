@@ -6,13 +6,12 @@ A difference counts when it is both large enough to matter and too large for cha
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, Literal, get_args
+from typing import Literal, get_args
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from lshe_spark.core.arrays import column
 from lshe_spark.records.normalise import split_fields
 
 Kind = Literal["columns", "gaps", "scores", "size"]
@@ -46,7 +45,6 @@ class Profile:
     fields: dict[str, Field]
     scores: list[int] | None
     answered: int
-    audit: dict[str, Any] | None
 
 
 def _field(values: pa.Array) -> Field:
@@ -62,11 +60,14 @@ def describe_fields(columns: Sequence[str], sample: pa.Array) -> dict[str, Field
     return dict(zip(columns, map(_field, split_fields(sample)), strict=True))
 
 
-def count_scores(merges: pa.Table) -> tuple[list[int], int]:
-    """Return a histogram of the linkages of the matcher's merges, and the number of merges that answers made."""
-    answered, counts = column(merges, "answered"), column(merges, "count")
-    scores = np.histogram(column(merges, "linkage"), _SCORE_BINS, weights=counts * ~answered)[0]
-    return scores.astype(np.int64).tolist(), int(counts[answered].sum())
+def count_scores(by_linkage: Mapping[float, int]) -> tuple[list[int], int]:
+    """Return a histogram of the linkages of the matcher's merges, and the number of merges that judgements made.
+
+    `by_linkage` counts the links by ten times their linkage.
+    """
+    scored = {tenths / 10: count for tenths, count in by_linkage.items() if tenths < np.inf}
+    scores = np.histogram(list(scored), _SCORE_BINS, weights=list(scored.values()))[0]
+    return scores.astype(np.int64).tolist(), by_linkage.get(np.inf, 0)
 
 
 def _ratio(one: float, other: float) -> float:

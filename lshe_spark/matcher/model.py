@@ -36,7 +36,7 @@ class Training:
 
 @dataclass(frozen=True, eq=False)
 class Calibration:
-    """What judgements showed of the scores' meaning: a normal law for the parameters of estimator/curve.py."""
+    """What judgements showed of the scores' meaning: a normal law for the parameters of clustering/curve.py."""
 
     mean: Array
     covariance: Array
@@ -47,12 +47,12 @@ class MissedRate:
     """What a random sample of matches showed of the duplicates that no link reaches.
 
     `per_duplicate` is their number for each duplicate that was found, and `sensitivity` the chance that the sample
-    would have shown any one of them. `seen` counts those that it did show.
+    would have shown any one of them. The number is as precise as a Poisson count of `seen`.
     """
 
     per_duplicate: float
     sensitivity: float
-    seen: int
+    seen: float
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,6 +9,7 @@ import pyarrow as pa
 from lshe_spark.core.arrays import Array, find
 from lshe_spark.core.hashing import draws, keys_of, pair_keys, salt
 from lshe_spark.core.pairs import distinct_records
+from lshe_spark.core.tuned import COST
 from lshe_spark.labels.judgements import Judgements
 from lshe_spark.labels.labelled_pairs import Labels, Source
 from lshe_spark.matcher.coordinates import find_coordinates
@@ -52,11 +53,17 @@ class Trainer:
     def __init__(self, table: Table, candidates: Candidates, seed: int) -> None:
         self._table, self._candidates, self._seed = table, candidates, seed
         self._coordinates = find_coordinates(table.columns, table.sample)
-        comparer = Comparer(pa.concat_arrays(stand_ins(table.sample, seed)), table.rarity, self._coordinates)
-        rows = np.arange(2 * STAND_INS)
-        self._stand_ins = Examples(comparer.features(rows % STAND_INS, rows + STAND_INS), rows < STAND_INS)
         self._pool = candidates.sample[:MOST_UNLABELLED]
-        self._pool_features = self._features(self._pool)
+
+    @cached_property
+    def _stand_ins(self) -> Examples:
+        texts, rows = pa.concat_arrays(stand_ins(self._table.sample, self._seed)), np.arange(2 * STAND_INS)
+        features = Comparer(texts, self._table.rarity, self._coordinates).features(rows % STAND_INS, rows + STAND_INS)
+        return Examples(features, rows < STAND_INS)
+
+    @cached_property
+    def _pool_features(self) -> Array:
+        return self._features(self._pool)
 
     def _features(self, pairs: pa.Table) -> Array:
         if not len(pairs):
@@ -68,21 +75,22 @@ class Trainer:
     def _presumed(self) -> Array:
         return presume(self._table, self._pool, self._pool_features)
 
-    def learn(self, judgements: Judgements) -> Model:
+    def learn(self, judgements: Judgements, random_matches: bool) -> Model:
         """Return a model with the SVM's weights. Its calibration is left for the count to add."""
         judged, columns = _examples_of(judgements, self._seed), self._table.columns
         pairs, match = judgements.table.labelled_pairs(judged.left, judged.right), judged.match
         examples, unjudged = Examples(self._features(pairs), match), ~np.isin(keys_of(self._pool), judged.keys)
-        fit = train(examples, self._stand_ins, self._pool_features[unjudged], self._presumed[unjudged], len(columns), match & np.isin(judged.keys, self._candidates.labelled))
+        is_candidate = np.isin(judged.keys, self._candidates.labelled)
+        pool, presumed = self._pool_features[unjudged], self._presumed[unjudged]
+        fit = train(examples, match & is_candidate & random_matches, self._stand_ins, pool, presumed, len(columns))
         shown = examples if len(match) > 1 else self._stand_ins
         importance = field_importance(shown.features, fit.weights, len(columns))
-        sampled = (judged.source != Source.LABEL) | np.isin(judged.keys, self._candidates.labelled)
         training = Training(
             matches=int(match.sum()),
             non_matches=int((~match).sum()),
-            hard_non_matches=int((~match & sampled).sum()),
+            hard_non_matches=int((~match & (is_candidate | (judged.source != Source.LABEL))).sum()),
             mined_non_matches=fit.mined_non_matches,
-            cost=fit.cost,
+            cost=COST,
             recall=_share(fit.held_out[match] > 0),
             false_positive_rate=_share(fit.held_out[~match] > 0),
             precision=_share(match[fit.held_out > 0]),

@@ -1,94 +1,88 @@
-"""The result's `entity_audit`, and the table from which anyone can recompute its estimate."""
+"""The result's `entity_audit`, which rests on the cards alone, and the table from which anyone can recompute it."""
 
-from functools import partial
+from dataclasses import dataclass
 
 import numpy as np
 import pyarrow as pa
 
-from lshe_spark.core.arrays import column
-from lshe_spark.core.hashing import nodes_of
-from lshe_spark.core.samples import rows_with
-from lshe_spark.engines.seam import Frame
-from lshe_spark.estimator.card_sample import CardSample
+from lshe_spark.core.arrays import Array
+from lshe_spark.estimator.card_errors import CardErrors
 from lshe_spark.estimator.count import possible_interval
-from lshe_spark.outputs.result_parts import EntityAudit, PairAudit
+from lshe_spark.estimator.entity_audit import Estimate
+from lshe_spark.estimator.evidence import Evidence
+from lshe_spark.estimator.trust import withheld_and_found
+from lshe_spark.outputs.result_parts import EntityAudit
 from lshe_spark.records.ids import unmarked
 
-_PLACED = pa.schema([("node", pa.int64()), ("entity_id", pa.int64())])
+
+@dataclass(frozen=True)
+class _Predictions:
+    baseline: float
+    shares: Array
 
 
-def describe_cards(sample: CardSample, records: int) -> EntityAudit:
-    """Return the audit's figures. Its precision and recall are filled in once there is a clustering to measure."""
-    estimate, cards = sample.entities(), sample.cards
-    return {
-        "cards": len(cards),
-        "skipped": sample.skipped,
-        "disagreed": sum(card.disagrees for card in cards),
-        "unconfirmed": sum(card.needs_second_look for card in cards),
-        "overturned": sum(card.overturned for card in cards),
-        "found_by_search": sum(len(card.found_by_search) for card in cards),
-        "baseline": sample.baseline,
-        "estimate": round(estimate.value, 6),
-        "standard_error": round(estimate.standard_error, 2),
-        "interval": list(possible_interval(round(estimate.value, 2), estimate.interval, 1, records)),
-        "precision": None,
-        "precision_interval": None,
-        "recall": None,
-        "recall_interval": None,
-    }
+def _predictions(errors: CardErrors) -> _Predictions:
+    """Return the predictions, each scaled by the regression of the other cards on theirs.
+
+    They are those that were made when the cards were drawn, so no answer can have entered them. Once the table has
+    changed, those no longer add up to its count, and today's stand in.
+    """
+    sample, baseline, shares = errors.sample, errors.baseline, errors.of_drawn("share")
+    if sample.baseline_as_drawn is not None:
+        baseline, shares = sample.baseline_as_drawn, np.array([card.draw.predicted_share for card in sample.cards])
+    slopes = sample.sample.slopes(shares, errors.found_size)
+    return _Predictions(round(float(baseline * slopes.mean()), 6), np.round(slopes * shares, 12))
 
 
-def as_pair_audit(sample: CardSample) -> PairAudit:
-    """Return the cards' findings under the keys of `audit`, which every audited result has. Each card is one answer."""
-    return {
-        "answers": len(sample.cards),
-        "skipped": sample.skipped,
-        "false_merges": sum(not card.cluster <= card.members.keys() for card in sample.cards),
-        "missed_matches": sum(card.disagrees and not card.members.keys() <= card.cluster for card in sample.cards),
-        "correction": round(sample.entities().value - sample.baseline, 2),
-    }
-
-
-def with_accuracy(audit: EntityAudit, sample: CardSample, clustered: Frame) -> EntityAudit:
-    """Add the B-cubed precision and recall (Bagga and Baldwin 1998) of the records' `entity_id`.
+def _b_cubed(errors: CardErrors) -> tuple[Estimate, Estimate]:
+    """Estimate the B-cubed precision and recall (Bagga and Baldwin 1998) of the clusters before cards mended any.
 
     A record's precision is the share of its cluster that is its entity, and its recall is the share of its entity that
     is in its cluster. Each figure is the mean over all the records.
     """
-    ids = sorted({member for card in sample.cards for member in card.members})
-    node_of = dict(zip(ids, nodes_of(pa.array(ids)).tolist(), strict=True))
-    clustered = clustered.select(*_PLACED.names)
-    placed = clustered.map(partial(rows_with, "node", np.unique(list(node_of.values()))), _PLACED).collect()
-    cluster_of = dict(zip(placed["node"].to_pylist(), placed["entity_id"].to_pylist(), strict=True))
-    in_those = partial(rows_with, "entity_id", np.unique(column(placed, "entity_id")))
-    size_of = dict(zip(*clustered.map(in_those, _PLACED).tally("entity_id").to_pydict().values(), strict=True))
+    apart = []
+    for card, own in zip(errors.sample.cards, errors.of_drawn("entity_id"), strict=True):
+        elsewhere = errors.of("entity_id", np.array(list(card.members))) != own
+        apart.append(np.dot(list(card.members.values()), elsewhere))
+    shared, sample = errors.found_size - apart, errors.sample.sample
+    return sample.mean(np.minimum(shared / errors.of_drawn("size"), 1)), sample.mean(shared / errors.found_size)
 
-    precision, recall = [], []
-    for card in sample.cards:
-        own = cluster_of[node_of[card.record_id]]
-        shared = sum(weight for member, weight in card.members.items() if cluster_of[node_of[member]] == own)
-        precision.append(min(shared / size_of[own], 1.0))
-        recall.append(shared / card.found_size)
-    mean_precision, mean_recall = sample.sample.mean(np.array(precision)), sample.sample.mean(np.array(recall))
+
+def describe_cards(evidence: Evidence, errors: CardErrors) -> EntityAudit:
+    cards, predicted, records = errors.sample.cards, _predictions(errors), evidence.judgements.table.size
+    estimate = errors.sample.sample.entities(predicted.baseline, predicted.shares, errors.found_size)
+    (precision, recall), (withheld, found) = _b_cubed(errors), withheld_and_found(evidence, cards)
     return {
-        **audit,
-        "precision": round(mean_precision.value, 4),
-        "precision_interval": [round(end, 4) for end in mean_precision.interval],
-        "recall": round(mean_recall.value, 4),
-        "recall_interval": [round(end, 4) for end in mean_recall.interval],
+        "cards": len(cards),
+        "skipped": errors.sample.skipped,
+        "disagreed": sum(card.disagrees for card in cards),
+        "unconfirmed": sum(card.needs_second_look for card in cards),
+        "overturned": sum(card.overturned for card in cards),
+        "found_by_search": sum(len(card.found_by_search) for card in cards),
+        "withheld": withheld,
+        "withheld_found": found,
+        "uncovered": round(evidence.judgements.cards.uncovered, 4),
+        "baseline": predicted.baseline,
+        "estimate": round(estimate.value, 6),
+        "standard_error": round(estimate.standard_error, 2),
+        "interval": list(possible_interval(round(estimate.value, 2), estimate.interval, 1, records)),
+        "precision": round(precision.value, 4),
+        "precision_interval": [round(end, 4) for end in precision.interval],
+        "recall": round(recall.value, 4),
+        "recall_interval": [round(end, 4) for end in recall.interval],
     }
 
 
-def working_table(sample: CardSample) -> pa.Table:
+def working_table(errors: CardErrors) -> pa.Table:
     """Return the rows of entity_audit.csv, one for each answered card."""
-    cards = sample.cards
+    cards, sample = errors.sample.cards, errors.sample.sample
     return pa.table(
         {
             "record_id": unmarked(pa.chunked_array([[card.record_id for card in cards]])),
             "weight": sample.weight,
-            "predicted_share": sample.predicted_share,
-            "found_size": sample.found_size,
-            "inclusion_probability": sample.sample.inclusion,
+            "predicted_share": _predictions(errors).shares,
+            "found_size": errors.found_size,
+            "inclusion_probability": sample.inclusion,
             "cluster_size": [card.draw.cluster_size for card in cards],
             "found_by_search": [len(card.found_by_search) for card in cards],
             "looks": [card.looks for card in cards],

@@ -4,19 +4,14 @@ from dataclasses import replace
 from functools import partial
 
 from lshe_spark.core.notices import Notice
-from lshe_spark.engines.seam import Frame
-from lshe_spark.estimator.count import Count
-from lshe_spark.estimator.evidence import Evidence
 from lshe_spark.groups.counts import Counts, Figures
-from lshe_spark.groups.stage import count_groups
 from lshe_spark.groups.tallies import MOST_CELLS
 from lshe_spark.outputs.group_tables import draws_table
 from lshe_spark.outputs.margins import margin_rows
-from lshe_spark.outputs.overlap import with_estimates
+from lshe_spark.outputs.overlap import describe_sources
 from lshe_spark.outputs.result import Result
-from lshe_spark.outputs.result_parts import Figure, Group, Sources
+from lshe_spark.outputs.result_parts import Figure, Group
 from lshe_spark.records.marks import Marks
-from lshe_spark.records.stage import Table
 
 OVERLAP_DRAWS = 100  # each is a capture-recapture fit
 
@@ -39,11 +34,11 @@ def _rows(marks: Marks, counts: Counts) -> list[Group]:
     ]
 
 
-def _with_overlap(result: Result, sources: Sources, marks: Marks, counts: Counts) -> Result:
-    sources = with_estimates(sources, marks.lists, *counts.patterns())
+def _with_overlap(result: Result, marks: Marks, counts: Counts) -> Result:
+    sources = describe_sources(marks.lists, counts)
     if marks.no_repeats:
         sources["no_repeats"] = [name for place, name in enumerate(marks.lists) if marks.no_repeats >> place & 1]
-    if not 1 < 2 ** len(marks.lists) - 1 <= MOST_CELLS:
+    if result.estimator == "paper" or not 1 < 2 ** len(marks.lists) - 1 <= MOST_CELLS:
         return replace(result, sources=sources)
     warnings = []
     if len(marks.values) > 1 and not counts.grid.is_joint:
@@ -59,14 +54,9 @@ def _with_overlap(result: Result, sources: Sources, marks: Marks, counts: Counts
     return replace(result, sources=sources, notices=(*result.notices, *warnings), _overlap_draws=draws)
 
 
-def with_groups(result: Result, count: Count, table: Table, records: Frame, evidence: Evidence | None) -> Result:
-    """Share the count among the groups and the patterns of lists. The result must have its `sources` already."""
-    if (marks := table.marks) is None:
-        return result
-    if not table.size:
-        return replace(result, groups=[] if marks.by else None)
+def with_groups(result: Result, marks: Marks, counts: Counts) -> Result:
+    """Add the counts of the groups, and of the patterns of lists."""
     result = replace(result, notices=(*result.notices, *marks.warnings))
-    counts = count_groups(table, records, evidence, count, result.seed)
     if marks.by:
         periods = {key.name: key.period for key in marks.by if key.period}
         result = replace(
@@ -75,4 +65,4 @@ def with_groups(result: Result, count: Count, table: Table, records: Frame, evid
             margins=margin_rows(marks, counts),
             input={**result.input, "periods": periods},
         )
-    return _with_overlap(result, result.sources, marks, counts) if result.sources else result
+    return _with_overlap(result, marks, counts) if marks.lists else result

@@ -12,8 +12,6 @@ from lshe_spark.outputs.result_parts import (
     Diagnostics,
     EntityAudit,
     Group,
-    PairAudit,
-    Probed,
     Sources,
     Uncertainty,
 )
@@ -22,7 +20,7 @@ if TYPE_CHECKING:
     from lshe_spark.estimator.paper import PaperEstimate
     from lshe_spark.outputs.margins import Margin
 
-SCHEMA_VERSION = 1
+SCHEMA_VERSION = 2
 
 
 @dataclass(frozen=True)
@@ -44,13 +42,11 @@ class Result:
     columns: Columns
     sampler: dict[str, Any]
     matcher: dict[str, Any]
-    probe: Probed | None
     engine: str
     components_engine: str
     seed: int
     version: str
     audited: bool = False
-    audit: PairAudit | None = None
     input: dict[str, Any] = field(default_factory=dict, compare=False)
     sources: Sources | None = None
     diagnostics: Diagnostics = field(default_factory=Diagnostics)
@@ -153,7 +149,7 @@ class Result:
                 if self.answers
                 else []
             ),
-            f"To narrow it: {self.uncertainty['advice']}",
+            f"Next:         {self.uncertainty['advice']}",
         ]
         if self.sources:
             given = ", ".join(f"{name} {count:,}" for name, count in self.sources["records"].items())
@@ -174,14 +170,16 @@ def _column_lines(columns: Columns) -> list[str]:
 
 def _audit_lines(result: Result) -> list[str]:
     if (cards := result.entity_audit) is None:
-        return [f"Audited:      {result.audit['answers']:,} answers"] if result.audit else []
+        return []
     lines = [
         f"Audited:      by whole entities, with {cards['cards']:,} cards answered and {cards['skipped']:,} skipped",
-        f"Searching:    found {cards['found_by_search']:,} of their records. The audit depends on the reviewer's "
-        "search.",
+        f"Searching:    found {cards['found_by_search']:,} of their records, among them {cards['withheld_found']:,} of "
+        f"the {cards['withheld']:,} that were left off as a check",
     ]
+    if cards["uncovered"]:
+        lines.append(f"Not covered:  about {cards['uncovered']:.1%} of the records, which have come since the cards")
     precision, recall = cards["precision_interval"], cards["recall_interval"]
-    if precision and recall and "cards" in result.uncertainty["standard_errors"]:  # with too few, they mean nothing
+    if precision and recall and result.trusted:
         lines.append(
             f"Clusters:     precision {cards['precision']:.1%} ({precision[0]:.1%} to {precision[1]:.1%}), "
             f"recall {cards['recall']:.1%} ({recall[0]:.1%} to {recall[1]:.1%})"

@@ -25,6 +25,7 @@ class Uncertainty(TypedDict):
     assumptions: list[str]
     advice: str
     next_step: "Step | None"
+    answers_needed: int
 
 
 class CountedReading(TypedDict):
@@ -44,19 +45,6 @@ class Columns(TypedDict):
     readings: list[CountedReading]
 
 
-class Probed(TypedDict):
-    components: int
-    missed_duplicates: float
-
-
-class PairAudit(TypedDict):
-    answers: int
-    skipped: int
-    false_merges: int
-    missed_matches: int
-    correction: float
-
-
 class EntityAudit(TypedDict):
     cards: int
     skipped: int
@@ -64,6 +52,9 @@ class EntityAudit(TypedDict):
     unconfirmed: int
     overturned: int
     found_by_search: int
+    withheld: int
+    withheld_found: int
+    uncovered: float
     baseline: float
     estimate: float
     standard_error: float
@@ -114,8 +105,8 @@ class Overlap(TypedDict):
 
     sources: list[str]
     entities: int
-    estimate: NotRequired[float]
-    interval: NotRequired[list[float]]
+    estimate: float
+    interval: list[float]
 
 
 class Sources(TypedDict):

@@ -19,7 +19,7 @@ from lshe_spark.outputs.model_file import model_document
 from lshe_spark.outputs.out_folder import DEDUPLICATED_CSV, OutFolder, entity_rows
 from lshe_spark.outputs.result import Result
 from lshe_spark.pipeline.inputs import Inputs
-from lshe_spark.pipeline.stages import Outcome
+from lshe_spark.pipeline.outcome import Outcome
 
 
 def describe_run(records: Any, settings: Settings, inputs: Inputs) -> dict[str, Any]:
@@ -104,46 +104,44 @@ class Delivery:
 
     @property
     def writes(self) -> bool:
-        """Whether the entities go anywhere, so that their clustering is worth finishing."""
+        """Whether the entities go anywhere."""
         return bool(self.out or self.catalog)
 
-    def recorded(self, outcome: Outcome, lasting_ids: bool, finished: bool) -> Result:
+    def recorded(self, outcome: Outcome, lasting_ids: bool) -> Result:
         """Return the outcome's result with the record of its run. Nothing in it may change afterwards."""
         result = outcome.result
-        labels = outcome.evidence.answers.labels if outcome.evidence else self.inputs.sheet.labels
+        labels = outcome.evidence.judgements.teaching if outcome.evidence else self.inputs.sheet.labels
         checksums = {
             **self.run["checksums"],
             "labels": provenance.labels_checksum(labels),
             "model": provenance.checksum(to_bytes(model_document(outcome.model))) if outcome.model else None,
             "result": provenance.result_checksum(result.to_dict()),
         }
-        run = {**self.run, "checksums": checksums, "lasting_ids": lasting_ids, "finished": finished}
+        run = {**self.run, "checksums": checksums, "lasting_ids": lasting_ids}
         # As text, because many JSON tools round 64-bit integers.
-        run["set_aside"] = list(map(str, outcome.evidence.answers.set_aside if outcome.evidence else ()))
+        run["replaced"] = list(map(str, outcome.evidence.judgements.replaced if outcome.evidence else ()))
         return replace(result, input={**result.input, "run": run})
 
     def tables(self, outcome: Outcome) -> dict[str, Frame]:
         """Return the delivered tables by name: entities, links and, on request, deduplicated."""
-        tables, evidence = {"entities": entity_rows(outcome.records)}, outcome.evidence
+        tables, evidence = {"entities": entity_rows(outcome.clustering.records)}, outcome.evidence
         records, compared = self.inputs.records, self.inputs.columns
         if evidence is None:
             tables["links"] = self.engine.frame([], LINK_ROWS)
         else:
-            table = evidence.answers.table
+            table = evidence.judgements.table
             records, compared = table.records, table.columns
-            if outcome.links is not None:
-                matcher, labels = evidence.matcher, evidence.answers.labels
-                tables["links"] = link_rows(self.engine, outcome.links, outcome.records, table, matcher, labels)
+            tables["links"] = link_rows(self.engine, outcome.clustering, evidence, self.settings.estimator == "paper")
         if self.deduplication:
-            tables["deduplicated"] = self.deduplication.table(outcome.records, records, compared)
+            tables["deduplicated"] = self.deduplication.table(outcome.clustering.records, records, compared)
         return tables
 
-    def staged(self, outcome: Outcome, lasting_ids: bool = False, finished: bool = True) -> Staged:
+    def staged(self, outcome: Outcome, lasting_ids: bool = False) -> Staged:
         """Write the tables where they do not show yet, and record the run in the outcome's result.
 
-        `lasting_ids` says that a recount has renamed the entities, and `finished` is as the count was given it.
+        `lasting_ids` says that a recount has renamed the entities.
         """
-        result, out = self.recorded(outcome, lasting_ids, finished), self.out
+        result, out = self.recorded(outcome, lasting_ids), self.out
         tables = self.tables(outcome) if self.writes else {}
         if self.catalog:
             tables = {name: rows.keep() for name, rows in tables.items()}

@@ -4,10 +4,9 @@ from dataclasses import replace
 
 from lshe_spark.core.notices import Notice
 from lshe_spark.core.settings import Settings
-from lshe_spark.graph.stage import Graph
 from lshe_spark.inputs.names import find_name
 from lshe_spark.matcher.drift import Profile, count_scores, describe_fields, drift, emptied
-from lshe_spark.pipeline.stages import Outcome
+from lshe_spark.pipeline.outcome import Outcome
 from lshe_spark.records.reading import listed
 
 _CLAUSES_SHOWN = 6
@@ -17,9 +16,9 @@ def profile_of(outcome: Outcome) -> Profile:
     """Describe the table that was counted, so that a later one can be compared with it."""
     result = outcome.result
     if outcome.evidence is None:
-        return Profile(result.records, result.input["columns"], 0, {}, None, 0, None)
-    table, graph = outcome.evidence.answers.table, outcome.evidence.graph
-    scores, answered = count_scores(graph.merges) if isinstance(graph, Graph) else (None, 0)
+        return Profile(result.records, result.input["columns"], 0, {}, None, 0)
+    table = outcome.evidence.judgements.table
+    scores, answered = (None, 0) if result.estimator == "paper" else count_scores(outcome.clustering.by_linkage)
     return Profile(
         records=table.size,
         header=result.input["columns"],
@@ -27,7 +26,6 @@ def profile_of(outcome: Outcome) -> Profile:
         fields=describe_fields(table.columns, table.sample),
         scores=scores,
         answered=answered,
-        audit=dict(result.audit) if result.audit else None,
     )
 
 
@@ -49,23 +47,15 @@ def _emptied(names: list[str]) -> Notice:
     )
 
 
-def _old_audit(seen: Profile) -> Notice:
-    return Notice(
-        "audit_of_an_earlier_table",
-        f"This count is not audited. The model's audit was of an earlier run on {seen.records:,} records: it shaped "
-        "the model, but has not checked these records. Draw a new one with lshe review --audit.",
-    )
-
-
 def with_drift(outcome: Outcome, settings: Settings) -> Outcome:
     """Warn if the table has drifted from the one that a stored model saw, and withhold trust if it is far emptier.
 
-    A new model, or one that an audit has measured on today's table, remembers today's table instead.
+    A new model, or one that cards have measured on today's table, remembers today's table instead.
     """
     if (model := outcome.model) is None:
         return outcome
     result, today = outcome.result, profile_of(outcome)
-    if settings.model is None or result.audited:
+    if settings.model is None or (result.audited and result.trusted and outcome.cards_are_current):
         return replace(outcome, model=replace(model, seen=today))
     if model.seen is None:
         return outcome
@@ -74,7 +64,7 @@ def with_drift(outcome: Outcome, settings: Settings) -> Outcome:
     found = drift(model.seen, replace(today, header=[name for name in today.header if not find_name(name, known)]))
     if lost := emptied(model.seen, today, model.training.field_importance):
         result = replace(result, trusted=False, notices=(_emptied(lost), *result.notices))
-    warnings = [*([_drifted(found)] if found else []), *([_old_audit(model.seen)] if model.seen.audit else [])]
+    warnings = [_drifted(found)] if found else []
     # The first warnings of an untrusted count are the reasons for that.
     ordered = (*warnings, *result.notices) if result.trusted else (*result.notices, *warnings)
     return replace(outcome, result=replace(result, drift=found, notices=ordered))

@@ -27,7 +27,7 @@ from lshe_spark.pipeline.delivery import Delivery
 from lshe_spark.pipeline.drift import with_drift
 from lshe_spark.pipeline.inputs import Inputs, open_inputs
 from lshe_spark.pipeline.kept_entities import kept_entities
-from lshe_spark.pipeline.stages import count_entities
+from lshe_spark.pipeline.outcome import count_entities
 
 
 def _one_blas_thread() -> AbstractContextManager[None]:
@@ -86,19 +86,19 @@ def _attempt(
             delivery.catalog.require_lasting(session_lasts)
         if named_like_a_table:
             inputs = replace(inputs, warnings=[*inputs.warnings, folder_like_a_table(engine, str(settings.out))])
-        outcome = with_drift(count_entities(engine, inputs, settings, progress, delivery.writes), settings)
+        outcome = with_drift(count_entities(engine, inputs, settings, progress), settings)
         with progress.stage("Writing") if delivery.writes else nullcontext():
-            staged = delivery.staged(replace(outcome, result=amend(outcome.result)), finished=delivery.writes)
+            staged = delivery.staged(replace(outcome, result=amend(outcome.result)))
             staged.publish()
         result = staged.result
         if not keep:
             return result
         if engine.name == "local":
-            return replace(result, _entities=held_entities(outcome.records))
+            return replace(result, _entities=held_entities(outcome.clustering.records))
         if out:
             return replace(result, _entities=partial(stored_entities, result, str(out.folder)))
         with progress.stage("Keeping the entities"):
-            return replace(result, _entities=kept_entities(engine, outcome.records, session_lasts))
+            return replace(result, _entities=kept_entities(engine, outcome.clustering.records, session_lasts))
 
 
 def run_job(

@@ -22,7 +22,8 @@ class Choice:
 
     Each of the `value_bands` names one or two columns, and pairs the records that agree in them. With `neighbours`,
     each record is also paired with its nearest neighbours. `alone` has the bands that would be best with nothing beside
-    them, which the public stages hash with. `records` is the size of the table that the mix was chosen for.
+    them, which the public stages hash with. `records` is the size of the table that the mix was chosen for, or
+    0 if it is to be chosen afresh.
     """
 
     characters: CharacterBands

@@ -10,7 +10,7 @@ from lshe_spark.core.arrays import Array
 from lshe_spark.core.settings import Settings
 from lshe_spark.core.threads import in_threads
 from lshe_spark.labels.labelled_pairs import Labels
-from lshe_spark.records.roles.stage import sample_columns
+from lshe_spark.records.roles.stage import is_free_text
 from lshe_spark.records.stage import Table
 from lshe_spark.sampler import blocks, tuning
 from lshe_spark.sampler.bands import WINDOW
@@ -63,9 +63,7 @@ def _neighbours_pay(table: Table, recall: float, price: float) -> bool:
     The search finds about half of the matches that the bands miss. It is always used on free text, where matches can
     be far less alike than any example shows.
     """
-    if (1 - recall) / 2 > price * blocks.cost_in_pairs(table.size):
-        return True
-    return any(each.is_long_text for each in sample_columns(table) if each.name in table.identifying)
+    return (1 - recall) / 2 > price * blocks.cost_in_pairs(table.size) or is_free_text(table)
 
 
 def _chosen_afresh(table: Table, labels: Labels, settings: Settings) -> Choice:

@@ -25,6 +25,11 @@ def sample_columns(table: Table) -> list[Column]:
     return [Column(name, values) for name, values in zip(table.columns, split_fields(table.sample), strict=True)]
 
 
+def is_free_text(table: Table) -> bool:
+    """Return whether a column that identifies the entities holds long text, such as titles."""
+    return any(each.is_long_text for each in sample_columns(table) if each.name in table.identifying)
+
+
 def _found_roles(whole: Table, columns: Sequence[Column]) -> Roles:
     if len(whole.sample) < 2:
         return Roles(Reading(whole.columns))

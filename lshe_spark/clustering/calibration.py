@@ -6,16 +6,14 @@ sample fall on the true links at one rate, and so show what share of the links o
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import expit, logit
+from scipy.special import expit
 
 from lshe_spark.core.arrays import Array
-from lshe_spark.core.tuned import ERROR_RATE
-from lshe_spark.estimator import curve
-from lshe_spark.estimator.curve import Links
+from lshe_spark.clustering import curve
+from lshe_spark.clustering.curve import Links
 from lshe_spark.matcher.model import Calibration
 
 _TINY = 1e-300
@@ -33,34 +31,25 @@ class AnsweredLinks(NamedTuple):
 
 
 class LabelledLinks(NamedTuple):
-    """The kinds of link in the forest, with the `count` of each, and how many a labelled match or non-match crosses."""
+    """The kinds of link in the forest, with the `count` of each, and how many a labelled match or non-match crosses.
+
+    About a share `match_rate` of the true pairs was labelled.
+    """
 
     links: Links
     count: Array
     matched: Array
     refused: Array
+    match_rate: float
 
 
 class _Rates(NamedTuple):
-    """The parameters beside the curve's own."""
+    """The rates at which the links were labelled."""
 
-    slips: Array  # the log odds that an answer is wrong
     matches: Array  # the logarithm of the rate at which true pairs were labelled
     refusals: Array  # the same for false links between two single records, at the linkage 0
     refusals_by_linkage: Array
     refusals_by_size: Array
-
-
-@dataclass(frozen=True)
-class Calibrated:
-    """The curve's posterior, and the rates at which answers are slips and true pairs were labelled.
-
-    `error_rate` has the low end of its interval, its estimate and the high end.
-    """
-
-    calibration: Calibration
-    error_rate: tuple[float, float, float]
-    match_rate: float
 
 
 def vote_likelihoods(yes: Array, no: Array, error_rate: Array | float) -> tuple[Array, Array]:
@@ -69,9 +58,9 @@ def vote_likelihoods(yes: Array, no: Array, error_rate: Array | float) -> tuple[
     return np.exp(right * yes + wrong * no), np.exp(right * no + wrong * yes)
 
 
-def _of_answers(parameters: Array, rates: _Rates, answered: AnsweredLinks) -> Array:
+def _of_answers(parameters: Array, answered: AnsweredLinks) -> Array:
     chance = expit(curve.log_odds(parameters, answered.links))
-    if_match, if_not = vote_likelihoods(answered.yes, answered.no, expit(rates.slips))
+    if_match, if_not = vote_likelihoods(answered.yes, answered.no, expit(parameters[:, [curve.SLIPS]]))
     return np.log(chance * if_match + (1 - chance) * if_not + _TINY).sum(axis=1)
 
 
@@ -81,7 +70,7 @@ def _of_labels(parameters: Array, rates: _Rates, labelled: LabelledLinks) -> Arr
     Nothing is known of how the non-matches were picked, so their rate may depend on the linkage and the sizes.
     """
     links, chance = labelled.links, expit(curve.log_odds(parameters, labelled.links))
-    matched = chance * -np.expm1(-np.exp(rates.matches) * links.own_size * links.other_size) * 0.99
+    matched = chance * -np.expm1(-np.exp(rates.matches) * links.own_size * links.other_size) * (1 - 1e-6)
     size = np.log((links.own_size + links.other_size) / 2)
     refusals = rates.refusals + rates.refusals_by_linkage * links.linkage + rates.refusals_by_size * size
     refused = (1 - chance) * expit(refusals)
@@ -112,23 +101,22 @@ def _laplace(log_density: Callable[[Array], Array], dimensions: int) -> tuple[Ar
     return mode, covariance
 
 
-def calibrate(prior: Calibration, answered: AnsweredLinks, labelled: LabelledLinks | None, match_rate: float) -> Calibrated:
-    """Return the posterior. `labelled` is given if the matches are a random sample, at about this `match_rate`."""
-    rates = _Rates(*np.array([[logit(ERROR_RATE), 1.5], [np.log(match_rate), 1], [-3, 3], [0.5, 1], [0.7, 0.5]]))
-    rate_mean, rate_spread = np.array(rates).T
-    root = np.linalg.cholesky(prior.covariance)
+def calibrate(prior: Calibration, answered: AnsweredLinks, labelled: LabelledLinks | None) -> Calibration:
+    """Return the curve's posterior. `labelled` is given only if the labelled matches are a random sample."""
+    if not len(answered.yes) and labelled is None:
+        return prior
+    rate_mean, rate_spread = np.zeros((2, 0))
+    if labelled:
+        rate_mean, rate_spread = np.array([[np.log(labelled.match_rate), 1], [-3, 3], [0.5, 1], [0.7, 0.5]]).T
+    root, own = np.linalg.cholesky(prior.covariance), slice(curve.PARAMETERS)
 
     def log_density(points: Array) -> Array:
-        own, others = np.hsplit(points, [curve.PARAMETERS])
-        parameters, at = prior.mean + own @ root.T, _Rates(*(rate_mean + rate_spread * others).T[:, :, None])
-        density = _of_answers(parameters, at, answered) - np.square(points).sum(axis=1) / 2
-        return density + _of_labels(parameters, at, labelled) if labelled else density
+        parameters, rates = prior.mean + points[:, own] @ root.T, rate_mean + rate_spread * points[:, own.stop :]
+        density = _of_answers(parameters, answered) - np.square(points).sum(axis=1) / 2
+        return density + _of_labels(parameters, _Rates(*rates.T[:, :, None]), labelled) if labelled else density
 
-    mode, covariance = _laplace(log_density, curve.PARAMETERS + len(rates))
-    own = slice(curve.PARAMETERS)
-    mean, spread = prior.mean + root @ mode[own], root @ covariance[own, own] @ root.T
-    fitted = _Rates(*(rate_mean + rate_spread * mode[curve.PARAMETERS :]))
-    slips_error = rate_spread[0] * np.sqrt(covariance[curve.PARAMETERS, curve.PARAMETERS])
-    low, rate, high = np.round(expit(fitted.slips + np.array([-1.96, 0, 1.96]) * slips_error), _DIGITS + 1).tolist()
-    calibration = Calibration(np.round(mean, _DIGITS), np.round(spread, _DIGITS) + 0.1 ** (_DIGITS - 1) * np.eye(len(mean)))
-    return Calibrated(calibration, (low, rate, high), float(f"{np.exp(fitted.matches):.3g}"))
+    mode, covariance = _laplace(log_density, curve.PARAMETERS + len(rate_mean))
+    rounded = np.round(root @ covariance[own, own] @ root.T, _DIGITS)
+    # A little is added to each variance, so that rounding cannot leave the covariance singular.
+    padding = curve.PARAMETERS * 0.1**_DIGITS * np.eye(curve.PARAMETERS)
+    return Calibration(np.round(prior.mean + root @ mode[own], _DIGITS), rounded + padding)

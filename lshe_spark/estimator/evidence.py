@@ -1,0 +1,24 @@
+"""What the pipeline's stages found in a table. The count, the delivery and the review's questions start from it."""
+
+from dataclasses import dataclass
+
+from lshe_spark.clustering.curve import Curve
+from lshe_spark.clustering.entities import Clustering
+from lshe_spark.graph.components import Forest
+from lshe_spark.labels.judgements import Judgements
+from lshe_spark.matcher.model import Model
+from lshe_spark.matcher.svm import Matcher
+from lshe_spark.sampler.candidates import Candidates
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """The `model` is the stored one, or the new one with its calibration. `curve` is as this table's judgements left it."""
+
+    judgements: Judgements
+    candidates: Candidates
+    model: Model
+    matcher: Matcher
+    forest: Forest
+    curve: Curve
+    clustering: Clustering

@@ -1,0 +1,70 @@
+"""The duplicates that no link reaches. They can only lower the count, and no answer about a pair can measure them.
+
+Cards measure them, and so do labelled matches that are a random sample. Each has a *sensitivity*, which is its chance of
+showing any one of them. Those that were shown are weighted up to an estimate. For those that may have escaped notice,
+the count is lowered in each draw by
+
+    Gamma(1/2) / (sensitivity + 1 / allowance)
+
+which is the posterior of a Poisson mean when nothing is seen. With no sensitivity it is the prior `allowance`, so
+evidence that shows nothing can only narrow it.
+"""
+
+import numpy as np
+from scipy.special import gammaincinv
+
+from lshe_spark.clustering.curve import uniform_draws
+from lshe_spark.clustering.evidence import match_rate, rows_across
+from lshe_spark.core.arrays import Array, column
+from lshe_spark.core.tuned import MISSED_PER_DOUBT, MISSED_SHARE
+from lshe_spark.estimator.evidence import Evidence
+from lshe_spark.graph.forest import UNREACHED
+from lshe_spark.graph.summary import ForestSummary
+from lshe_spark.labels.labelled_pairs import Labels
+from lshe_spark.matcher.model import MissedRate
+from lshe_spark.matcher.training import FEWEST_LABELS
+from lshe_spark.records.roles.stage import is_free_text
+
+_SHAPE = 0.5  # Jeffreys' prior for a Poisson mean
+_UPPER_POINT = float(gammaincinv(_SHAPE, 0.975))
+_WITH_NO_GROUND = 5  # times the count, which leaves under a hundredth of it once it is made possible
+
+
+def missed_rate(summary: ForestSummary, labels: Labels, records: int) -> MissedRate:
+    """Measure the missed duplicates by the labelled matches that no tree holds, if those are a random sample.
+
+    Two parts of an entity with a and b records have a * b true pairs, any of which could have been labelled.
+    """
+    rate = match_rate(summary, labels)
+    rows, _ = rows_across(summary, labels.keys[labels.match])
+    rows = rows.filter(column(rows, "linkage") == UNREACHED)
+    rows = rows.take(np.unique(column(rows, "unit"), return_index=True)[1])
+    # The labelled ones are mended, so each stands only for the others like it.
+    others = 1 / np.expm1(rate * column(rows, "own_size") * column(rows, "other_size").astype(np.float64))
+    mean_size = records / (records - summary.duplicates)
+    return MissedRate(
+        per_duplicate=round(float(others.sum()) / max(summary.duplicates, 1), 8),
+        sensitivity=round(float(np.expm1(min(rate * mean_size, 10))), 8),
+        seen=round(float(others.sum() ** 2 / (others @ others + 1e-12)), 2),
+    )
+
+
+def gamma_draws(shape: float, seed: int, purpose: str) -> Array:
+    return np.round(gammaincinv(shape, uniform_draws(seed, purpose)[0]), 8)
+
+
+def allowance(evidence: Evidence) -> float:
+    """Return the scale of the prior for the missed duplicates.
+
+    It grows with the links in doubt, since a matcher that nearly loses many duplicates loses others outright. In free
+    text that nobody has judged, nothing says how unlike two records of one entity can be.
+    """
+    clustering = evidence.clustering
+    if evidence.model.training.matches < FEWEST_LABELS and is_free_text(evidence.judgements.table):
+        return _WITH_NO_GROUND * clustering.expected / _UPPER_POINT
+    return (MISSED_SHARE * clustering.expected + MISSED_PER_DOUBT * clustering.undecided) / _UPPER_POINT
+
+
+def unnoticed(allowance: float, sensitivity: float, seed: int, purpose: str = "unnoticed") -> Array:
+    """Return draws of the duplicates that were missed though nothing showed it."""
+    return gamma_draws(_SHAPE, seed, purpose) / (sensitivity + 1 / allowance)
