@@ -77,7 +77,7 @@ test-cluster: needs $(READY)
 $(OLDEST)/.ready: setup.cfg | $(READY)
 	$(BIN)/uv venv --quiet --clear --python $(PYTHON) $(OLDEST)
 	$(BIN)/uv pip install --quiet --python $(OLDEST) --resolution lowest-direct --requirement setup.cfg --extra spark
-	$(BIN)/uv pip install --quiet --python $(OLDEST) hypothesis openpyxl pytest pyyaml scikit-learn==1.3.0
+	$(BIN)/uv pip install --quiet --python $(OLDEST) hypothesis pytest pyyaml scikit-learn==1.3.0
 	touch $@
 
 # The locked environment has the newest Spark.

@@ -17,8 +17,8 @@ from lshe_spark.engines.seam import Frame
 from lshe_spark.groups import values
 from lshe_spark.inputs.layout import GroupKey, Layout
 from lshe_spark.inputs.names import find_name
+from lshe_spark.inputs.opened_lists import grouped_rows
 from lshe_spark.inputs.rows import row_schema
-from lshe_spark.inputs.stage import grouped_rows
 from lshe_spark.records.checks import check_rows
 from lshe_spark.records.cleaning.rules import Normalisation
 from lshe_spark.records.marks import MARKS, Marks

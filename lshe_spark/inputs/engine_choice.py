@@ -13,7 +13,7 @@ from lshe_spark.core.settings import Settings
 from lshe_spark.engines.failures import StartAgainError, explained
 from lshe_spark.engines.files import is_uri, needs_session
 from lshe_spark.engines.session import describing_jobs, driver_is_on_cluster, spark_session, under_spark_submit
-from lshe_spark.inputs.sources import Source, is_spark_frame, needs_spark
+from lshe_spark.inputs.sources import is_spark_frame, needs_spark
 
 if TYPE_CHECKING:
     from lshe_spark.engines.spark.engine import SparkEngine
@@ -23,7 +23,7 @@ _ATTEMPTS = 3
 Value = TypeVar("Value")
 
 
-def wants_spark(records: Any, source: Source | None, settings: Settings) -> bool:
+def wants_spark(records: Any, local_bytes: int, settings: Settings) -> bool:
     remote = any(map(needs_spark, (records, *settings.labels, *settings.overrides))) or needs_session(settings.out)
     if settings.out_tables and settings.engine == "local":
         raise InputError("--out-tables writes to Spark's catalog. Leave out --engine local.")
@@ -33,7 +33,7 @@ def wants_spark(records: Any, source: Source | None, settings: Settings) -> bool
         if settings.master or settings.components == "graphframes":
             raise InputError("--master and --components graphframes need Spark. Leave them out, or --engine local.")
         return False
-    large = source is not None and source.size_in_bytes > LOCAL_BYTES and find_spec("pyspark") is not None
+    large = local_bytes > LOCAL_BYTES and find_spec("pyspark") is not None
     asked = settings.engine == "spark" or settings.master is not None or settings.components == "graphframes"
     return asked or remote or bool(settings.out_tables) or large or under_spark_submit()
 

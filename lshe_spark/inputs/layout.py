@@ -1,7 +1,8 @@
 """Which column of each source list plays which part."""
 
+import itertools
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import NamedTuple
 
 from lshe_spark.core import limits
@@ -9,9 +10,10 @@ from lshe_spark.core.errors import InputError
 from lshe_spark.core.notices import Notice
 from lshe_spark.core.settings import Settings
 from lshe_spark.inputs.alignment import renamed
-from lshe_spark.inputs.names import did_you_mean, find_name
+from lshe_spark.inputs.names import did_you_mean, find_name, name_key
 from lshe_spark.inputs.rows import value_names
 
+OwnNames = Mapping[str, Mapping[str, str]]  # for each list, its columns' names after --rename, and in the list itself
 _NAMES_SHOWN = 30
 PERIODS = ("year", "month")
 _THE_LIST = "source"  # --by takes it for the list's name, where no column is called so
@@ -61,9 +63,18 @@ def _require(wanted: Sequence[str], names: Sequence[str], asker: str, owner: str
     return [name for name in found if name is not None]
 
 
+def _with_fields(wanted: Sequence[str], names: Sequence[str]) -> list[str]:
+    """Replace the name of an object or a struct, such as `person`, with those of its fields, such as `person.name`."""
+    found = []
+    for each in wanted:
+        fields = [name for name in names if name_key(name).startswith(f"{name_key(each)}.")]
+        found += fields if fields and not find_name(each, names) else [each]
+    return found
+
+
 def _compared(names: Sequence[str], reserved: Sequence[str], settings: Settings, modelled: Sequence[str]) -> list[str]:
-    chosen = _require(settings.columns, names, "--columns")
-    left_out = {*reserved, *_require(settings.exclude, names, "--exclude")}
+    chosen = _require(_with_fields(settings.columns, names), names, "--columns")
+    left_out = {*reserved, *_require(_with_fields(settings.exclude, names), names, "--exclude")}
     columns = [name for name in names if (not chosen or name in chosen) and name not in left_out]
     if modelled:
         needed = _require(modelled, names, "The model")
@@ -102,52 +113,72 @@ def _group_keys(names: Sequence[str], settings: Settings, lists: int) -> tuple[G
     return keys
 
 
-def choose_layout(headers: Mapping[str, Sequence[str]], settings: Settings, modelled: Sequence[str]) -> Layout:
-    """Decide what each column is used for.
-
-    `headers` has each list's column names. Those that differ only in case and spacing are one column.
-
-    `modelled` names the columns of the stored model, if there is one.
-    """
-    own_names = renamed(headers, settings.rename)
+def _all_names(own_names: OwnNames) -> list[str]:
+    """Return every column that any list has. Names that differ only in case and spacing are one column."""
     names: list[str] = []
     for own in own_names.values():
         names += [name for name in own if not names or find_name(name, names) is None]
+    return names
+
+
+def _picks(own_names: OwnNames, roles: Mapping[str, str], values: Sequence[str]) -> dict[str, dict[str, str]]:
+    wanted = {**roles, **dict(zip(value_names(len(values)), values, strict=True))}
+    return {
+        list_name: {part: own[found] for part, name in wanted.items() if (found := find_name(name, list(own)))}
+        for list_name, own in own_names.items()
+    }
+
+
+def _roles(names: Sequence[str], settings: Settings) -> dict[str, str]:
     parts = {"id": settings.id_column, "source": settings.source_column, "entity": settings.entity_column}
-    roles = {part: _require([name], names, f"--{part}-column")[0] for part, name in parts.items() if name is not None}
+    return {part: _require([name], names, f"--{part}-column")[0] for part, name in parts.items() if name is not None}
+
+
+def _require_aligned(own_names: OwnNames, needed: Sequence[str], roles: Mapping[str, str]) -> None:
+    flags = {name: f", which --{part}-column names" for part, name in roles.items() if part != "entity"}
+    for (list_name, own), name in itertools.product(own_names.items(), [*flags, *needed]):
+        if not find_name(name, list(own)):
+            other = ", leave it out with --exclude, or name it in --columns to take it as empty there"
+            raise UnalignedError(
+                f"The source lists have different columns: {list_name} lacks {name!r}{flags.get(name, '')}."
+                f"{did_you_mean(name, own)} Give its other name with --rename OLD=NEW{'' if name in flags else other}."
+            )
+
+
+def _lacking(own_names: OwnNames, names: Sequence[str], code: str, effect: str) -> list[Notice]:
+    cure = "If it has another name there, give it with --rename OLD=NEW."
+    return [
+        Notice(code, f"{list_name} lacks {name!r}, so {effect}. {cure}")
+        for name, (list_name, own) in itertools.product(names, own_names.items())
+        if not find_name(name, list(own))
+    ]
+
+
+def choose_layout(headers: Mapping[str, Sequence[str]], settings: Settings, modelled: Sequence[str]) -> Layout:
+    """Decide what each column is used for.
+
+    `headers` has each list's column names, and `modelled` those of the stored model, if there is one.
+    """
+    own_names = renamed(headers, settings.rename)
+    names = _all_names(own_names)
+    roles = _roles(names, settings)
     columns = _compared(names, list(roles.values()), settings, modelled)
-    wanted, picks = {**roles, **dict(zip(value_names(len(columns)), columns, strict=True))}, {}
-    for list_name, own in own_names.items():
-        picks[list_name] = {part: own[found] for part, name in wanted.items() if (found := find_name(name, list(own)))}
-        for part in (part for part in wanted if part not in picks[list_name] and part != "entity"):
-            if part in roles or not settings.columns:
-                other = ", leave it out with --exclude, or name it in --columns to take it as empty there"
-                raise UnalignedError(
-                    f"The source lists have different columns: {list_name} lacks {wanted[part]!r}"
-                    f"{f', which --{part}-column names' * (part in roles)}.{did_you_mean(wanted[part], own)} "
-                    f"Give its other name with --rename OLD=NEW{other * (part not in roles)}."
-                )
-    keys, warnings = _group_keys(names, settings, len(headers)), []
-    for part, key in zip(value_names(len(columns) + len(keys))[len(columns) :], keys, strict=True):
-        for list_name, own in own_names.items():
-            if found := find_name(key.column, list(own)):
-                picks[list_name][part] = own[found]
-            elif not key.is_list:
-                text = (
-                    f"{list_name} lacks {key.column!r}, so --by groups its records with the gaps. If it has another "
-                    "name there, give it with --rename OLD=NEW."
-                )
-                warnings.append(Notice("group_column_missing", text))
+    _require_aligned(own_names, () if settings.columns else columns, roles)
+    keys = _group_keys(names, settings, len(headers))
     must_agree = tuple(dict.fromkeys(_require(settings.must_agree, names, "--must-agree")))
-    layout = Layout(tuple(modelled or columns), picks, keys, must_agree=must_agree)
-    for part, name in zip(value_names(layout.width)[layout.width - len(must_agree) :], must_agree, strict=True):
-        for list_name, own in own_names.items():
-            if found := find_name(name, list(own)):
-                picks[list_name][part] = own[found]
-            else:
-                text = (
-                    f"{list_name} lacks {name!r}, so under --must-agree its records agree with any value. If it has "
-                    "another name there, give it with --rename OLD=NEW."
-                )
-                warnings.append(Notice("must_agree_column_missing", text))
-    return replace(layout, warnings=tuple(warnings))
+    picks = _picks(own_names, roles, [*columns, *(key.column for key in keys), *must_agree])
+    grouped = [key.column for key in keys if not key.is_list]
+    warnings = (
+        *_lacking(own_names, grouped, "group_column_missing", "--by groups its records with the gaps"),
+        *_lacking(
+            own_names, must_agree, "must_agree_column_missing", "under --must-agree its records agree with any value"
+        ),
+    )
+    return Layout(tuple(modelled or columns), picks, keys, warnings, must_agree)
+
+
+def whole_layout(headers: Mapping[str, Sequence[str]], settings: Settings) -> Layout:
+    """Return the layout that reads every column of every list."""
+    own_names = renamed(headers, settings.rename)
+    names = _all_names(own_names)
+    return Layout(tuple(names), _picks(own_names, _roles(names, settings), names))

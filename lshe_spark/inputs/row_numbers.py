@@ -27,18 +27,20 @@ def _rows_like(batch: pa.Table, cells: tuple[str, ...]) -> Array:
     return np.isin(np.arange(len(batch)), rows)
 
 
-def numbered(source: Source, seen: Counter[str], before: int = 0) -> Iterator[pa.Table]:
+def numbered(source: Source, seen: Counter[str], from_the_top: bool = True) -> Iterator[pa.Table]:
     """Yield each batch with ROW_NUMBER last. A row of empty fields or of units uses up a number, as in a spreadsheet.
 
-    `seen` gains what was noticed, the `numbers` used, the `records` kept and the `last_number` among them.
+    `seen` gains what was noticed, the `numbers` used, the `records` kept and the `last_number` among them. Only a
+    source that is read `from_the_top` of its file can start with a row of units.
     """
-    for batch in source.batches():
+    noticed = Counter[str]()
+    for batch in filter(len, source.read(noticed)):
         if source.header and len(source.header) > 1 and (repeats := _rows_like(batch, source.header)).any():
             seen["repeated_headers"] += int(repeats.sum())
             batch = batch.filter(~repeats)
         empty = None if source.header is None else _rows_like(batch, ("",) * batch.num_columns)
-        units = bool(source.header) and not before + seen["numbers"] and starts_with_units(batch)
-        batch = batch.append_column(ROW_NUMBER, pa.array(np.arange(len(batch)) + before + seen["numbers"] + 1))
+        units = from_the_top and bool(source.header) and not seen["numbers"] and starts_with_units(batch)
+        batch = batch.append_column(ROW_NUMBER, pa.array(np.arange(len(batch)) + seen["numbers"] + 1))
         seen["numbers"] += len(batch)
         if empty is not None and empty.any():
             seen["blank_rows"] += int(empty.sum())
@@ -47,12 +49,12 @@ def numbered(source: Source, seen: Counter[str], before: int = 0) -> Iterator[pa
             seen["unit_rows"], batch = 1, batch[1:]
         if len(batch):
             seen["records"] += len(batch)
-            seen["last_number"] = batch[ROW_NUMBER][-1].as_py() - before
+            seen["last_number"] = batch[ROW_NUMBER][-1].as_py()
             if empty is not None:
-                first = next(filter(None, (values[-1].as_py() for values in batch.columns)))
+                first = next(filter(None, batch[-1:].to_pylist()[0].values()))
                 seen["ends_in_total"] = bool(_TOTAL.fullmatch(str(first)))
             yield batch
-    seen.update(source.noticed)
+    seen.update(noticed)
 
 
 def remarks(where: str, seen: Mapping[str, int], ids_are_row_numbers: bool) -> list[Notice]:

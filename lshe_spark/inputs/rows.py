@@ -1,10 +1,15 @@
 """The rows of any source list in one form."""
 
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass
+
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from lshe_spark.core.cells import GAPS, as_ids, as_text
+from lshe_spark.core.cells import GAPS, as_ids, as_local_time, as_text
 from lshe_spark.core.hashing import nodes_of
+from lshe_spark.inputs.column_types import conformed
+from lshe_spark.inputs.row_numbers import ROW_NUMBER
 
 LISTED = pa.schema([("node", pa.int64()), ("source", pa.string())])
 NO_SOURCE = "(blank)"
@@ -20,20 +25,36 @@ def row_schema(width: int) -> pa.Schema:
     return pa.schema([*texts, ("row", pa.int64())])
 
 
-def arrange(schema: pa.Schema, list_name: str, ids_per_source: bool, rows: pa.Table) -> pa.Table:
-    """Convert one list's rows to `schema`, with the values as text and with each record's ID and source filled in.
+@dataclass(frozen=True)
+class Reading:
+    """Turns one list's numbered rows into `schema`, which is `row_schema` but perhaps for the values' types.
 
-    `rows` must have the column `row`, which is 0 where rows have no order. It may have any other columns of `schema`,
-    in any type. The ID defaults to the row number, and the source to `list_name`.
+    `picks` has the list's own name for each column of `schema` that it has. A record's ID defaults to its row number,
+    and its source to `list_name`. Values that are `exact` are as they came. Otherwise they are the text that is
+    compared, in which a time with a zone is in UTC, or in its own zone if the column is among those `grouped` by.
     """
-    present = set(rows.column_names)
-    found = {name: as_text(rows[name] if name in present else pa.nulls(len(rows))) for name in schema.names[:-1]}
-    source = as_ids(found["source"]) if "source" in present else pa.repeat(list_name, len(rows))
-    source = pc.if_else(pc.equal(source, ""), NO_SOURCE, source)
-    ids = as_ids(rows["id" if "id" in present else "row"])
-    if ids_per_source:
-        ids = pc.if_else(pc.equal(ids, ""), "", pc.binary_join_element_wise(source, ids, ":"))
-    return pa.table({**found, "id": ids, "source": source, "row": rows["row"]}, schema=schema)
+
+    schema: pa.Schema
+    list_name: str
+    picks: Mapping[str, str]
+    ids_per_source: bool
+    grouped: Collection[str]
+    exact: bool
+
+    def __call__(self, rows: pa.Table) -> pa.Table:
+        found = {"row": rows[ROW_NUMBER]}
+        present = set(rows.column_names)
+        for part, name in self.picks.items():
+            if name in present:  # a piece of JSON may lack it
+                values = as_local_time(rows[name]) if part in self.grouped else rows[name]
+                found[part] = values if self.exact else as_text(values)
+        absent = pa.nulls(len(rows))
+        source = as_ids(found.get("source", absent)) if "source" in self.picks else pa.repeat(self.list_name, len(rows))
+        source = pc.if_else(pc.equal(source, ""), NO_SOURCE, source)
+        ids = as_ids(found.get("id", absent) if "id" in self.picks else found["row"])
+        if self.ids_per_source:
+            ids = pc.if_else(pc.equal(ids, ""), "", pc.binary_join_element_wise(source, ids, ":"))
+        return conformed(pa.table({**found, "id": ids, "source": source}), self.schema)
 
 
 def plain_numbers(ids: pa.Array | pa.ChunkedArray) -> pa.Array | pa.ChunkedArray:

@@ -1,235 +1,196 @@
 """Text files and workbooks at a URI, read on the executors by the same code that reads local ones.
 
 Spark's CSV reader detects nothing, and either splits a file or allows line breaks in fields, never both. So Spark only
-moves the bytes. Each file is read twice: a survey finds its columns and its faults, and then the rows are read.
+moves the bytes. Each file is read once. Its columns are not known until then, so the tasks store its rows as sealed
+Arrow tables, and send the driver a survey of what they found.
 """
 
 import itertools
-import json
-import tempfile
+import pickle
 from collections import Counter
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
-from functools import partial
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import partial, reduce
 from operator import itemgetter
-from pathlib import Path
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
-import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 from pyspark.sql import DataFrame, SparkSession
-from pyspark.sql import functions as sql
 
-from lshe_spark.core.arrays import run_starts
-from lshe_spark.core.cells import as_text
-from lshe_spark.core.errors import InputError, LsheError
-from lshe_spark.core.notices import Notice
-from lshe_spark.engines.failures import StartAgainError
+from lshe_spark.core import limits
+from lshe_spark.core.errors import InputError
 from lshe_spark.engines.files import literal
-from lshe_spark.engines.session import is_classic
-from lshe_spark.inputs.formats.csv_dialect import Dialect
-from lshe_spark.inputs.formats.csv_file import CsvFile
+from lshe_spark.engines.seam import BatchFunction, Frame
+from lshe_spark.inputs.column_types import conformed
+from lshe_spark.inputs.formats.csv_file import Dialect
+from lshe_spark.inputs.formats.file import File
 from lshe_spark.inputs.formats.header import SNIFFED_ROWS
-from lshe_spark.inputs.formats.source import ReadOptions, Source
+from lshe_spark.inputs.formats.source import ReadOptions, Source, no_rows
+from lshe_spark.inputs.formats.text_file import TextFile
 from lshe_spark.inputs.row_numbers import ROW_NUMBER, numbered
-from lshe_spark.inputs.sources import open_file
+from lshe_spark.inputs.rows import Reading
+from lshe_spark.inputs.sources import joined, open_file
+
+if TYPE_CHECKING:
+    from lshe_spark.engines.spark.engine import SparkEngine
+
+SPLIT_BYTES = 32 << 20  # one task reads a smaller file in about a second
+_ENOUGH_FILES = 8  # to keep the executors busy without splitting any
+_SEALED_BYTES = 128 << 10  # Spark hands Python thousands of rows at once
+_SEALED = pa.schema({"path": pa.string(), "start": pa.int64(), "rows": pa.binary()})
+_STORED = "path string, start long, rows binary, survey binary"
 
 Batches = Iterator[pa.RecordBatch]
-Split = tuple[int, int]  # its first byte and its length
+Part = tuple[str, int]  # a file, and the byte at which a task began to read it
 
 
 class Survey(NamedTuple):
-    path: str
-    names: list[str]
-    described: dict[str, Any]
-    warnings: Sequence[Notice]
-    seen: dict[str, int]
+    """What a task found in a part of a file. The `source` cannot be read again."""
+
+    part: Part
+    source: Source
+    seen: Counter[str]
 
 
-def _reply(value: Any) -> pa.RecordBatch:
-    return pa.RecordBatch.from_arrays([pa.array([json.dumps(value)])], ["reply"])
-
-
-def _replies(rows: DataFrame, function: Any) -> list[Any]:
-    return [json.loads(row.reply) for row in rows.mapInArrow(function, "reply string").collect()]
-
-
-def _by_position(rows: DataFrame, function: Any, names: Sequence[str]) -> DataFrame:
-    return rows.mapInArrow(function, ", ".join([*(f"c{place} string" for place in range(len(names))), "row long"]))
-
-
-def _in_order(batch: pa.Table, names: Sequence[str]) -> Batches:
-    present = set(batch.column_names)
-    columns = [as_text(batch[name] if name in present else pa.nulls(len(batch))) for name in names]
-    table = pa.table([*columns, batch[ROW_NUMBER]], [*(f"c{place}" for place in range(len(names))), "row"])
-    yield from table.to_batches(50_000)
-
-
-@contextmanager
-def _local_copy(path: str, content: Any) -> Iterator[Path]:
-    with tempfile.TemporaryDirectory(prefix="lshe-") as folder:
-        copy = Path(folder, path.rsplit("/", 1)[-1])
-        try:
-            copy.write_bytes(content)
-        except OSError as failure:
-            raise LsheError(f"Cannot copy {path} to {copy}: {failure.strerror}. Free some space there.") from None
-        try:
-            yield copy
-        except InputError as failure:
-            raise InputError(str(failure).replace(str(copy), path)) from None
-
-
-def _contents(batches: Batches) -> Iterator[tuple[str, Any]]:
-    for batch in batches:
-        for path, content in zip(*batch.columns, strict=True):
-            yield path.as_py(), content.as_buffer()
-
-
-def _survey_files(options: ReadOptions, batches: Batches) -> Batches:
-    for path, content in _contents(batches):
-        try:
-            with _local_copy(path, content) as copy:
-                source, seen = open_file(copy, options), Counter[str]()
-                for _ in numbered(source, seen):
-                    pass
-            notices = [(each.code, each.message) for each in source.warnings]
-            yield _reply([path, source.names, source.described, notices, seen])
-        except InputError as failure:
-            yield _reply(str(failure))
-
-
-def _read_files(options: ReadOptions, names: Sequence[str], batches: Batches) -> Batches:
-    for path, content in _contents(batches):
-        with _local_copy(path, content) as copy:
-            for batch in numbered(open_file(copy, options), Counter()):
-                yield from _in_order(batch, names)
-
-
-class WholeFiles(NamedTuple):
-    """Each file is read by one task."""
-
-    contents: DataFrame
-    options: ReadOptions
-    surveys: list[Survey]
-
-    def rows(self, names: Sequence[str]) -> DataFrame:
-        return _by_position(self.contents, partial(_read_files, self.options, names), names)
-
-
-def survey_whole(spark: SparkSession, paths: Sequence[str], options: ReadOptions) -> WholeFiles:
-    contents = spark.read.format("binaryFile").load(list(map(literal, paths))).select("path", "content")
-    replies = _replies(contents, partial(_survey_files, options))
-    if faults := [reply for reply in replies if isinstance(reply, str)]:
-        raise InputError(min(faults))
-    surveys = [
-        Survey(path, names, described, [Notice(*each) for each in notices], seen)
-        for path, names, described, notices, seen in sorted(replies, key=itemgetter(0))
-    ]
-    return WholeFiles(contents, options, surveys)
-
-
-class _IrregularError(Exception):
+class _IrregularError(InputError):
     """A line is not one whole, well-formed row, so the file cannot be split at its line ends."""
 
 
-def _splits(dialect: Dialect, batches: Batches) -> Iterator[tuple[Split, Source]]:
-    def runs() -> Iterator[tuple[Split, list[bytes]]]:
-        for batch in batches:
-            starts, lengths, lines = batch.columns
-            edges = [*np.flatnonzero(run_starts(starts.to_numpy())), len(batch)]
-            for first, stop in itertools.pairwise(edges):
-                yield (starts[first].as_py(), lengths[first].as_py()), lines[first:stop].to_pylist()
+def _stored(part: Part, rows: bytes | None = None, survey: Survey | InputError | None = None) -> pa.RecordBatch:
+    row = {"path": part[0], "start": part[1], "rows": rows, "survey": survey and pickle.dumps(survey)}
+    return pa.RecordBatch.from_pylist([row], _SEALED.append(pa.field("survey", pa.binary())))
 
-    def tables(to_skip: int, pieces: Iterator[tuple[Split, list[bytes]]], noticed: Counter[str]) -> Iterator[pa.Table]:
-        for _, lines in pieces:
-            lines, to_skip = lines[to_skip:], max(0, to_skip - len(lines))
-            if not lines:
-                continue
-            data = b"\n".join([*lines, b""]).replace(b"\xef\xbb\xbf", b"").replace(b"\0", b"")
-            if b"\x1a" in data or (read := dialect.read_strict(data, multiline=False)) is None:
-                raise _IrregularError
-            noticed["blank_rows"] += read[1]
-            yield read[0]
-        if to_skip:
+
+def _read_part(part: Part, open_part: Callable[[], Source]) -> Batches:
+    """Yield the part's numbered rows, and then its survey or the fault that was found in it."""
+    try:
+        source, seen = open_part(), Counter[str]()
+        for table in numbered(source, seen, from_the_top=part[1] == 0):
+            for batch in table.to_batches(1 + len(table) * _SEALED_BYTES // table.nbytes):
+                with pa.ipc.new_stream(sink := pa.BufferOutputStream(), batch.schema) as writer:
+                    writer.write_batch(batch)
+                yield _stored(part, sink.getvalue().to_pybytes())
+        yield _stored(part, survey=Survey(part, replace(source, read=no_rows), seen))
+    except InputError as fault:
+        yield _stored(part, survey=fault)
+
+
+def _read_whole(options: ReadOptions, batches: Batches) -> Batches:
+    for batch in batches:
+        for row in batch.to_pylist():
+            yield from _read_part((row["path"], 0), partial(open_file, File.in_memory(*row.values()), options))
+
+
+def _split_rows(dialect: Dialect, lines: Iterator[bytes], noticed: Counter[str]) -> Iterator[pa.Table]:
+    while some := list(itertools.islice(lines, 100_000)):
+        data, found = b"\n".join([*some, b""]).replace(b"\xef\xbb\xbf", b"").replace(b"\0", b""), Counter[str]()
+        rows = dialect.read_regular(data, found)
+        if rows is None or len(rows) + found["blank_rows"] != len(some) or b"\x1a" in data:
             raise _IrregularError
-
-    for split, pieces in itertools.groupby(runs(), itemgetter(0)):
-        noticed = Counter[str]()
-        read = partial(tables, 0 if split[0] else dialect.lines_before, pieces, noticed)
-        yield split, Source(dialect.names, read, split[1], {}, header=dialect.header, noticed=noticed)
+        noticed.update(found)
+        yield rows
 
 
-def _survey_splits(dialect: Dialect, batches: Batches) -> Batches:
-    try:
-        for split, source in _splits(dialect, batches):
-            seen = Counter[str]()
-            for _ in numbered(source, seen):
-                pass
-            yield _reply([split, seen])
-    except _IrregularError:
-        yield _reply(None)
+def _read_splits(path: str, head: Source, dialect: Dialect, batches: Batches) -> Batches:
+    rows = (row for batch in batches for row in zip(*batch.to_pydict().values(), strict=True))
+    for start, split in itertools.groupby(rows, itemgetter(0)):
+        lines = itertools.islice(map(itemgetter(1), split), 0 if start else dialect.lines_before, None)
+        yield from _read_part((path, start), partial(replace, head, read=partial(_split_rows, dialect, lines)))
 
 
-def _read_splits(dialect: Dialect, before: dict[Split, int], names: Sequence[str], batches: Batches) -> Batches:
-    for split, source in _splits(dialect, batches):
-        if split not in before:
-            raise StartAgainError(
-                "The cluster changed size while a large CSV file was read. Fix its size, or save the file as Parquet."
-            )
-        for batch in numbered(source, Counter(), before[split]):
-            yield from _in_order(batch, names)
+def _surveyed(engine: "SparkEngine", rows: DataFrame, read: Any) -> tuple[DataFrame, list[Survey]]:
+    """Read and store the rows in one pass, and return them with the surveys in order."""
+    stored = engine.store(rows.mapInArrow(read, _STORED))
+    found = stored.where("survey is not null").select("path", "start", "survey").collect()
+    surveys = [pickle.loads(row.survey) for row in sorted(found)]
+    for survey in surveys:
+        if isinstance(survey, InputError):
+            raise survey
+    return stored.where("rows is not null").select(*_SEALED.names), surveys
 
 
-class SplitFile(NamedTuple):
-    """A UTF-8 CSV file with one row to a line, read by many tasks. `before` has the rows before each split."""
-
-    lines: DataFrame
-    dialect: Dialect
-    before: dict[Split, int]
-    surveys: list[Survey]
-
-    def rows(self, names: Sequence[str]) -> DataFrame:
-        return _by_position(self.lines, partial(_read_splits, self.dialect, self.before, names), names)
-
-
-def _with_fixed_splits(lines: DataFrame) -> DataFrame:
-    """Return the same rows in partitions that never change.
-
-    Each query splits a file anew, by the cores that the cluster has then. An RDD keeps its splits.
-
-    Spark Connect has no RDDs, so there the run starts again if they move.
-    """
-    spark = lines.sparkSession
-    if not is_classic(spark):
-        return lines
-    return DataFrame(spark._jsparkSession.createDataFrame(lines._jdf.rdd(), lines._jdf.schema()), spark)
-
-
-def survey_split(spark: SparkSession, path: str, options: ReadOptions) -> SplitFile | None:
-    """Survey a large file split by split. Return None if one task has to read it whole."""
-    lines = spark.read.text(literal(path)).select(
-        sql.col("_metadata.file_block_start").alias("start"),
-        sql.col("_metadata.file_block_length").alias("length"),
-        sql.col("value").cast("binary").alias("line"),
-    )
+def _split(engine: "SparkEngine", path: str, options: ReadOptions) -> tuple[DataFrame, list[Survey]] | None:
+    """Read a UTF-8 CSV file with one row to a line in many tasks. Return None for any other file."""
+    lines = engine.spark.read.text(literal(path)).selectExpr("_metadata.file_block_start start", "binary(value) line")
     first = lines.where("start = 0").limit((options.skip_lines or 0) + 2 * SNIFFED_ROWS).collect()
+    file = File.in_memory(path, b"".join(bytes(row.line) + b"\n" for row in first))
     try:
-        with _local_copy(path, b"".join(bytes(row.line) + b"\n" for row in first)) as copy:
-            described = open_file(copy, options).described
-            if (described["format"], described.get("encoding")) != ("csv", "utf-8"):
-                return None
-            dialect = CsvFile.inspect(copy, options).dialect
+        head = replace(open_file(file, options), read=no_rows)
+        if (head.described["format"], head.described.get("encoding")) != ("csv", "utf-8"):
+            return None
+        dialect = Dialect.detect(TextFile.inspect(file, "utf-8"), options)
+        return _surveyed(engine, lines, partial(_read_splits, path, head, dialect))
     except InputError:
-        return None
-    lines = _with_fixed_splits(lines)
-    replies = _replies(lines, partial(_survey_splits, dialect))
-    if None in replies:
-        return None
-    before, total = {}, Counter[str]()
-    for (start, length), seen in sorted(replies, key=itemgetter(0)):
-        before[start, length] = total["numbers"]
-        if seen.get("records"):
-            total["last_number"], total["ends_in_total"] = total["numbers"], 0
+        return None  # the task that reads it whole will name the line of any fault
+
+
+def _whole(spark: SparkSession, paths: Sequence[str]) -> DataFrame:
+    return spark.read.format("binaryFile").load(list(map(literal, paths))).select("path", "content")
+
+
+def _unsealed(before: dict[Part, int], sealed: dict[str, Any]) -> pa.Table:
+    """Return the rows in one row of _SEALED, numbered from the start of their file."""
+    rows = pa.ipc.open_stream(bytes(sealed["rows"])).read_all()
+    numbers = pc.add(rows[ROW_NUMBER], before[sealed["path"], sealed["start"]])
+    return rows.set_column(rows.num_columns - 1, ROW_NUMBER, numbers)
+
+
+def _for_each_sealed(before: dict[Part, int], function: BatchFunction, sealed: pa.Table) -> pa.Table:
+    tables = (_unsealed(before, row) for row in sealed.to_pylist())
+    alike = itertools.groupby(tables, lambda table: table.schema)
+    return pa.concat_tables(function(pa.concat_tables(some)) for _, some in alike)
+
+
+@dataclass(frozen=True)
+class ParsedFiles:
+    """`sealed` has the rows, as _SEALED. `before` has the number of rows that each part's file has before that part."""
+
+    sealed: DataFrame
+    before: dict[Part, int]
+    source: Source
+    seen: Counter[str]
+
+    @property
+    def types(self) -> list[pa.DataType]:
+        return self.source.schema.types
+
+    def first_rows(self, most: int) -> list[pa.Table]:
+        """Bring about that many rows to the driver, each with ROW_NUMBER last."""
+        tables, schema = [], self.source.schema.append(pa.field(ROW_NUMBER, pa.int64()))
+        for row in self.sealed.toLocalIterator():
+            tables.append(conformed(_unsealed(self.before, row.asDict()), schema))
+            if sum(map(len, tables)) >= most:
+                break
+        return tables
+
+    def frame(self, engine: "SparkEngine", reading: Reading) -> Frame:
+        return engine.spread(self.sealed, _SEALED).map(partial(_for_each_sealed, self.before, reading), reading.schema)
+
+
+def parse_files(engine: "SparkEngine", sizes: dict[str, int], options: ReadOptions, single_file: bool) -> ParsedFiles:
+    """Read the files, which are the pieces of one table. A large one is split among tasks if it can be."""
+    large = [path for path, size in sizes.items() if size > SPLIT_BYTES]
+    huge = [path for path in large if sizes[path] > limits.UNSPLIT_FILE_BYTES]
+    to_split = huge if len(large) > _ENOUGH_FILES else large
+    split = {path: found for path in to_split if (found := _split(engine, path, options))}
+    if unsplit := [path for path in huge if path not in split]:
+        raise InputError(
+            f"{unsplit[0]} is over {limits.UNSPLIT_FILE_BYTES >> 20:,} MB, so it must be UTF-8 CSV with one "
+            "well-formed row to a line, and it is not. Save it as Parquet or as smaller files, or pass a "
+            "mounted path."
+        )
+    read = list(split.values())
+    if whole := [path for path in sizes if path not in split]:
+        read.append(_surveyed(engine, _whole(engine.spark, whole), partial(_read_whole, options)))
+    before, pieces, numbered_so_far, total = {}, {}, Counter[str](), Counter[str]()
+    for (path, start), piece, seen in (survey for _, surveys in read for survey in surveys):
+        before[path, start], pieces[path] = numbered_so_far[path], piece
+        numbered_so_far[path] += seen["numbers"]
+        if seen["records"]:
+            total["last_number"], total["ends_in_total"] = total["numbers"], total["ends_in_total"] * (start == 0)
         total.update(seen)
-    survey = Survey(path, dialect.names, {**described, "splits": len(before)}, dialect.warnings, total)
-    return SplitFile(lines, dialect, before, [survey])
+    source = piece if single_file else joined(list(pieces), list(pieces.values()))
+    if single_file and split:
+        source = replace(source, described={**source.described, "splits": len(before)})
+    return ParsedFiles(reduce(lambda one, other: one.union(other), (rows for rows, _ in read)), before, source, total)

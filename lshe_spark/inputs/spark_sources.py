@@ -2,56 +2,71 @@
 
 import re
 from collections import Counter
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
-from functools import reduce
 from pathlib import PurePosixPath
 from typing import Any
 
+import pyarrow as pa
 from pyspark.errors import AnalysisException, PySparkException
-from pyspark.sql import DataFrame, SparkSession
+from pyspark.sql import Column, DataFrame, SparkSession
 from pyspark.sql import functions as sql
+from pyspark.sql.pandas.types import to_arrow_schema
+from pyspark.sql.types import ArrayType, DataType, StructType
 
-from lshe_spark.core import limits
 from lshe_spark.core.errors import InputError
 from lshe_spark.core.notices import Notice
 from lshe_spark.engines.catalog import quoted
 from lshe_spark.engines.failures import first_line, storage_fault
 from lshe_spark.engines.files import literal
-from lshe_spark.inputs.formats.source import ReadOptions
+from lshe_spark.engines.seam import Frame
+from lshe_spark.engines.spark.engine import SparkEngine, to_arrow
+from lshe_spark.inputs.formats.source import ReadOptions, Source, no_rows, text_schema
 from lshe_spark.inputs.names import unique_names
-from lshe_spark.inputs.sources import is_spark_frame, is_table_name, piece_names
-from lshe_spark.inputs.spark_files import SplitFile, WholeFiles, survey_split, survey_whole
+from lshe_spark.inputs.row_numbers import ROW_NUMBER
+from lshe_spark.inputs.rows import Reading, value_names
+from lshe_spark.inputs.sources import is_spark_frame, is_table_name
+from lshe_spark.inputs.spark_files import ParsedFiles, parse_files
 
-SPLIT_BYTES = 32 << 20  # one task reads a smaller file in about a second
-_ENOUGH_FILES = 8  # to keep the executors busy without splitting any
 _DELTA_LOG = "_delta_log"
 _PARQUET_ENDINGS = (".parquet", ".pq")
 _TEXT_ENDINGS = (".csv", ".tsv", ".txt", ".json", ".jsonl", ".gz", ".xlsx")
 
 
 @dataclass(frozen=True)
-class SparkSource:
-    """The columns of `rows` are c0, c1, ... for `names`, so that no name needs quoting, and then `row`."""
+class SparkTable:
+    """A table that Spark has the columns of. Those of `rows` are c0, c1, ..., which need no quoting, and ROW_NUMBER.
 
-    names: list[str]
+    `source` describes it as text. The `types` are found only when wanted, since Arrow may not know an unused one.
+    """
+
     rows: DataFrame
-    described: dict[str, Any]
-    single_file: bool = False
-    warnings: tuple[Notice, ...] = ()
+    source: Source
     seen: Counter[str] = field(default_factory=Counter)
 
-    def picked(self, picks: Mapping[str, str], in_session_zone: Collection[str]) -> DataFrame:
-        """Return `row` and the columns that `picks` gives for each new name. Some times are in the session's zone."""
-        positions = {name: f"c{place}" for place, name in enumerate(self.names)}
-        types, expressions = dict(self.rows.dtypes), []
-        for part, name in picks.items():
-            value = positions[name]
-            if part in in_session_zone and types[value] == "timestamp":
+    @property
+    def types(self) -> list[pa.DataType]:
+        return to_arrow_schema(self.rows.drop(ROW_NUMBER).schema).types
+
+    def first_rows(self, most: int) -> list[pa.Table]:
+        """Bring that many rows to the driver, each with ROW_NUMBER last."""
+        return to_arrow(self.rows.limit(most))
+
+    def frame(self, engine: SparkEngine, reading: Reading) -> Frame:
+        """Read only the columns that are wanted. A timestamp is grouped by as the session's zone shows it."""
+        positions = dict(zip(self.source.names, self.rows.dtypes, strict=False))
+        expressions = [ROW_NUMBER]
+        for part, name in reading.picks.items():
+            value, kind = positions[name]
+            if part in reading.grouped and kind == "timestamp":
                 value = f"cast(date_trunc('second', {value}) as string)"
             expressions.append(f"{value} as {part}")
-        return self.rows.selectExpr(*expressions, "`row`")
+        picked = engine.spread(self.rows.selectExpr(*expressions), text_schema([ROW_NUMBER, *reading.picks]))
+        return picked.map(replace(reading, picks={part: part for part in reading.picks}), reading.schema)
+
+
+OnSpark = SparkTable | ParsedFiles
 
 
 @contextmanager
@@ -105,16 +120,32 @@ def files_in(spark: SparkSession, location: str) -> dict[str, int]:
     raise InputError(f"There is no file with anything in it at {location}. Check the path.")
 
 
-def _typed(rows: DataFrame, kind: str, numbered: bool = False) -> SparkSource:
-    names = unique_names(rows.columns[:-1] if numbered else rows.columns)
-    positions = [f"c{place}" for place in range(len(names))]
-    rows = (
-        rows.toDF(*positions, "row") if numbered else rows.toDF(*positions).withColumn("row", sql.lit(0).cast("long"))
+def _leaves(name: str, column: Column, kind: DataType) -> Iterator[tuple[str, Column]]:
+    """Yield a struct's fields as columns, as `flattened` does for Arrow. Spark can then read only those it needs."""
+    inner = kind.elementType if isinstance(kind, ArrayType) else kind
+    if not isinstance(inner, StructType):
+        yield name, column
+        return
+    for each in inner.fields:
+        in_list = ArrayType(each.dataType) if isinstance(kind, ArrayType) else each.dataType
+        yield from _leaves(f"{name}.{each.name}", column.getField(each.name), in_list)
+
+
+def _typed(rows: DataFrame, kind: str, numbered: bool = False) -> SparkTable:
+    """Describe a DataFrame. If it is `numbered`, its last column has the rows' numbers."""
+    fields = rows.schema.fields
+    rows = rows.toDF(*value_names(len(fields)))
+    named = zip(
+        unique_names([each.name for each in fields]), rows.columns, fields[: len(fields) - numbered], strict=False
     )
-    return SparkSource(names, rows, {"format": kind}, numbered)
+    leaves = [leaf for name, place, each in named for leaf in _leaves(name, sql.col(place), each.dataType)]
+    numbers = sql.col(rows.columns[-1]) if numbered else sql.lit(0).cast("long")
+    rows = rows.select(*(column for _, column in leaves), numbers).toDF(*value_names(len(leaves)), ROW_NUMBER)
+    schema = text_schema(unique_names([name for name, _ in leaves]))
+    return SparkTable(rows, Source(schema, no_rows, 0, {"format": kind}, single_file=numbered))
 
 
-def _delta(spark: SparkSession, location: str) -> SparkSource:
+def _delta(spark: SparkSession, location: str) -> SparkTable:
     try:
         return _typed(spark.read.format("delta").load(location), "delta")
     except Exception as failure:
@@ -135,7 +166,7 @@ def _are_parquet(spark: SparkSession, files: dict[str, int]) -> bool:
     return all(lines.limit(1).where("startswith(value, 'PAR1')").count() for lines in unknown)
 
 
-def _parquet(spark: SparkSession, location: str, files: dict[str, int], single_file: bool) -> SparkSource:
+def _parquet(spark: SparkSession, location: str, files: dict[str, int], single_file: bool) -> SparkTable:
     if single_file:
         return _typed(spark.read.parquet(location).select("*", sql.col("_metadata.row_index") + 1), "parquet", True)
     reader = spark.read.option("mergeSchema", "true")
@@ -157,45 +188,22 @@ def _unread_partitions(location: str, files: dict[str, int], names: list[str]) -
     return []
 
 
-def _text(spark: SparkSession, files: dict[str, int], options: ReadOptions, single_file: bool) -> SparkSource:
-    large = [path for path, size in files.items() if size > SPLIT_BYTES]
-    if len(large) > _ENOUGH_FILES:
-        large = [path for path in large if files[path] > limits.UNSPLIT_FILE_BYTES]
-    split = {path: found for path in large if (found := survey_split(spark, path, options))}
-    whole = [path for path in files if path not in split]
-    if huge := [path for path in whole if files[path] > limits.UNSPLIT_FILE_BYTES]:
-        raise InputError(
-            f"{huge[0]} is over {limits.UNSPLIT_FILE_BYTES >> 20:,} MB, so it must be UTF-8 CSV with one well-formed "
-            "row to a line, and it is not. Save it as Parquet or as smaller files, or pass a mounted path."
-        )
-    readers: list[SplitFile | WholeFiles] = [*split.values(), *([survey_whole(spark, whole, options)] if whole else [])]
-    surveys = [survey for reader in readers for survey in reader.surveys]
-    names = piece_names([each.path for each in surveys], [(each.names, each.described) for each in surveys])
-    return SparkSource(
-        names,
-        reduce(lambda one, other: one.union(other), (reader.rows(names) for reader in readers)),
-        {**surveys[0].described, **({} if single_file else {"files": len(files)})},
-        single_file,
-        tuple(warning for each in surveys for warning in each.warnings),
-        sum((Counter(each.seen) for each in surveys), Counter[str]()),
-    )
-
-
-def open_files(spark: SparkSession, location: str, files: dict[str, int], options: ReadOptions) -> SparkSource:
+def open_files(engine: SparkEngine, location: str, files: dict[str, int], options: ReadOptions) -> OnSpark:
     single_file = _is_single_file(location, files)
     with _explained(location):
         if _DELTA_LOG in files:
-            return _delta(spark, location)
-        if _are_parquet(spark, files):
-            return _parquet(spark, location, files, single_file)
-        source = _text(spark, files, options, single_file)
-    return replace(source, warnings=(*source.warnings, *_unread_partitions(location, files, source.names)))
+            return _delta(engine.spark, location)
+        if _are_parquet(engine.spark, files):
+            return _parquet(engine.spark, location, files, single_file)
+        parsed = parse_files(engine, files, options, single_file)
+    warnings = (*parsed.source.warnings, *_unread_partitions(location, files, parsed.source.names))
+    return replace(parsed, source=replace(parsed.source, warnings=warnings))
 
 
-def open_with_spark(spark: SparkSession, value: Any, options: ReadOptions) -> SparkSource:
+def open_with_spark(engine: SparkEngine, value: Any, options: ReadOptions) -> OnSpark:
     if is_spark_frame(value):
         return _typed(value, "spark")
     if is_table_name(value):
         with _explained(value):
-            return _typed(spark.table(quoted(value)), "table")
-    return open_files(spark, value, files_in(spark, value), options)
+            return _typed(engine.spark.table(quoted(value)), "table")
+    return open_files(engine, value, files_in(engine.spark, value), options)

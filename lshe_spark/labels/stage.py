@@ -17,6 +17,7 @@ from lshe_spark.core.notices import Notice
 from lshe_spark.engines.seam import Frame
 from lshe_spark.inputs.formats.source import ReadOptions
 from lshe_spark.inputs.names import example_ids
+from lshe_spark.inputs.row_numbers import ROW_NUMBER
 from lshe_spark.inputs.rows import plain_numbers, with_plain_ids
 from lshe_spark.inputs.sources import needs_spark, open_source
 from lshe_spark.labels.answered.card_sheets import is_card_sheet
@@ -40,12 +41,11 @@ def _read(labels: Any, engine: "SparkEngine | None") -> pa.Table:
         source = open_source(labels, _OPTIONS)
         names, batches = source.names, source.batches()
     else:
-        from lshe_spark.engines.spark.engine import to_arrow
         from lshe_spark.inputs.spark_sources import open_with_spark
 
-        remote = open_with_spark(engine.spark, labels, _OPTIONS)
-        parts = to_arrow(remote.rows.limit(limits.LABELS + 1))
-        names, batches = remote.names, iter([pa.concat_tables(parts).sort_by("row")] if parts else [])
+        remote = open_with_spark(engine, labels, _OPTIONS)
+        parts = remote.first_rows(limits.LABELS + 1)
+        names, batches = remote.source.names, iter([pa.concat_tables(parts).sort_by(ROW_NUMBER)] if parts else [])
     tables = [pa.table([pa.array([], pa.string())] * len(names), names)]
     for batch in batches:
         tables.append(pa.table([as_text(values) for values in batch.columns[: len(names)]], names))

@@ -1,4 +1,4 @@
-"""The records with every column of the table, spelt as the user wrote them.
+"""The records with every column of the table, as the user gave them.
 
 A count reads only the columns that it compares. The deduplicated table and the explanations show all of them, so
 they read the table a second time.
@@ -14,19 +14,16 @@ import pyarrow.compute as pc
 
 from lshe_spark.core.hashing import nodes_of
 from lshe_spark.engines.seam import Frame
-from lshe_spark.inputs.alignment import renamed
+from lshe_spark.inputs.column_types import common_type, conformed
 from lshe_spark.inputs.layout import Layout
-from lshe_spark.inputs.names import find_name
+from lshe_spark.inputs.opened_lists import Opened
 from lshe_spark.inputs.rows import value_names
-from lshe_spark.inputs.stage import Opened
 from lshe_spark.records.ids import marked
 
-_ROLES = ("id", "source")
 
-
-def original_schema(width: int) -> pa.Schema:
-    texts = [(name, pa.string()) for name in ("id", "source", *value_names(width))]
-    return pa.schema([("node", pa.int64()), *texts])
+def _schema(types: Sequence[pa.DataType]) -> pa.Schema:
+    values = zip(value_names(len(types)), types, strict=True)
+    return pa.schema([("node", pa.int64()), ("id", pa.string()), ("source", pa.string()), *values])
 
 
 def _with_nodes(colliding: pa.Array, schema: pa.Schema, rows: pa.Table) -> pa.Table:
@@ -37,44 +34,40 @@ def _with_nodes(colliding: pa.Array, schema: pa.Schema, rows: pa.Table) -> pa.Ta
 
 @dataclass(frozen=True)
 class Originals:
-    """`columns` names every column that any source list has. The table is not read until its `rows` are wanted."""
+    """`read` is `read_rows` on the run's engine, and `layout` has every column. Nothing is read until it is wanted.
 
-    columns: tuple[str, ...]
-    _read: Callable[[], Frame]
-    _colliding: pa.Array
+    `colliding` has the IDs that are marked because their hashes are the same.
+    """
 
-    @classmethod
-    def of(
-        cls,
-        read: Callable[[dict[str, Opened], Layout], Frame],
-        lists: Mapping[str, Opened],
-        compared: Layout,
-        rename: Sequence[str],
-        colliding: pa.Array,
-    ) -> "Originals":
-        """Return the table as it was written.
+    read: Callable[..., Frame]
+    lists: Mapping[str, Opened]
+    layout: Layout
+    colliding: pa.Array
 
-        `read` reads lists into `row_schema` by a layout. `compared` is the layout by which the count read them.
-        """
-        own_names = renamed({name: each.source.names for name, each in lists.items()}, rename)
-        columns: list[str] = []
-        for own in own_names.values():
-            columns += [name for name in own if not columns or find_name(name, columns) is None]
-        picks = {}
-        for list_name, own in own_names.items():
-            picks[list_name] = {part: name for part, name in compared.picks[list_name].items() if part in _ROLES}
-            for part, name in zip(value_names(len(columns)), columns, strict=True):
-                if found := find_name(name, list(own)):
-                    picks[list_name][part] = own[found]
+    @property
+    def columns(self) -> tuple[str, ...]:
+        return self.layout.columns
+
+    @cached_property
+    def types(self) -> list[pa.DataType]:
+        """Each column's type, which is text where the lists do not agree on one."""
+        own = [(self.layout.picks[name], each.types) for name, each in self.lists.items()]
+        parts = value_names(len(self.columns))
+        return [common_type(types[picks[part]] for picks, types in own if part in picks) for part in parts]
+
+    @cached_property
+    def typed_rows(self) -> Frame:
+        """Each record's `node`, `id` and `source`, and then its value in each of the `columns`."""
         # What the first reading noticed has been reported, and must not be counted twice.
-        unread = {name: replace(each, seen=Counter()) for name, each in lists.items()}
-        return cls(tuple(columns), partial(read, unread, Layout(tuple(columns), picks)), colliding)
+        unread = {name: replace(each, seen=Counter()) for name, each in self.lists.items()}
+        rows, schema = self.read(unread, self.layout, types=self.types), _schema(self.types)
+        return rows.map(partial(_with_nodes, self.colliding, schema), schema)
 
     @property
     def schema(self) -> pa.Schema:
-        return original_schema(len(self.columns))
+        return _schema([pa.string()] * len(self.columns))
 
-    @cached_property
+    @property
     def rows(self) -> Frame:
-        """Each record's `node`, `id` and `source`, and then its value in each of the `columns`, as text."""
-        return self._read().map(partial(_with_nodes, self._colliding, self.schema), self.schema)
+        """The `typed_rows` with their values as text, in `schema`."""
+        return self.typed_rows.map(partial(conformed, schema=self.schema), self.schema)

@@ -13,11 +13,19 @@ from lshe_spark.engines.local import LocalEngine
 from lshe_spark.engines.seam import Engine, Frame
 from lshe_spark.groups.reading import read_marks
 from lshe_spark.inputs.engine_choice import start_spark, wants_spark
-from lshe_spark.inputs.formats.source import Source
+from lshe_spark.inputs.layout import whole_layout
 from lshe_spark.inputs.lists import Given, given_lists
+from lshe_spark.inputs.opened_lists import (
+    Opened,
+    compared_rows,
+    lay_out,
+    open_here,
+    open_on_spark,
+    read_options,
+    read_rows,
+)
 from lshe_spark.inputs.rows import LISTED, listed, row_schema, value_names
 from lshe_spark.inputs.sources import is_spark_frame, needs_spark
-from lshe_spark.inputs.stage import Opened, compared_rows, lay_out, open_here, open_on_spark, read_options, read_rows
 from lshe_spark.labels.answered.sheets import Sheets
 from lshe_spark.labels.forms import COLUMNS, ENTITY_COLUMNS
 from lshe_spark.labels.merge import LabelSheet, merge_labels
@@ -71,9 +79,7 @@ def _spark_if_wanted(
 ) -> "SparkEngine | None":
     """Start the Spark engine if the settings, the lists' total size or any one of the lists calls for it."""
     neediest = max((each.value for each in given), key=lambda value: (is_spark_frame(value), needs_spark(value)))
-    local = [each.source for each in opened if isinstance(each.source, Source)]
-    together = replace(local[0], size_in_bytes=sum(each.size_in_bytes for each in local)) if local else None
-    if not wants_spark(neediest, together, settings):
+    if not wants_spark(neediest, sum(each.source.size_in_bytes for each in opened), settings):
         return None
     with progress.stage("Starting Spark"):
         return start_spark(stack, neediest, settings, progress)
@@ -144,7 +150,8 @@ def _read(
         rows = checked.rows.select("id", *value_names(len(layout.columns)))
         labels = find_records(tables, read, checked, layout, settings)
     read_again = partial(read_rows, engine, spark, ids_per_source=per_source)
-    originals = Originals.of(read_again, lists, layout, settings.rename, colliding)
+    every_column = whole_layout({name: each.source.names for name, each in lists.items()}, settings)
+    originals = Originals(read_again, lists, every_column, colliding)
     with progress.stage("Normalising records"):
         stored = model.normalisation if model else None
         cleaning = settle_normalisation(checked, layout.columns, originals.columns, labels.verdicts(), settings, stored)

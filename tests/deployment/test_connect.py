@@ -87,27 +87,17 @@ def test_a_delta_table_by_name_and_by_path_has_no_deleted_rows(serverless, tmp_p
     assert read(serverless, "default.versioned") == read(serverless, folder) == (["id"], [(0,), (2,)])
 
 
-def test_a_run_starts_again_if_the_splits_of_a_large_file_move(
-    server, people, people_files, people_result, monkeypatch, capsys
-):
+def test_a_large_file_is_read_in_splits(server, people, people_files, people_result, monkeypatch):
     from pyspark.sql import SparkSession
 
-    from lshe_spark.inputs import spark_sources
-
-    def growing(spark, *arguments, survey=spark_sources.survey_split):
-        found = survey(spark, *arguments)
-        spark.conf.set("spark.sql.leafNodeDefaultParallelism", "3")
-        return found
-
-    monkeypatch.setattr(spark_sources, "SPLIT_BYTES", 100)
-    monkeypatch.setattr(spark_sources, "survey_split", growing)
+    monkeypatch.setattr("lshe_spark.inputs.spark_files.SPLIT_BYTES", 100)
     session = SparkSession.builder.remote(server).getOrCreate()
     try:
         session.conf.set("spark.sql.files.openCostInBytes", "0")
-        result = people.estimate(f"file://{people_files[0]}", quiet=False)
+        result = people.estimate(f"file://{people_files[0]}")
     finally:
         session.stop()
-    assert "changed size while a large CSV file was read. Starting again" in " ".join(capsys.readouterr().err.split())
+    assert "splits" in result.input["lists"][0]
     assert without_notice(result) == answer(people_result)
 
 

@@ -2,7 +2,6 @@
 
 import bz2
 import datetime
-import gc
 import gzip
 import lzma
 import pickle
@@ -133,9 +132,7 @@ def test_a_missing_reader_is_met_with_its_extra(tmp_path, monkeypatch):
         open_source(tmp_path / "a.sav")
 
 
-def test_a_zip_must_hold_one_table_and_leaves_nothing_behind(tmp_path, monkeypatch):
-    (scratch := tmp_path / "scratch").mkdir()
-    monkeypatch.setattr(tempfile, "tempdir", str(scratch))
+def test_a_zip_must_hold_one_table(tmp_path):
     path = tmp_path / "a.zip"
     assert text_of(zipped(path, {"t/part-0.csv": "id\n1\n", "t/part-1.csv": "id\n2\n"})) == {"id": ["1", "2"]}
     for members, message in (
@@ -147,8 +144,21 @@ def test_a_zip_must_hold_one_table_and_leaves_nothing_behind(tmp_path, monkeypat
     ):
         with pytest.raises(InputError, match=message):
             text_of(zipped(path, members))
-    gc.collect()
-    assert list(scratch.iterdir()) == []
+
+
+@pytest.mark.parametrize("form", ["csv.zip", "sav.zip", "parquet.gz"])
+def test_an_unpacked_table_never_has_a_name_that_a_killed_run_could_leave_behind(tmp_path, monkeypatch, form):
+    WRITERS[form](TABLE, tmp_path / "packed")
+    (scratch := tmp_path / "scratch").mkdir()
+    monkeypatch.setattr(tempfile, "tempdir", str(scratch))
+    batches = open_source(tmp_path / "packed").batches()
+    assert (len(next(batches)), list(scratch.iterdir())) == (3, [])
+
+
+def test_partition_folders_in_a_zip_are_columns(tmp_path):
+    pq.write_table(pa.table({"id": [7]}), tmp_path / "part")
+    members = {f"t/kind={kind}/part-0.parquet": (tmp_path / "part").read_bytes() for kind in ("a", "b%20c")}
+    assert text_of(zipped(tmp_path / "a.zip", members)) == {"id": ["7", "7"], "kind": ["a", "b c"]}
 
 
 @pytest.mark.parametrize("encoding", [None, "latin-1"])

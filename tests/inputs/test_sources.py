@@ -9,6 +9,7 @@ import pyarrow.parquet as pq
 import pytest
 
 from lshe_spark import InputError
+from lshe_spark.core.cells import as_text
 from lshe_spark.inputs.formats.source import ReadOptions
 from lshe_spark.inputs.sources import is_table_name, open_source
 
@@ -19,7 +20,8 @@ ROWS = {"id": ["1", "2"], "name": ["José Müller", "Zoë"], "note": ['a, "b"\nc
 def read(path, content=None, **options):
     if content is not None:
         path.write_bytes(content if isinstance(content, bytes) else content.encode())
-    return pa.concat_tables(open_source(path, ReadOptions(**options)).batches()).to_pydict()
+    table = pa.concat_tables(open_source(path, ReadOptions(**options)).batches())
+    return {name: as_text(table[name]).to_pylist() for name in table.column_names}
 
 
 def delimited(delimiter):
@@ -74,10 +76,43 @@ def test_a_legacy_code_page_is_recognised(tmp_path, encoding):
     assert read(tmp_path / "table.csv", text.encode(encoding))["name"] == NAMES[encoding]
 
 
-def test_utf8_joined_to_a_legacy_export_keeps_both(tmp_path):
-    content = "id,name\n1,محمد\n".encode() + "2,José\n".encode("cp1252")
-    assert read(tmp_path / "table.csv", content)["name"] == ["محمد", "José"]
-    assert read(tmp_path / "table.csv", "name\nZoë Müller-Fa".encode() + b"\xe7ade")["name"] == ["Zoë Müller-Façade"]
+@pytest.mark.parametrize("rows", [1, 300])
+@pytest.mark.parametrize("order", [1, -1])
+def test_utf8_joined_to_a_legacy_export_is_refused_and_not_garbled(tmp_path, order, rows):
+    exports = ["1,محمد\n".encode() * rows, "2,José\n".encode("cp1252") * rows]
+    with pytest.raises(InputError, match="joins exports that have different encodings"):
+        read(tmp_path / "table.csv", b"id,name\n" + b"".join(exports[::order]))
+
+
+def test_a_code_page_is_found_from_a_few_rows_far_down_the_file(tmp_path):
+    names = ["Ann Lee"] * 30_000 + NAMES["cp1251"]
+    assert read(tmp_path / "table.csv", "\n".join(["name", *names]).encode("cp1251"))["name"] == names
+
+
+@pytest.mark.parametrize(
+    "rows",
+    [
+        "Ann Secret,ann@example.org\nBob Ray,bob@example.org\nCy Lee,cy@example.org\n",
+        "Ann Secret,\nBob Ray,bob@example.org\nCy Lee,cy@example.org\n",
+        "Ann Secret,Kansas City\nBob Ray,Leeds\nCy Lee,Hull\n",
+        "Ann Secret,unknown\nBob Ray,1990-03-25\nCy Lee,1985-01-02\n",
+        "Ann Secret\nBob Ray\nCy Lee\n",
+        "Our members\n\nAnn,Secret,Hull\nBob,Ray,Leeds\nCy,Lee,Ely\n",
+    ],
+)
+def test_a_first_row_that_could_be_a_record_is_never_taken_for_the_header(tmp_path, rows):
+    (tmp_path / "a.csv").write_text(rows)
+    book = workbook(tmp_path / "a.xlsx", data=[line.split(",") for line in rows.splitlines()])
+    for path in (tmp_path / "a.csv", book):
+        with pytest.raises(InputError, match="--header no") as failure:
+            read(path)
+        assert "Secret" not in str(failure.value)
+
+
+@pytest.mark.parametrize("header", ["name,email", "who,contact", "FullName,Mail", "nom,courriel", "V1,V2", "姓名,邮箱"])
+def test_a_header_that_shows_itself_needs_no_flag(tmp_path, header):
+    found = read(tmp_path / "a.csv", f"{header}\nAnn Lee,ann@example.org\nBob Ray,bob@example.org\n")
+    assert list(found) == header.split(",")
 
 
 @pytest.mark.parametrize(
@@ -106,6 +141,33 @@ def test_json_lines_keep_ids_as_text_and_take_any_keys(tmp_path):
     assert read(tmp_path / "table.txt", lines) == read(tmp_path / "a.json", json.dumps(objects, indent=1)) == expected
 
 
+NESTED = [
+    {"id": 1, "person": {"name": "ann", "home": {"town": "Hull"}}, "phones": [{"kind": "home", "number": "12"}]},
+    {"id": 2, "person": None, "phones": None},
+]
+FLAT = {
+    "id": ["1", "2"],
+    "person.name": ["ann", None],
+    "person.home.town": ["Hull", None],
+    "phones.kind": ['["home"]', None],
+    "phones.number": ['["12"]', None],
+}
+
+
+def test_objects_and_structs_become_columns(tmp_path):
+    pq.write_table(table := pa.Table.from_pylist(NESTED), tmp_path / "a.parquet")
+    assert read(tmp_path / "a.jsonl", "\n".join(map(json.dumps, NESTED))) == FLAT
+    assert read(tmp_path / "a.parquet") == read(table) == read(pd.DataFrame(NESTED)) == FLAT
+
+
+def test_json_keeps_the_type_of_a_key_whose_values_all_have_it(tmp_path):
+    objects = [{"n": 1, "kg": 2, "dead": True, "long": 2**60 + 1}, {"n": None, "kg": 2.5, "dead": False, "long": 0.5}]
+    (tmp_path / "a.json").write_text(json.dumps(objects))
+    [table] = open_source(tmp_path / "a.json").batches()
+    assert table.schema.types == [pa.int64(), pa.float64(), pa.bool_(), pa.string()]
+    assert table["long"].to_pylist() == [str(2**60 + 1), "0.5"]
+
+
 def workbook(path, **sheets):
     book = openpyxl.Workbook()
     for name, rows in sheets.items():
@@ -119,7 +181,7 @@ def workbook(path, **sheets):
 def test_a_workbook_with_notes_a_title_and_typed_cells(tmp_path):
     rows = [[], [None, "Register"], [None, "id", "born", "kg"], [None, "007", datetime.date(1990, 3, 25), 0.1 + 0.2]]
     path = workbook(tmp_path / "a.xlsx", notes=[["Read me"]], data=[*rows, [None, 7, None, 70]])
-    assert read(path) == {"id": ["007", "7"], "born": ["1990-03-25", ""], "kg": ["0.3", "70"]}
+    assert read(path) == {"id": ["007", "7"], "born": ["1990-03-25", None], "kg": ["0.3", "70"]}
     assert open_source(path).described == {"format": "workbook", "sheet": "data", "header_line": 3, "skipped_lines": 2}
 
 
@@ -143,6 +205,13 @@ def test_one_column_is_not_split(tmp_path):
     assert read(tmp_path / "table.csv", "title\na; b\nc | d\n") == {"title": ["a; b", "c | d"]}
 
 
+def test_commas_in_every_row_do_not_hide_semicolons(tmp_path):
+    assert read(tmp_path / "table.csv", "name;kg\n" + "lee, ann;3,5\n" * 9) == {
+        "name": ["lee, ann"] * 9,
+        "kg": ["3,5"] * 9,
+    }
+
+
 def test_repeated_and_blank_headers_keep_their_columns(tmp_path):
     assert read(tmp_path / "table.csv", "a,a,\n1,2,3\n") == {"a": ["1"], "a_2": ["2"], "column_3": ["3"]}
 
@@ -154,7 +223,7 @@ def test_repeated_and_blank_headers_keep_their_columns(tmp_path):
         ("a,b\n1,2\n3,secret,5\n", "Line 3 .* 3 fields but the header has 2"),
         ("a,b\n1,2\nsecret\n", "Line 3 .* 1 fields.*a note.*--pad-rows"),
         ("My table\n" + "a;secret\n" * 12, "--skip-lines 1 .* --header no"),
-        ("7,secret,1990\n8,bob,1991\n9,cy,1985\n", "looks like a record.* --header no"),
+        ("7,secret,1990\n8,bob,1991\n9,cy,1985\n", "could be a record.* --header no"),
         ("name\nsecret, ann\nlee, bob\nray, cy\n", "--header yes"),
         ('{"a": 1}\n{"a": secret}\n', "Line 2 .* JSON"),
         (gzip.compress(b"a,b\n" + b"1,secret\n" * 99)[:-9], "cut short"),
@@ -188,7 +257,7 @@ def test_files_with_different_columns_are_refused(tmp_path):
 
 def test_pandas_with_mixed_types_and_a_named_index():
     frame = pd.DataFrame({"id": [7, 8, 9], 0: ["a", 1, None]}).set_index("id")
-    assert read(frame) == {"id": [7, 8, 9], "0": ["a", "1", None]}
+    assert read(frame) == {"id": ["7", "8", "9"], "0": ["a", "1", None]}
 
 
 def test_a_table_name_is_told_from_a_missing_file():

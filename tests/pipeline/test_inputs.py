@@ -25,7 +25,7 @@ from lshe_spark.outputs.overlap import source_overlap
 from lshe_spark.pipeline.inputs import open_inputs
 from lshe_spark.records.stage import prepare
 from tests.conftest import ROOT, SHARED, answer, write_csv
-from tests.inputs.test_sources import workbook
+from tests.inputs.test_sources import NESTED, workbook
 
 AWKWARD_NAMES = ["id", "src", "dst", "component", "label", "a.b", "first name", "back`tick", "row", "source"]
 
@@ -97,8 +97,8 @@ def test_a_doubtful_reading_is_a_warning(save, text, warning):
 
 def test_a_first_row_that_could_be_a_record_is_never_taken_as_the_header_silently(save):
     path = save("ann,lee\nbob,ray\n")
-    (warning,) = opened(path).warnings
-    assert "Line 1 of table.csv was taken as the header" in warning
+    with pytest.raises(InputError, match=r"could be a record.*--header no.*--header yes"):
+        opened(path)
     assert opened(path, header="yes").warnings == opened(path, columns="ann").warnings == []
     assert opened(path, header="no").texts == {"1": ["ann", "lee"], "2": ["bob", "ray"]}
 
@@ -106,7 +106,7 @@ def test_a_first_row_that_could_be_a_record_is_never_taken_as_the_header_silentl
 @pytest.mark.parametrize(
     ("text", "cause"),
     [
-        ("1,2,1\n3,4,0\n5,6,0\n", "looks like a record"),
+        ("1,2,1\n3,4,0\n5,6,0\n", "could be a record"),
         ("left_id,right_id,label\n1,2,1\n1,2,1,x\n", "Line 3 .* 4 fields"),
         ('left_id,right_id,label\n1,2,"1\n', "line 2 .* quote"),
     ],
@@ -115,6 +115,12 @@ def test_a_fault_in_the_labels_is_never_met_with_a_flag_for_the_records(save, te
     with pytest.raises(InputError, match=f"{cause}.* a header such as left_id") as failure:
         opened(pa.table({"id": [1, 2], "name": ["a", "b"]}), id_column="id", labels=save(text))
     assert " --" not in str(failure.value)
+
+
+def test_the_name_of_an_object_stands_for_its_fields():
+    table = pa.Table.from_pylist(NESTED)
+    assert opened(table, id_column="id", columns="person").columns == ("person.name", "person.home.town")
+    assert opened(table, id_column="id", exclude="phones,person.home").columns == ("person.name",)
 
 
 def test_a_mistyped_config_key_is_met_with_the_nearest(save):

@@ -4,7 +4,7 @@ import pyarrow as pa
 import pytest
 
 from lshe_spark import InputError
-from lshe_spark.inputs import spark_sources
+from lshe_spark.inputs import spark_files
 from lshe_spark.records.placeholders import stage
 from tests.inputs.test_binary_files import TABLE, WRITERS
 from tests.pipeline.test_inputs import AWKWARD_NAMES, COMPONENTS, OVERLAP, opened, save, save_lists  # noqa: F401
@@ -29,7 +29,7 @@ def test_lists_and_labels_at_a_uri(spark, save):
 def test_a_large_file_is_split_unless_a_field_has_a_line_break(spark, save, monkeypatch, last, split):
     rows = [f"é{row};{row % 28 + 1}/3/1990" if row % 50 else ";" * (row % 100 == 0) for row in range(300)]
     path = save("\r\n".join(["\ufeffOur list", "name;born", *rows, last]))
-    monkeypatch.setattr(spark_sources, "SPLIT_BYTES", 100)
+    monkeypatch.setattr(spark_files, "SPLIT_BYTES", 100)
     spark.conf.set("spark.sql.files.maxPartitionBytes", "2000")
     try:
         found, local = opened(f"file://{path}"), opened(path)

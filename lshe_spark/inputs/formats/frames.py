@@ -1,29 +1,30 @@
 """Tables in memory: pandas, and whatever offers the Arrow stream interface, as polars and DuckDB do."""
 
+from contextlib import suppress
 from typing import Any
 
 import pyarrow as pa
 
 from lshe_spark.core.errors import InputError
+from lshe_spark.inputs.column_types import flattened
 from lshe_spark.inputs.formats.source import Source
-from lshe_spark.inputs.names import unique_names
+
+
+def _from_series(values: Any) -> pa.Array:
+    """Return a pandas column with its type, or as text if its values have no one type."""
+    with suppress(pa.ArrowException, OverflowError):
+        typed = pa.array(values, from_pandas=True)
+        # Arrow would move times of several zones into the zone of the first.
+        if not (values.dtype == object and getattr(typed.type, "tz", None)):
+            return typed
+    return pa.array(list(map(str, values)), mask=values.isna().to_numpy())
 
 
 def _from_pandas(frame: Any) -> pa.Table:
-    """Convert column by column, so that one of mixed types becomes text. A named index becomes a column."""
+    """Convert column by column. A named index becomes a column."""
     if any(name is not None and name not in frame.columns for name in frame.index.names):
         frame = frame.reset_index()
-    columns = []
-    for _, values in frame.items():
-        try:
-            typed = pa.array(values, from_pandas=True)
-        except (pa.ArrowException, OverflowError):
-            typed = None
-        # Arrow would move times of several zones into the zone of the first.
-        if typed is None or (values.dtype == object and getattr(typed.type, "tz", None)):
-            typed = pa.array([None if gap else str(v) for v, gap in zip(values, values.isna(), strict=True)])
-        columns.append(typed)
-    return pa.table(columns, [str(name) for name in frame.columns])
+    return pa.table([_from_series(values) for _, values in frame.items()], list(map(str, frame.columns)))
 
 
 def _from_stream(value: Any) -> pa.Table:
@@ -37,8 +38,8 @@ def _from_stream(value: Any) -> pa.Table:
 
 
 def _in_memory(table: pa.Table, kind: str) -> Source:
-    table = table.rename_columns(unique_names(table.column_names))
-    return Source(table.column_names, lambda: iter([table]), table.nbytes, {"format": kind})
+    table = flattened(table)
+    return Source(table.schema, lambda _: [table], table.nbytes, {"format": kind}, single_file=False)
 
 
 def is_pandas_frame(value: Any) -> bool:

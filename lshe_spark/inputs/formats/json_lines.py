@@ -1,8 +1,9 @@
-"""JSON Lines as text. Arrow's reader would refuse a key that is a number in one line and a string in the next."""
+"""JSON Lines, or one array of objects. Arrow's reader would refuse a key that is a number here and a string there."""
 
 import itertools
 import json
 import re
+from collections import Counter, defaultdict
 from collections.abc import Iterator
 from functools import partial
 from typing import Any
@@ -10,23 +11,24 @@ from typing import Any
 import pyarrow as pa
 
 from lshe_spark.core.errors import InputError
+from lshe_spark.inputs.column_types import EXACT_IN_A_FLOAT, type_of_cells
 from lshe_spark.inputs.formats.dedupe_training import PAIR_COLUMNS, is_training_file, training_records
 from lshe_spark.inputs.formats.source import Source
 from lshe_spark.inputs.formats.text_file import TextFile
 from lshe_spark.inputs.names import unique_names
 
 _BATCH_ROWS = 20_000
-_TRAINING = re.compile(r'\s*\{\s*"(match|distinct)"\s*:\s*[\[{]')
-
-
-def looks_like_json(text: TextFile) -> bool:
-    if {".jsonl", ".ndjson", ".json"} & {suffix.lower() for suffix in text.path.suffixes[-2:]}:
-        return True
-    return "".join(_start(text).split()).startswith(('{"', '[{"'))
+_TRAINING = re.compile(r'\{"(match|distinct)":[\[{]')
 
 
 def _start(text: TextFile) -> str:
-    return "".join(line[:100] for line in itertools.islice(filter(str.strip, text.lines()), 3))
+    """Return the file's first characters, without any spaces."""
+    return "".join(next(text.blocks(1000), "")[:1000].split())
+
+
+def looks_like_json(text: TextFile) -> bool:
+    by_name = re.search(r"\.(jsonl?|ndjson)(\.\w+)?$", text.file.location, re.IGNORECASE)
+    return bool(by_name) or _start(text).startswith(('{"', '[{"'))
 
 
 def _training_file(text: TextFile) -> dict[str, Any] | None:
@@ -39,19 +41,32 @@ def _training_file(text: TextFile) -> dict[str, Any] | None:
 
 def _objects(text: TextFile) -> Iterator[dict[str, Any]]:
     """Yield the file's objects, whether they are one to a line or all in one array."""
-    array = next(filter(str.strip, text.lines()), "").lstrip().startswith("[")
+    array = _start(text).startswith("[")
     for number, line in enumerate(["".join(text.lines())] if array else text.lines(), 1):
         try:
             found = (json.loads(line) if array else [json.loads(line)]) if line.strip() else []
         except (ValueError, RecursionError) as failure:
             found, number = [None], getattr(failure, "lineno", 1) if array else number
         if not all(isinstance(each, dict) for each in found):
-            raise InputError(f"Line {number:,} of {text.path} is not a whole JSON object. Write one record to a line.")
+            raise InputError(f"Line {number:,} of {text.file} is not a whole JSON object. Write one record to a line.")
         yield from found
 
 
+def _flat(record: dict[str, Any], prefix: str = "") -> dict[str, Any]:
+    """Return a record's values by their paths, such as `person.name`, as `flattened` names a struct's fields."""
+    values: dict[str, Any] = {}
+    for key, value in record.items():
+        if isinstance(value, list) and set(map(type, value)) == {dict}:
+            value = {inner: [each.get(inner) for each in value] for inner in dict.fromkeys(itertools.chain(*value))}
+        if isinstance(value, dict):
+            values |= _flat(value, f"{prefix}{key}.")
+        else:
+            values[prefix + key] = None if value == [] or value != value else value
+    return values
+
+
 def _spell(value: Any) -> str | None:
-    if value is None or value != value:
+    if value is None:
         return None
     if isinstance(value, float) and value.is_integer():
         return f"{value:.0f}"
@@ -59,17 +74,32 @@ def _spell(value: Any) -> str | None:
     return spelt if spelt.isascii() else spelt.encode("utf-8", "replace").decode()  # JSON allows half a surrogate pair
 
 
-def open_json(text: TextFile, size: int) -> Source:
+def _column_types(records: Iterator[dict[str, Any]]) -> dict[str, pa.DataType]:
+    """Return each key's type: that of its values if they are all numbers or all Boolean, and otherwise text."""
+    kinds: dict[str, set[type]] = defaultdict(set)
+    for record in records:
+        for key, value in record.items():
+            kinds[key].add(str if type(value) is int and abs(value) > EXACT_IN_A_FLOAT else type(value))
+    # Where an object is null, it is its fields that are empty.
+    objects = {key[: dot.start()] for key in kinds for dot in re.finditer(r"\.", key)}
+    return {key: type_of_cells(found) for key, found in kinds.items() if found != {type(None)} or key not in objects}
+
+
+def open_json(text: TextFile) -> Source:
     training = _training_file(text)
-    read = partial(training_records, training, str(text.path)) if training else partial(_objects, text)
-    keys = list(dict.fromkeys(key for each in read() for key in each)) or list(PAIR_COLUMNS if training else ())
-    if not keys:
-        raise InputError(f"{text.path} is empty. It needs a JSON object on each line.")
-    names = unique_names(keys)
+    objects = partial(training_records, training, str(text.file)) if training else partial(_objects, text)
+    types = _column_types(map(_flat, objects())) or dict.fromkeys(PAIR_COLUMNS if training else (), pa.string())
+    if not types:
+        raise InputError(f"{text.file} is empty. It needs a JSON object on each line.")
+    schema = pa.schema(zip(unique_names(list(types)), types.values(), strict=True))
 
-    def batches() -> Iterator[pa.Table]:
-        objects = read()
-        while batch := list(itertools.islice(objects, _BATCH_ROWS)):
-            yield pa.table([pa.array([_spell(each.get(key)) for each in batch], pa.string()) for key in keys], names)
+    def column(records: list[dict[str, Any]], key: str) -> list[Any]:
+        values = [record.get(key) for record in records]
+        return list(map(_spell, values)) if types[key] == pa.string() else values
 
-    return Source(names, batches, size, {"format": "json", "encoding": text.encoding}, True, warnings=text.warnings)
+    def read(_: Counter[str]) -> Iterator[pa.Table]:
+        records = map(_flat, objects())
+        while some := list(itertools.islice(records, _BATCH_ROWS)):
+            yield pa.table([column(some, key) for key in types], schema=schema)
+
+    return Source(schema, read, text.file.size, {"format": "json", "encoding": text.encoding}, warnings=text.warnings)

@@ -2,10 +2,19 @@
 
 from collections import Counter
 from collections.abc import Sequence
+from typing import NamedTuple
 
 from lshe_spark.inputs.formats.header import Header, Rows, header_evidence
-from lshe_spark.inputs.formats.sheet_cells import Merged
 from lshe_spark.inputs.names import unique_names
+
+
+class Merged(NamedTuple):
+    """A range of merged cells, by its first and last row and column."""
+
+    top: int
+    left: int
+    bottom: int
+    right: int
 
 
 def _names_follow(rows: Rows, place: int, merged: Sequence[Merged]) -> bool:

@@ -1,99 +1,88 @@
-"""The cells of a workbook's sheet, as the text that a spreadsheet shows."""
+"""The cells of a workbook's sheet, with the values that a spreadsheet shows.
+
+calamine reads every kind of workbook, and quickly, but it gives no number formats and takes a date before 1900 for a
+time of day. Where either matters in an .xlsx file, openpyxl reads the sheet too, which takes ten times as long.
+"""
 
 import datetime
-import io
 import re
+import warnings
 import zipfile
-from pathlib import Path
-from typing import Any, NamedTuple
+from collections.abc import Sequence
+from typing import IO, Any
 
-from python_calamine import CalamineWorkbook
+import pyarrow as pa
+from python_calamine import CalamineSheet
 
-from lshe_spark.core.notices import Notice
+from lshe_spark.inputs.column_types import EXACT_IN_A_FLOAT, type_of_cells
+from lshe_spark.inputs.formats.file import File
 
 Cells = list[list[Any]]
+_PADS_WITH_ZEROS = re.compile(rb'formatCode="[^".]*00[^".]*"')
+_FORMAT_PARTS = re.compile(r'\[[^]]*\]|[_*].|"([^"]*)"|\\(.)|([0#])|(.)')
+_SHORT_FORM = re.compile(r"\[<=(\d+)\]([^;]*);(.*)")  # as in [<=99999]00000;00000-0000
 
 
-class Merged(NamedTuple):
-    """A range of merged cells, by its first and last row and column."""
-
-    top: int
-    left: int
-    bottom: int
-    right: int
-
-
-class Sheet(NamedTuple):
-    """`grid` starts at the sheet's first row, so that rows keep their numbers, and at its first column in use."""
-
-    grid: list[list[str]]
-    merged: list[Merged]
-    warnings: tuple[Notice, ...] = ()
-
-
-def _spell(cell: object) -> str:
+def _as_shown(cell: Any) -> Any:
     if isinstance(cell, float):
-        return f"{cell:.0f}" if cell.is_integer() else f"{cell:.15g}"  # a spreadsheet shows 15 digits
+        if not cell.is_integer():
+            return float(f"{cell:.15g}")  # as many digits as a spreadsheet shows
+        return int(cell) if abs(cell) <= EXACT_IN_A_FLOAT else f"{cell:.0f}"
     if isinstance(cell, datetime.datetime):  # stored as a fraction of a day, so it can fall just short of a second
-        return (cell + datetime.timedelta(microseconds=500)).isoformat(" ", "seconds")
-    return str(cell).strip(" ")
+        moment = (cell + datetime.timedelta(microseconds=500)).replace(microsecond=0)
+        return moment.date() if moment.time() == datetime.time.min else moment
+    return cell.strip(" ") if isinstance(cell, str) else cell
 
 
-def _day_numbers(path: Path, name: str) -> tuple[Cells, datetime.datetime]:
-    """Return a zipped workbook's cells with dates as the numbers that are stored, and the day that those count from.
-
-    Only its style makes a number a date, so this reads a copy of the workbook that has no styles.
-    """
-    copy, from_1904 = io.BytesIO(), False
-    with zipfile.ZipFile(path) as book, zipfile.ZipFile(copy, "w") as plain:
-        for member in book.namelist():
-            if not member.lower().startswith("xl/styles."):
-                plain.writestr(member, book.read(member))
-            if member.lower() == "xl/workbook.xml":
-                from_1904 = bool(re.search(rb"""date1904=["'](1|true)""", book.read(member)))
-    copy.seek(0)
-    cells = CalamineWorkbook.from_filelike(copy).get_sheet_by_name(name).to_python()
-    return cells, datetime.datetime(1904, 1, 1) if from_1904 else datetime.datetime(1899, 12, 30)
-
-
-def _restore_early_dates(path: Path, name: str, cells: Cells) -> None:
-    """Put back the dates before 1900. They are stored as negative numbers, which the reader takes for times of day."""
-    numbers, first_day = _day_numbers(path, name)
-    earliest = (datetime.datetime.min - first_day).days
-    for row, stored in zip(cells, numbers, strict=True):
-        for place, (cell, number) in enumerate(zip(row, stored, strict=True)):
-            if isinstance(cell, datetime.time) and isinstance(number, int | float) and earliest <= number <= -1:
-                moment = first_day + datetime.timedelta(days=number)
-                row[place] = moment.date() if number == int(number) else moment
+def in_format(number: int, number_format: str) -> str | int:
+    """Return a whole number as text if its format is a pattern of digits, such as 00000 or 000-00-0000."""
+    if choice := _SHORT_FORM.match(number_format):
+        number_format = choice[2] if number <= int(choice[1]) else choice[3]
+    parts = _FORMAT_PARTS.findall(number_format.partition(";")[0])
+    places = "".join(place for _, _, place, _ in parts)
+    if "00" not in places or number < 0 or any(other in ".,%/Ee" for *_, other in parts if other):
+        return number
+    digits = str(number).zfill(len(places.lstrip("#")))
+    # Each place takes one digit, from the right, and the first place takes all that are left over.
+    beyond = max(len(digits) - len(places), 0)
+    filling = iter([digits[: beyond + 1], *digits[beyond + 1 :]] if beyond else digits.rjust(len(places), "\0"))
+    shown = "".join(next(filling) if place else quoted + escaped + other for quoted, escaped, place, other in parts)
+    return shown.replace("\0", "").strip()
 
 
-def _lost_dates(path: Path, cells: Cells) -> tuple[Notice, ...]:
-    """Warn of columns that hold both dates and bare times, in a format whose stored numbers cannot be read."""
-    kinds = ({type(cell) for cell in column} for column in zip(*cells, strict=True))
-    if not any(datetime.time in found and found & {datetime.date, datetime.datetime} for found in kinds):
-        return ()
-    text = (
-        f"A column of dates in {path.name} has cells that were read as times, such as 00:00:00. In an .xls file, "
-        "dates before 1900 are read so. Save it as .xlsx or CSV."
-    )
-    return (Notice("early_dates_lost", text),)
+def _read_again(stream: IO[bytes], name: str, cells: Cells) -> None:
+    """Put the numbers' leading zeros and the dates before 1900 into the `cells`, which start at A1."""
+    import openpyxl
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # they are about features that it drops, and may quote a cell
+        sheet = openpyxl.load_workbook(stream, read_only=True, data_only=True)[name]
+        sheet.reset_dimensions()
+        for row, styled in zip(cells, sheet.iter_rows(), strict=False):
+            for place, (cell, again) in enumerate(zip(row, styled, strict=False)):
+                if type(cell) is int:
+                    row[place] = in_format(cell, again.number_format or "")
+                elif isinstance(cell, datetime.time) and isinstance(again.value, datetime.datetime):
+                    row[place] = _as_shown(again.value)
 
 
-def read_sheet(path: Path, book: CalamineWorkbook, name: str) -> Sheet:
-    """Read the sheet of that name. `book` is the workbook at `path`."""
-    sheet = book.get_sheet_by_name(name)
-    cells, warnings = sheet.to_python(), tuple[Notice, ...]()
-    if not cells or not sheet.start:
-        return Sheet([], [])
-    if any(datetime.time in map(type, row) for row in cells):
-        if zipfile.is_zipfile(path):
-            _restore_early_dates(path, name, cells)
-        else:
-            warnings = _lost_dates(path, cells)
-    first_row, first_column = sheet.start
-    merged = [
-        Merged(top, left - first_column, bottom, right - first_column)
-        for (top, left), (bottom, right) in sheet.merged_cell_ranges or ()
-    ]
-    grid = [[""] * len(cells[0])] * first_row + [list(map(_spell, row)) for row in cells]
-    return Sheet(grid, merged, warnings)
+def read_cells(file: File, sheet: CalamineSheet) -> Cells:
+    """Return the sheet's cells from A1, so that rows keep their numbers. An empty cell is an empty string."""
+    cells = [list(map(_as_shown, row)) for row in sheet.to_python(skip_empty_area=False)]
+    with file.open_seekable() as stream:
+        if zipfile.is_zipfile(stream) and "xl/styles.xml" in (book := zipfile.ZipFile(stream)).namelist():
+            has_times = any(datetime.time in map(type, row) for row in cells)
+            if has_times or _PADS_WITH_ZEROS.search(book.read("xl/styles.xml")):
+                _read_again(stream, sheet.name, cells)
+    return cells
+
+
+def as_column(cells: Sequence[Any]) -> pa.Array:
+    """Return a column with the type of its cells if they are all numbers, dates or Boolean, and otherwise as text."""
+    values = [None if cell == "" else cell for cell in cells]
+    kind = type_of_cells(set(map(type, values)))
+    if kind == pa.string():
+        return pa.array(map(str, cells), kind)
+    if pa.types.is_timestamp(kind):  # among which those at midnight are dates
+        return pa.array([value and str(value) for value in values]).cast(kind)
+    return pa.array(values, kind)

@@ -1,11 +1,9 @@
 """What kind of file this is, by its content: a file's ending is often wrong."""
 
 import re
-import zipfile
-from pathlib import Path
 
 from lshe_spark.core.errors import InputError
-from lshe_spark.inputs.formats.text_file import explained, is_gzipped, open_bytes
+from lshe_spark.inputs.formats.file import File, zip_members
 
 ENDINGS = (
     "csv tsv txt tab psv dat json jsonl ndjson parquet pq snappy orc arrow arrows feather ipc xls xlsx xlsm xlsb ods "
@@ -54,38 +52,26 @@ _REFUSED = (
 )
 
 
-def _refusal(path: Path, what: str, cure: str) -> InputError:
-    return InputError(f"{path} is {what}, so it is not in a format that can be read. {cure}")
+def _refusal(file: File, what: str, cure: str) -> InputError:
+    return InputError(f"{file} is {what}, so it is not in a format that can be read. {cure}")
 
 
-def _zip_kind(path: Path) -> str:
-    """Return "workbook" or "zip" for a zip file, since spreadsheets are zip files too.
-
-    Raises InputError if the file is damaged, or is a Word, PowerPoint or Numbers document.
-    """
-    try:
-        with zipfile.ZipFile(path) as archive:
-            names = archive.namelist()
-    except zipfile.BadZipFile:
-        raise InputError(f"{path} is a zip archive or a workbook, and is damaged. Copy it again.") from None
-    if any(name.startswith(("word/document", "ppt/presentation")) for name in names):
-        raise _refusal(path, "a Word or PowerPoint document", _EXPORT)
-    if "Index/Document.iwa" in names:
-        raise _refusal(path, "a Numbers document", _EXPORT)
-    return "workbook" if {"[Content_Types].xml", "content.xml"} & set(names) else "zip"
+def _zip_kind(file: File) -> str:
+    """Return "workbook" or "zip" for a zip file, since spreadsheets and other documents are zip files too."""
+    names = zip_members(file).keys()
+    if names & {"word/document.xml", "ppt/presentation.xml", "Index/Document.iwa"}:
+        raise _refusal(file, "a Word, PowerPoint or Numbers document", _EXPORT)
+    return "workbook" if names & {"[Content_Types].xml", "content.xml"} else "zip"
 
 
-def file_kind(path: Path) -> str:
-    """Return a key of _READABLE, or `gzip` for one of those that is gzipped.
-
-    Any other file is `text`, gzipped or not.
-    """
-    with explained(path), open_bytes(path) as file:
-        head = file.read(_HEAD_BYTES)
+def file_kind(file: File) -> str:
+    """Return a key of _READABLE, or `text` for any other file that is not refused."""
+    with file.open() as stream:
+        head = stream.read(_HEAD_BYTES)
     for kind, signature in _READABLE.items():
         if re.match(signature, head, re.DOTALL):
-            return "gzip" if is_gzipped(path) else _zip_kind(path) if kind == "zip" else kind
+            return _zip_kind(file) if kind == "zip" else kind
     for signature, what, cure in _REFUSED:
         if re.match(signature, head, re.DOTALL):
-            raise _refusal(path, what, cure)
-    return "parquet" if path.suffix.lower() == ".parquet" else "text"
+            raise _refusal(file, what, cure)
+    return "parquet" if file.name.suffix.lower() == ".parquet" else "text"

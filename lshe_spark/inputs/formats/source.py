@@ -1,8 +1,8 @@
 """What every reader takes and gives."""
 
 from collections import Counter
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
 from typing import Any
 
 import pyarrow as pa
@@ -30,18 +30,33 @@ class ReadOptions:
 
 @dataclass(frozen=True)
 class Source:
-    """A table that this process can read.
+    """A table that this process can read. `read` yields its rows, and counts their oddities in the Counter it is given.
 
     `single_file` sources have stable row numbers. `parquet` is set where Spark can read the files itself. `header` is
-    set for text files and workbooks, whose rows may be empty or repeat it. `noticed` counts oddities as they are read.
+    set for text files and workbooks, whose rows may be empty or repeat it.
     """
 
-    names: list[str]
-    batches: Callable[[], Iterator[pa.Table]]
+    schema: pa.Schema
+    read: Callable[[Counter[str]], Iterable[pa.Table]]
     size_in_bytes: int
     described: dict[str, Any]
-    single_file: bool = False
+    single_file: bool = True
     parquet: str | None = None
     header: tuple[str, ...] | None = None
     warnings: tuple[Notice, ...] = ()
-    noticed: Counter[str] = field(default_factory=Counter)
+
+    @property
+    def names(self) -> list[str]:
+        return self.schema.names
+
+    def batches(self) -> Iterator[pa.Table]:
+        return iter(self.read(Counter()))
+
+
+def text_schema(names: Iterable[str]) -> pa.Schema:
+    return pa.schema((name, pa.string()) for name in names)
+
+
+def no_rows(_: Counter[str]) -> list[pa.Table]:
+    """Stand for `Source.read` in the description of a table whose rows are on Spark."""
+    return []

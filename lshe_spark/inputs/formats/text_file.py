@@ -1,187 +1,94 @@
-"""A file's bytes as text: gzip, byte-order marks and legacy code pages."""
+"""A file's bytes as text. chardet names the encoding, unless the user has."""
 
 import codecs
-import gzip
 import io
 import re
-import zlib
 from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass
-from pathlib import Path
-from typing import IO, Any
-
-import charset_normalizer
 
 from lshe_spark.core.errors import InputError
 from lshe_spark.core.notices import Notice
+from lshe_spark.inputs.formats.file import File
 
-BLOCK_CHARACTERS = 16 << 20
-_SAMPLE_BYTES = 1 << 16
-_SAMPLE_LINES = 5000
-_START_CHARACTERS = 512
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
-_CONTROL = re.compile("[\x01-\x08\x0e-\x19]")
-# The likelier come first, and win a tie.
-_LATIN_PAGES = ("cp1252", "cp1250", "cp1254", "mac_roman", "cp850")
-_TWO_BYTE_PAGES = ("gb18030", "cp932", "cp949", "big5")
-_OTHER_PAGES = ("cp1256", "cp1251", *_TWO_BYTE_PAGES, "cp1255", "cp1253", "iso8859_6", "koi8_r")
-_STRAY = re.compile("[\udc80-\udcff]")
-_FOREIGN_WORD = re.compile(rb"[A-Za-z]*[\x80-\xff][\x40-\x7b\x7d\x7e\x80-\xff]*")
+_BLOCK = 1 << 16
+_SAMPLE_BYTES = 200_000  # as many as chardet looks at
+_CONTROL_BYTES = bytes(range(32)).translate(None, b"\t\r\n")
+_CONTROLS = re.compile("[\x01-\x08\x0e-\x19]")
+_UTF8_BY_CHANCE = 0.1  # of the lines of two-character Chinese names, about 6% are valid UTF-8 as well
+_JOINED = "If it joins exports that have different encodings, pass them as separate files."
 
 
-@contextmanager
-def explained(path: Path, encoding: str | None = None) -> Iterator[None]:
-    try:
-        yield
-    except UnicodeError:
-        raise InputError(f"{path} is not valid {encoding} text. Set --encoding; latin-1 accepts any bytes.") from None
-    except (OSError, EOFError, zlib.error) as failure:
-        reason = getattr(failure, "strerror", None) or "it is damaged or cut short"
-        raise InputError(f"{path} cannot be read: {reason}. Check the file and its permissions.") from None
+def _telling_lines(file: File) -> list[bytes]:
+    """Return the first lines that are not ASCII. The others are the same in every code page, and mislead a guess."""
+    lines: list[bytes] = []
+    with file.open() as stream:
+        while sum(map(len, lines)) < _SAMPLE_BYTES and (block := stream.read(16 * _BLOCK) + stream.readline()):
+            if not block.isascii():
+                lines += [line for line in block.translate(None, _CONTROL_BYTES).splitlines() if not line.isascii()]
+    return lines
 
 
-def is_gzipped(path: Path) -> bool:
-    with explained(path), path.open("rb") as file:
-        return file.read(2) == b"\x1f\x8b"
+def _detected(file: File, head: bytes) -> str:
+    import chardet
 
-
-def open_bytes(path: Path) -> IO[bytes]:
-    opener: Any = gzip.open if is_gzipped(path) else open
-    return opener(path, "rb")
-
-
-def _is_utf8(data: bytes) -> bool:
-    try:
-        data.decode()
-    except UnicodeDecodeError:
-        return False
-    return True
-
-
-def _has_strays(line: bytes) -> bool:
-    """Whether a line is UTF-8 but for a byte or two, as editing it with the wrong program leaves it."""
-    text = line.decode("utf-8", "surrogateescape")
-    strays = len(_STRAY.findall(text))
-    return 0 < strays <= 2 and sum(not character.isascii() for character in text) > 2 * strays
-
-
-def _guess_page(lines: list[bytes]) -> str:
-    """Guess the code page of text that is not UTF-8.
-
-    In Latin script an accent sits among plain letters; in other scripts whole words are outside ASCII.
-    """
-    words = _FOREIGN_WORD.findall(b"\n".join(lines)[: 16 * _SAMPLE_BYTES])
-    sample = b" ".join(words)[:_SAMPLE_BYTES]
-    in_runs = sum(map(len, re.findall(rb"[\x80-\xff]{3,}", sample)))
-    latin = in_runs < len(re.findall(rb"[\x80-\xff]", sample)) / 2
-    if latin and not re.search(rb"[A-Za-z][\x80-\x89\x8b\x8d\x8f\x90\x9d\xa1-\xb3\xb9][a-z]", sample):
-        return "cp1252"  # no symbol stands inside a word, as one would if the page were another
-    pages = _LATIN_PAGES if latin else _OTHER_PAGES
-    guesses = charset_normalizer.from_bytes(sample, cp_isolation=list(pages), threshold=1.0, enable_fallback=False)
-    scores = {page: guess.coherence - 2 * guess.chaos for guess in guesses for page in guess.could_be_from_charset}
-    return max(pages, key=lambda page: scores.get(page, -9.0))
-
-
-def _wide_encoding(head: bytes) -> str | None:
-    if marked := next((encoding for mark, encoding in _MARKS.items() if head.startswith(mark)), None):
-        return marked
-    even, odd = head[::2].count(0), head[1::2].count(0)
-    if max(even, odd) > len(head) / 50 + 4 * min(even, odd):
-        return "utf-16-le" if odd > even else "utf-16-be"
-    return None
-
-
-def _require_text(path: Path, encoding: str | None) -> None:
-    """Raise InputError if the file is binary.
-
-    Text may have stray control characters, or one as its delimiter. A binary file has many kinds, from its start.
-    """
-    with open_bytes(path) as file:
-        head = file.read(_SAMPLE_BYTES)
-    text = head.decode(encoding or _wide_encoding(head) or "latin-1", "replace")
-    controls, start = _CONTROL.findall(text), text.rstrip("\0")[:_START_CHARACTERS]
-    dense = len(controls) > len(text) / 25 + 2 and (encoding is None or len(set(controls)) > 3)
-    padded = "\0\0" in start and (_CONTROL.search(start) or start.count("\0") > len(start) / 4)
-    if dense or padded or len(set(_CONTROL.findall(start))) > 3 or (text and not start):
-        raise InputError(
-            f"{path} is a binary file, and not in a format that can be read. Export the table as CSV or Parquet. If it "
-            "is text in UTF-16 or UTF-32, set --encoding."
-        )
-
-
-def _detect(path: Path) -> "TextFile":
-    foreign: list[bytes] = []
-    utf8_lines, damaged = 0, False
-    with open_bytes(path) as file:
-        head = file.read(_SAMPLE_BYTES)
-        if wide := _wide_encoding(head):
-            return TextFile(path, wide)
-        file.seek(0)
-        while len(foreign) < _SAMPLE_LINES and (block := file.read(1 << 20) + file.readline()):
-            if _is_utf8(block):
-                utf8_lines += 0 if block.isascii() else _SAMPLE_LINES
-                continue
-            lines = [line for line in block.splitlines() if not line.isascii()]
-            invalid = [line for line in lines if not _is_utf8(line)]
-            legacy = [line for line in invalid if not _has_strays(line)]
-            foreign, utf8_lines, damaged = foreign + legacy, utf8_lines + len(lines) - len(legacy), True
-    if not damaged:
-        return TextFile(path, "utf-8")
-    page = _guess_page(foreign) if foreign else "cp1252"
-    by_chance = 0.25 if page in _TWO_BYTE_PAGES else 0.02  # the share of a page's short lines that pass as UTF-8
-    return TextFile(path, page, True, utf8_lines > by_chance * len(foreign))
+    # UTF-16 and UTF-32 show by their zeros, and cannot be cut into lines before they are decoded.
+    lines = [head] if b"\0" in head[:64] else _telling_lines(file)
+    encoding = chardet.detect(b"\n".join(lines), prefer_superset=True)["encoding"] or "utf-8"
+    in_utf8 = sum(line.decode(errors="ignore").encode() == line for line in lines if not line.isascii())
+    if in_utf8 > _UTF8_BY_CHANCE * len(lines) and not encoding.lower().startswith("utf"):
+        raise InputError(f"Only a part of {file} is valid UTF-8. Save it again as UTF-8, or set --encoding. {_JOINED}")
+    return encoding
 
 
 @dataclass(frozen=True)
 class TextFile:
-    """In a `mixed` file, as joining two exports makes, `encoding` is that of the lines that are not UTF-8."""
+    """`guessed` is true of a code page that the user did not name. Nothing in a file can prove which one it has."""
 
-    path: Path
+    file: File
     encoding: str
-    guessed: bool = False
-    mixed: bool = False
+    guessed: bool
 
     @classmethod
-    def inspect(cls, path: Path, encoding: str | None) -> "TextFile":
+    def inspect(cls, file: File, encoding: str | None) -> "TextFile":
+        with file.open() as stream:
+            head = stream.read(_BLOCK)
         try:
-            b"".decode(encoding or "ascii"), "a".encode(encoding or "ascii")
+            name = codecs.lookup(encoding or _detected(file, head)).name.removesuffix("-sig")
+            start = head.decode(name, "replace")[:512]
         except LookupError:
             raise InputError(f"There is no encoding {encoding!r}. Try utf-8, cp1252, cp1256 or latin-1.") from None
-        with explained(path, encoding):
-            _require_text(path, encoding)
-            return cls(path, codecs.lookup(encoding).name.removesuffix("-sig")) if encoding else _detect(path)
+        # Text may have a stray control character, or one as its delimiter.
+        if len(set(_CONTROLS.findall(start))) > 2 or start.startswith("\0"):
+            raise InputError(
+                f"{file} is a binary file, and not in a format that can be read. Export the table as CSV or Parquet. "
+                "If it is text in UTF-16 or UTF-32, set --encoding."
+            )
+        return cls(file, name, encoding is None and not name.startswith("utf"))
 
     @property
     def warnings(self) -> tuple[Notice, ...]:
-        what = f"Part of {self.path.name}" if self.mixed else self.path.name
-        text = f"{what} is not UTF-8 and was read as {self.encoding}. If that is wrong, set --encoding."
+        text = f"{self.file.name} is not UTF-8 and was read as {self.encoding}. If that is wrong, set --encoding."
         return (Notice("encoding_guessed", text),) if self.guessed else ()
 
-    def _decode(self, line: bytes) -> str:
-        if not (_is_utf8(line) or _has_strays(line)):
-            return line.decode(self.encoding, "replace")
-        text = line.decode("utf-8", "surrogateescape")
-        return _STRAY.sub(lambda stray: bytes([ord(stray[0]) - 0xDC00]).decode(self.encoding, "replace"), text)
-
-    def blocks(self, characters: int) -> Iterator[str]:
+    def blocks(self, characters: int, skipped_lines: int = 0) -> Iterator[str]:
         """Yield pieces of about that size, each ending where a line does.
 
-        Marks, NULs and DOS's end of file are left out.
+        Byte-order marks, NULs and DOS's end of file are left out.
         """
         # A guess comes with a warning, so a byte that it lacks need not stop the run.
-        encoding, errors = "latin-1" if self.mixed else self.encoding, "replace" if self.guessed else "strict"
-        with explained(self.path, self.encoding), io.TextIOWrapper(open_bytes(self.path), encoding, errors, "") as file:
-            while block := file.read(characters) + file.readline():
-                if self.mixed:
-                    block = "".join(map(self._decode, block.encode("latin-1").splitlines(keepends=True)))
-                yield block.replace("\ufeff", "").replace("\0", "").rstrip("\x1a")
+        errors = "replace" if self.guessed else "strict"
+        with self.file.open() as stream, io.TextIOWrapper(stream, self.encoding, errors, newline="") as text:
+            try:
+                for _ in range(skipped_lines):
+                    text.readline()
+                while block := text.read(characters) + text.readline():
+                    yield block.replace("\ufeff", "").replace("\0", "").rstrip("\x1a")
+            except UnicodeError:
+                raise InputError(
+                    f"{self.file} is not valid {self.encoding} text. Set --encoding; latin-1 accepts any bytes. "
+                    f"{_JOINED}"
+                ) from None
 
-    def lines(self) -> Iterator[str]:
-        for block in self.blocks(_SAMPLE_BYTES):
+    def lines(self, skipped_lines: int = 0) -> Iterator[str]:
+        for block in self.blocks(_BLOCK, skipped_lines):
             yield from io.StringIO(block, newline="")

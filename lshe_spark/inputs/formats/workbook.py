@@ -1,79 +1,91 @@
-"""One sheet of a workbook, as text."""
+"""The table on one sheet of a workbook."""
 
-from collections.abc import Iterator
+import datetime
 from dataclasses import replace
-from pathlib import Path
 
 import pyarrow as pa
-from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
+from python_calamine import CalamineError, CalamineSheet, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
 from lshe_spark.core.errors import InputError
-from lshe_spark.inputs.formats.header import SNIFFED_ROWS, filled, find_header
-from lshe_spark.inputs.formats.merged_header import with_merged_rows
-from lshe_spark.inputs.formats.sheet_cells import Sheet, read_sheet
+from lshe_spark.core.notices import Notice
+from lshe_spark.inputs.formats.file import File
+from lshe_spark.inputs.formats.header import SNIFFED_ROWS, filled, find_header, header_by_name
+from lshe_spark.inputs.formats.merged_header import Merged, with_merged_rows
+from lshe_spark.inputs.formats.sheet_cells import Cells, as_column, read_cells
 from lshe_spark.inputs.formats.source import ReadOptions, Source
-from lshe_spark.inputs.names import did_you_mean, find_name, name_key, unique_names
+from lshe_spark.inputs.names import did_you_mean, find_name, unique_names
 
 
-def _choose(path: Path, book: CalamineWorkbook, options: ReadOptions) -> tuple[str, Sheet]:
+def _as_texts(cells: Cells) -> list[list[str]]:
+    return [list(map(str, row)) for row in cells]
+
+
+def _choose(file: File, book: CalamineWorkbook, options: ReadOptions) -> CalamineSheet:
     """Return the sheet that was named, or the only one with a table. Passing over a second would lose records."""
     if options.sheet is not None:
         if (name := find_name(options.sheet, book.sheet_names)) is None:
             raise InputError(
-                f"{path} has no sheet {options.sheet!r}.{did_you_mean(options.sheet, book.sheet_names)} "
+                f"{file} has no sheet {options.sheet!r}.{did_you_mean(options.sheet, book.sheet_names)} "
                 f"Its sheets are: {', '.join(book.sheet_names)}."
             )
-        return name, read_sheet(path, book, name)
-    visible = [
-        each.name
+        return book.get_sheet_by_name(name)
+    sheets = {
+        each.name: book.get_sheet_by_name(each.name)
         for each in book.sheets_metadata
         if each.visible == SheetVisibleEnum.Visible and each.typ == SheetTypeEnum.WorkSheet
-    ]
-    sheets = {name: read_sheet(path, book, name) for name in visible}
-    grids = {name: sheet.grid for name, sheet in sheets.items() if any(map(filled, sheet.grid))}
-    keys = set(map(name_key, options.expected))
-    named = [name for name, grid in grids.items() if any(keys & set(map(name_key, row)) for row in grid[:30])]
-    wide = [name for name, grid in grids.items() if sum(filled(row) > 1 for row in grid[:SNIFFED_ROWS]) > 1]
-    tables = named or wide or list(grids)
+    }
+    heads = {name: _as_texts(sheet.to_python(nrows=SNIFFED_ROWS)) for name, sheet in sheets.items()}
+    named = [name for name, head in heads.items() if header_by_name(head, options.expected) is not None]
+    wide = [name for name, head in heads.items() if sum(filled(row) > 1 for row in head) > 1]
+    tables = named or wide or [name for name, head in heads.items() if any(map(filled, head))]
     if len(tables) > 1:
         raise InputError(
-            f"{path} has a table on each of the sheets {', '.join(tables)}. Name one with --sheet, or save each as a "
+            f"{file} has a table on each of the sheets {', '.join(tables)}. Name one with --sheet, or save each as a "
             "file of its own to use them all."
         )
-    return (tables[0], sheets[tables[0]]) if tables else ("", Sheet([], []))
+    if not tables:
+        raise InputError(f"{file} is empty. It needs a header row and then the rows.")
+    return sheets[tables[0]]
 
 
-def open_workbook(path: Path, options: ReadOptions) -> Source:
+def _lost_dates(file: File, columns: Cells) -> tuple[Notice, ...]:
+    """Warn of a column that holds both dates and bare times, as the dates before 1900 of an .xls file become."""
+    text = (
+        f"A column of dates in {file.name} has cells that were read as times, such as 00:00:00. In an .xls file, "
+        "dates before 1900 are read so. Save it as .xlsx or CSV."
+    )
+    lost = any({datetime.time, datetime.date} <= set(map(type, column)) for column in columns)
+    return (Notice("early_dates_lost", text),) if lost else ()
+
+
+def open_workbook(file: File, options: ReadOptions) -> Source:
     try:
-        with path.open("rb") as file:
-            name, sheet = _choose(path, CalamineWorkbook.from_filelike(file), options)
+        with file.open_seekable() as stream:
+            sheet = _choose(file, CalamineWorkbook.from_filelike(stream), options)
     except CalamineError:
         raise InputError(
-            f"{path} is some other Office file, or a workbook that is damaged or has a password. Save it as CSV."
+            f"{file} is some other Office file, or a workbook that is damaged or has a password. Save it as CSV."
         ) from None
-    grid, skipped = sheet.grid, options.skip_lines or 0
-    skipped += next((place for place, row in enumerate(grid[skipped:]) if filled(row)), 0)
-    head = grid[skipped : skipped + SNIFFED_ROWS]
-    found = find_header(head, range(skipped + 1, len(grid) + 2), replace(options, pad_rows=True), str(path))
-    merged = [each._replace(top=each.top - skipped, bottom=each.bottom - skipped) for each in sheet.merged]
+    first_row, margin = sheet.start or (0, 0)
+    skipped = max(options.skip_lines or 0, first_row)
+    rows = [row[margin:] for row in read_cells(file, sheet)[skipped:]]
+    head = _as_texts(rows[:SNIFFED_ROWS])
+    merged = [
+        Merged(top - skipped, left - margin, bottom - skipped, right - margin)
+        for (top, left), (bottom, right) in sheet.merged_cell_ranges or ()
+    ]
+    found = find_header(head, range(skipped + 1, skipped + len(head) + 1), replace(options, pad_rows=True), str(file))
     found = with_merged_rows(found, head, merged)
-    rows = grid[skipped + found.first_record :]
-    columns = [pa.array(values, pa.string()) for values in zip(*rows, strict=True)]
-    while len(columns) > len(found.names) and not any(columns[-1].to_pylist()):
+    columns = [list(column[found.first_record :]) for column in zip(*rows, strict=True)]
+    while len(columns) > len(found.names) and set(columns[-1]) <= {""}:
         columns.pop()
     names = unique_names([*found.names, *[""] * (len(columns) - len(found.names))])
-
-    def batches() -> Iterator[pa.Table]:
-        if rows:
-            yield pa.table(columns, names)
-
+    table = pa.table(list(map(as_column, columns)), names)
     described = {
         "format": "workbook",
-        "sheet": name,
+        "sheet": sheet.name,
         "header_line": None if found.row is None else skipped + found.row + 1,
         "skipped_lines": skipped + (found.row or 0),
     }
-    size = sum(values.nbytes for values in columns)
-    return Source(
-        names, batches, size, described, True, header=found.written, warnings=(*found.warnings, *sheet.warnings)
-    )
+    warnings = _lost_dates(file, columns)
+    return Source(table.schema, lambda _: [table], table.nbytes, described, header=found.written, warnings=warnings)

@@ -1,14 +1,15 @@
-"""Bring the user's source lists to an engine as one frame of text, whatever form they come in."""
+"""Bring the user's source lists to an engine as one frame, whatever form they come in."""
 
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from functools import partial, reduce
+from functools import reduce
+from itertools import chain
 from typing import TYPE_CHECKING, Any
 
 import pyarrow as pa
 
-from lshe_spark.core.cells import as_ids, as_local_time
+from lshe_spark.core.cells import as_ids
 from lshe_spark.core.errors import InputError
 from lshe_spark.core.notices import Notice
 from lshe_spark.core.settings import Settings
@@ -20,22 +21,27 @@ from lshe_spark.inputs.engine_choice import LOCAL_BYTES
 from lshe_spark.inputs.formats.source import ReadOptions, Source
 from lshe_spark.inputs.layout import Layout, UnalignedError, choose_layout
 from lshe_spark.inputs.lists import Given, list_names
-from lshe_spark.inputs.row_numbers import REPORTED, ROW_NUMBER, numbered, remarks
-from lshe_spark.inputs.rows import arrange, row_schema, value_names
+from lshe_spark.inputs.row_numbers import REPORTED, numbered, remarks
+from lshe_spark.inputs.rows import Reading, row_schema, value_names
 from lshe_spark.inputs.sources import are_lists, is_uri, needs_spark, open_source
 
 if TYPE_CHECKING:
     from lshe_spark.engines.spark.engine import SparkEngine
-    from lshe_spark.inputs.spark_sources import SparkSource
+    from lshe_spark.inputs.spark_sources import OnSpark
 
 
 @dataclass(frozen=True)
 class Opened:
-    """A source list. `seen` is filled as its rows are read."""
+    """A source list. `on_spark` has its rows if Spark reads them. Otherwise `seen` is filled as they are read."""
 
     given: Given
-    source: "Source | SparkSource"
+    source: Source
     seen: Counter[str]
+    on_spark: "OnSpark | None" = None
+
+    @property
+    def types(self) -> dict[str, pa.DataType]:
+        return dict(zip(self.source.names, (self.on_spark or self.source.schema).types, strict=True))
 
     def described(self) -> dict[str, Any]:
         counts = {kind: int(self.seen[kind]) for kind in REPORTED}
@@ -43,15 +49,11 @@ class Opened:
         return {"location": self.given.location, **self.source.described, **counts}
 
     def first_values(self) -> Values:
-        if isinstance(self.source, Source):
-            batch = next(self.source.batches(), pa.table([[]] * len(self.source.names), self.source.names))
-        else:
-            from lshe_spark.engines.spark.engine import to_arrow
-
-            parts = to_arrow(self.source.rows.limit(SAMPLED_ROWS))
-            batch = pa.concat_tables(parts) if parts else pa.table([[]] * len(self.source.names), self.source.names)
-        columns = zip(self.source.names, batch[:SAMPLED_ROWS].columns, strict=False)
-        return {name: as_ids(values).to_pylist() for name, values in columns}
+        batches = self.on_spark.first_rows(SAMPLED_ROWS) if self.on_spark else self.source.batches()
+        first = next(iter(batches), self.source.schema.empty_table())[:SAMPLED_ROWS]
+        return {
+            name: as_ids(values).to_pylist() for name, values in zip(self.source.names, first.columns, strict=False)
+        }
 
     def warnings(self, ids_are_row_numbers: bool) -> list[Notice]:
         return [*self.source.warnings, *remarks(self.given.location or "the table", self.seen, ids_are_row_numbers)]
@@ -79,21 +81,19 @@ def open_on_spark(engine: "SparkEngine", given: Given, opened: Opened | None, op
 
     if opened:
         local = opened.source
-        if not (isinstance(local, Source) and local.parquet and local.size_in_bytes > LOCAL_BYTES):
+        if not (local.parquet and local.size_in_bytes > LOCAL_BYTES and engine.on_this_machine):
             return [opened]
-        if not engine.on_this_machine:
-            return [opened]
-        found = [(given, open_with_spark(engine.spark, file_uri(local.parquet), options))]
+        found = [(given, open_with_spark(engine, file_uri(local.parquet), options))]
     elif not is_uri(given.value):
-        found = [(given, open_with_spark(engine.spark, given.value, options))]
+        found = [(given, open_with_spark(engine, given.value, options))]
     elif are_lists(list(files := files_in(engine.spark, given.value))) and given.name is None:
         found = [
-            (Given(None, path), open_files(engine.spark, literal(path), {path: size}, options))
+            (Given(None, path), open_files(engine, literal(path), {path: size}, options))
             for path, size in files.items()
         ]
     else:
-        found = [(given, open_files(engine.spark, given.value, files, options))]
-    return [Opened(each, source, source.seen) for each, source in found]
+        found = [(given, open_files(engine, given.value, files, options))]
+    return [Opened(each, table.source, table.seen, table) for each, table in found]
 
 
 def lay_out(opened: Sequence[Opened], settings: Settings, modelled: Sequence[str]) -> tuple[dict[str, Opened], Layout]:
@@ -112,33 +112,32 @@ def lay_out(opened: Sequence[Opened], settings: Settings, modelled: Sequence[str
 
 
 def read_rows(
-    engine: Engine, spark: "SparkEngine | None", lists: dict[str, Opened], layout: Layout, ids_per_source: bool
+    engine: Engine,
+    spark: "SparkEngine | None",
+    lists: Mapping[str, Opened],
+    layout: Layout,
+    ids_per_source: bool,
+    types: Sequence[pa.DataType] | None = None,
 ) -> Frame:
     """Return a kept frame in `row_schema`, with the columns to compare, to group by, and that must agree.
 
-    Spark's columns keep their types until the executors turn them to text. A time with a zone is compared in UTC, but
-    is grouped as its own zone shows it, which for a Spark timestamp is the session's zone.
+    Their values are the text that is compared or, with a type for each in `types`, exactly those of the table.
     """
-    schema, frames = row_schema(layout.width), []
-    grouped = set(value_names(len(layout.columns) + len(layout.by))[len(layout.columns) :])
-
-    def local_batches() -> Iterator[pa.Table]:
-        for name, each in lists.items():
-            picks = {**layout.picks[name], "row": ROW_NUMBER}
-            for batch in numbered(each.source, each.seen) if isinstance(each.source, Source) else ():
-                picked = {part: batch[column] for part, column in picks.items()}
-                picked |= {part: as_local_time(picked[part]) for part in grouped & picked.keys()}
-                yield arrange(schema, name, ids_per_source, pa.table(picked))
-
+    schema = row_schema(layout.width)
+    for place, kind in enumerate(types or (), 1):
+        schema = schema.set(place, schema.field(place).with_type(kind))
+    grouped = value_names(len(layout.columns) + len(layout.by))[len(layout.columns) :]
+    frames, on_driver = [], []
     for name, each in lists.items():
-        if spark and not isinstance(each.source, Source):
-            picks = layout.picks[name]
-            typed = spark.spread(each.source.picked(picks, grouped), pa.schema(map(schema.field, (*picks, "row"))))
-            frames.append(typed.map(partial(arrange, schema, name, ids_per_source), schema))
+        reading = Reading(schema, name, layout.picks[name], ids_per_source, grouped, exact=types is not None)
+        if spark and each.on_spark:
+            frames.append(each.on_spark.frame(spark, reading))
+        else:
+            on_driver.append(map(reading, numbered(each.source, each.seen)))
     if not frames:
-        return engine.frame(local_batches(), schema)
-    if len(frames) < len(lists):
-        frames.append(engine.frame(local_batches(), schema))
+        return engine.frame(chain(*on_driver), schema)
+    if on_driver:
+        frames.append(engine.frame(chain(*on_driver), schema))
     return reduce(lambda one, other: one.union(other), frames).keep()
 
 
