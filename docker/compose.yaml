@@ -1,6 +1,6 @@
-# A master and two workers, which see the folder LSHE_DATA as /data. User 1000 must be able to write it.
+# A master and two workers, which see the folder LSHE_DATA as /data. They run as LSHE_USER, by default 1000.
 #
-#   export LSHE_DATA=$PWD/data
+#   export LSHE_DATA=$PWD/data LSHE_USER=$(id -u):$(id -g)
 #   docker compose --file docker/compose.yaml up --build --detach
 #   docker compose --file docker/compose.yaml run --rm --use-aliases driver /opt/lshe/jobs/estimate.py \
 #       people.csv --labels labels.csv --scratch /scratch --out results
@@ -9,6 +9,7 @@ name: lshe
 x-node: &node
   image: lshe-spark
   pull_policy: never
+  user: ${LSHE_USER:-1000}
   volumes:
     - ${LSHE_DATA:?Set LSHE_DATA to the folder that holds your tables}:/data
     - scratch:/scratch
@@ -35,7 +36,7 @@ services:
 
   driver:
     <<: *node
-    entrypoint: [tini, --, node.sh, submit, master, --executor-memory, 2g, --conf, spark.driver.host=driver]
+    entrypoint: [tini, --, entrypoint.sh, node.sh, submit, master, --executor-memory, 2g, --conf, spark.driver.host=driver]
     profiles: [job]
     depends_on: [worker]
 

@@ -3,6 +3,22 @@
 # them in SPARK_* variables. Anything else is run as it is given.
 set -euo pipefail
 
+# The image may be run under any user ID. Python, Ivy and a worker need a home that they can write.
+if [ ! -w "${HOME:-}" ]; then
+  HOME=$(mktemp -d)
+  export HOME
+fi
+# Hadoop refuses a user who has no name, so one is given by a passwd file that only this container's processes read.
+if ! getent passwd "$(id -u)" >/dev/null; then
+  NSS_WRAPPER_PASSWD=$(mktemp)
+  echo "${SPARK_USER:-lshe}:x:$(id -u):$(id -g)::$HOME:/bin/false" >"$NSS_WRAPPER_PASSWD"
+  export NSS_WRAPPER_PASSWD NSS_WRAPPER_GROUP=/etc/group LD_PRELOAD=libnss_wrapper.so${LD_PRELOAD:+:$LD_PRELOAD}
+fi
+# Spark's launcher puts this after its own jars, for a driver, a master or a worker.
+if [ -n "${LSHE_CONNECTORS:-}" ]; then
+  export SPARK_DIST_CLASSPATH="${SPARK_DIST_CLASSPATH:+$SPARK_DIST_CLASSPATH:}$LSHE_CONNECTORS/*"
+fi
+
 if [ "${1:-}" != driver ] && [ "${1:-}" != executor ]; then
   exec "$@"
 fi
@@ -22,7 +38,8 @@ while name=SPARK_JAVA_OPT_$number && [ -n "${!name+set}" ]; do
   number=$((number + 1))
 done
 class_path=$SPARK_HOME/jars/*
-for more in "${SPARK_CLASSPATH:-}" "${SPARK_EXTRA_CLASSPATH:-}" "${HADOOP_CONF_DIR:-}" "${SPARK_CONF_DIR:-}" "$PWD"; do
+for more in "${SPARK_CLASSPATH:-}" "${SPARK_EXTRA_CLASSPATH:-}" "${HADOOP_CONF_DIR:-}" "${SPARK_CONF_DIR:-}" \
+  "${SPARK_DIST_CLASSPATH:-}" "$PWD"; do
   class_path+=${more:+:$more}
 done
 exec "${JAVA_HOME:+$JAVA_HOME/bin/}java" "${options[@]}" "-Xms$SPARK_EXECUTOR_MEMORY" "-Xmx$SPARK_EXECUTOR_MEMORY" \

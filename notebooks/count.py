@@ -33,7 +33,7 @@ labels = [name.strip() for name in dbutils.widgets.get("labels").split(",") if n
 
 result = lshe_spark.estimate(
     dbutils.widgets.get("records"),
-    [*labels, *sorted(folder.glob("sheets/*.csv")), *folder.glob("review/answers.csv")],
+    [*labels, *sorted(folder.glob("sheets/*.csv")), *sorted(folder.glob("review/answer*.csv"))],
     id_column=dbutils.widgets.get("id_column") or None,
     exclude=dbutils.widgets.get("exclude"),
     scratch=folder / "scratch",

@@ -47,7 +47,7 @@ else:
 
 review = lshe_spark.review(
     dbutils.widgets.get("records"),
-    [*labels, *sorted(folder.glob("sheets/*.csv")), *folder.glob("review/answers.csv")],
+    [*labels, *sorted(folder.glob("sheets/*.csv")), *sorted(folder.glob("review/answer*.csv"))],
     reviewer=dbutils.widgets.get("reviewer") or None,
     id_column=dbutils.widgets.get("id_column") or None,
     exclude=dbutils.widgets.get("exclude"),

@@ -156,7 +156,7 @@ def run_round(
         with progress.stage("Writing the sheet"):
             drawn = draw_for(reviewer, evidence, int(size), audit, settings.seed)
             questions = questions_of(inputs, drawn, answers.context if audit else 0, len(answers.asked), reviewer)
-            write_sheet(out, inputs.columns, questions, answers.table.roles.summary)
+            write_sheet(out, inputs.columns, questions, answers.table.roles.summary, inputs.access)
             result = result_of(engine, inputs, evidence, settings)
         advice = _advice(records, settings, evidence, out, size, len(drawn), audit, reviewer)
     warnings: list[Notice | str] = list(answers.warnings)

@@ -8,7 +8,8 @@ from lshe_spark.clerical_review.page import MARK, render_page
 from lshe_spark.clerical_review.sheet_writer import Question, sheet_lines
 from lshe_spark.core.cells import as_ids
 from lshe_spark.core.errors import InputError
-from lshe_spark.engines.files import Place, place, write_text
+from lshe_spark.engines.access import RecordAccess
+from lshe_spark.engines.files import Place, place
 from lshe_spark.labels.answered.sheets import CODE_COLUMN
 from lshe_spark.labels.stage import read_label_tables
 
@@ -38,12 +39,14 @@ def require_free(out: str) -> None:
         raise InputError(f"The review page would replace {page_beside(out)}. Give --out a new name.")
 
 
-def write_sheet_and_page(out: str, lines: Sequence[str], page: str) -> None:
+def write_sheet_and_page(out: str, lines: Sequence[str], page: str, access: RecordAccess) -> None:
     require_free(out)
-    write_text(page_beside(out), page)
-    write_text(out, "".join(lines), "utf-8-sig")  # Excel reads UTF-8 only after a byte-order mark
+    access.write_text(place(page_beside(out)), page)
+    access.write_text(place(out), "".join(lines), "utf-8-sig")  # Excel reads UTF-8 only after a byte-order mark
 
 
-def write_sheet(out: str, columns: Sequence[str], questions: Sequence[Question], counting: str) -> None:
+def write_sheet(
+    out: str, columns: Sequence[str], questions: Sequence[Question], counting: str, access: RecordAccess
+) -> None:
     lines = sheet_lines(columns, questions)
-    write_sheet_and_page(out, lines, render_page(out, columns, questions, lines, counting))
+    write_sheet_and_page(out, lines, render_page(out, columns, questions, lines, counting), access)

@@ -1,14 +1,16 @@
 """Files on this machine, or on any file system that Spark reaches, behind one interface."""
 
 import errno
+import hashlib
 import os
 import re
 import shutil
+import stat
 import uuid
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import closing, contextmanager, suppress
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Protocol
+from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
 
 from lshe_spark.core.errors import InputError
 from lshe_spark.engines.failures import is_from_spark, whole_message
@@ -20,6 +22,16 @@ if TYPE_CHECKING:
 
 # How mounted buckets refuse to rename a folder. gcsfuse says "too many open files" above its limit on a folder's size.
 _CANNOT_RENAME = {errno.ENOTSUP, errno.EOPNOTSUPP, errno.ENOSYS, errno.EMFILE, errno.EXDEV}
+# How CIFS and FUSE mounts refuse to change a mode. There, the mount's own options say who may read a file.
+_HAS_NO_MODES = {errno.ENOTSUP, errno.EOPNOTSUPP, errno.ENOSYS, errno.EPERM, errno.EACCES}
+_BYTES_AT_ONCE = 1 << 20
+
+
+class Permissions(NamedTuple):
+    """A mode, as chmod takes it, and the name or number of the group that it speaks of."""
+
+    mode: int
+    group: str
 
 
 class Place(Protocol):
@@ -43,7 +55,17 @@ class Place(Protocol):
     def modified(self) -> float:
         """Return when a file was written, by the file system's clock. An object store has no such time for a folder."""
 
-    def make_folder(self) -> None: ...
+    def size(self) -> int: ...
+
+    def sha256(self) -> str: ...
+
+    def permissions(self) -> Permissions: ...
+
+    def set_permissions(self, wanted: Permissions) -> None:
+        """Set them, where the file system has any. If the group cannot be given, no group has access."""
+
+    def make_folder(self, private: bool = False) -> None:
+        """Make the folder and any that are missing above it. A new `private` one is open to this user alone."""
 
     def read(self) -> bytes: ...
 
@@ -95,8 +117,35 @@ class LocalPlace:
     def modified(self) -> float:
         return self._path.stat().st_mtime
 
-    def make_folder(self) -> None:
-        self._path.mkdir(parents=True, exist_ok=True)
+    def size(self) -> int:
+        return self._path.stat().st_size
+
+    def sha256(self) -> str:
+        digest = hashlib.sha256()
+        with self._path.open("rb") as file:
+            while block := file.read(_BYTES_AT_ONCE):
+                digest.update(block)
+        return digest.hexdigest()
+
+    def permissions(self) -> Permissions:
+        status = self._path.stat()
+        return Permissions(stat.S_IMODE(status.st_mode), str(status.st_gid))
+
+    def set_permissions(self, wanted: Permissions) -> None:
+        mode, present = wanted.mode, self.permissions()
+        if wanted.group != present.group:
+            try:
+                os.chown(self._path, -1, int(wanted.group))
+            except OSError:
+                mode &= ~stat.S_IRWXG
+        try:
+            self._path.chmod(mode)
+        except OSError as failure:
+            if failure.errno not in _HAS_NO_MODES:
+                raise
+
+    def make_folder(self, private: bool = False) -> None:
+        self._path.mkdir(0o700 if private else 0o777, parents=True, exist_ok=True)
 
     def read(self) -> bytes:
         return self._path.read_bytes()
@@ -109,7 +158,7 @@ class LocalPlace:
 
     def take(self, file: Path) -> None:
         with naming(self._path):
-            shutil.move(file, self._path)
+            shutil.move(file, self._path, copy_function=shutil.copyfile)  # some mounts refuse a mode and times
 
     def move_to(self, target: Place) -> None:
         try:
@@ -155,7 +204,9 @@ class HadoopPlace:
             if not is_from_spark(failure):
                 raise
             cause = whole_message(failure)
-            kind = FileNotFoundError if "FileNotFoundException" in cause else OSError
+            # Java also says "not found" of a local file that it cannot open, and adds the reason in brackets.
+            is_missing = "FileNotFoundException" in cause and not re.search(r" \((?!No such file)[\w /]+\)$", cause)
+            kind = FileNotFoundError if is_missing else OSError
             raise kind(None, cause, self._location) from failure
 
     def _require(self, done: bool, action: str) -> None:
@@ -196,9 +247,38 @@ class HadoopPlace:
         with self._translated():
             return self._files.getFileStatus(self._path).getModificationTime() / 1000
 
-    def make_folder(self) -> None:
+    def size(self) -> int:
+        with self._translated():
+            return self._files.getFileStatus(self._path).getLen()
+
+    def sha256(self) -> str:
+        with self._translated(), closing(self._files.open(self._path)) as stream:
+            return self._jvm.org.apache.commons.codec.digest.DigestUtils.sha256Hex(stream)
+
+    def permissions(self) -> Permissions:
+        with self._translated():
+            status = self._files.getFileStatus(self._path)
+            return Permissions(status.getPermission().toShort(), status.getGroup())
+
+    def set_permissions(self, wanted: Permissions) -> None:
+        mode, present = wanted.mode, self.permissions()
+        if wanted.group != present.group:
+            try:
+                with self._translated():
+                    self._files.setOwner(self._path, None, wanted.group)
+            except OSError:
+                mode &= ~stat.S_IRWXG
+        if mode != present.mode:
+            with self._translated():
+                self._files.setPermission(
+                    self._path, self._jvm.org.apache.hadoop.fs.permission.FsPermission(f"{mode:03o}")
+                )
+
+    def make_folder(self, private: bool = False) -> None:
         with self._translated():
             self._require(self._files.mkdirs(self._path), "make the folder")
+        if private:
+            self.set_permissions(self.permissions()._replace(mode=0o700))
 
     def read(self) -> bytes:
         with self._translated():
@@ -251,6 +331,27 @@ class HadoopPlace:
     def remove_if_empty(self) -> None:
         with self._translated():
             self._files.delete(self._path, False)
+
+
+def with_contents(top: Place) -> Iterator[Place]:
+    """Yield a file, or a folder and then everything below it."""
+    yield top
+    for child in top.children() if top.is_folder() else ():
+        yield from with_contents(child)
+
+
+def inherit_permissions(new: Place, old: Place) -> None:
+    """Give a file or a whole folder the permissions of the one that it replaces, so that a user's chmod lasts.
+
+    Spark names a table's files afresh each time, so a file with no namesake takes after the old folder's first.
+    """
+    if not old.exists() or old.is_folder() != new.is_folder():
+        return
+    if new.is_folder():
+        earlier = {each.name: each for each in old.children() if not each.name.startswith(".")}
+        for child in new.children() if earlier else ():
+            inherit_permissions(child, earlier.get(child.name) or earlier[min(earlier)])
+    new.set_permissions(old.permissions())
 
 
 def _partial_beside(target: Place) -> Place:
@@ -315,8 +416,14 @@ def shared_location(path: str, on_this_machine: bool) -> str | None:
     return file_uri(path) if on_this_machine else None
 
 
+def cannot_write(target: Place, failure: OSError) -> InputError:
+    return InputError(
+        f"Cannot write {target}: {failure.strerror}. Check the space and the access there, or choose another place."
+    )
+
+
 def write_text(location: str | os.PathLike[str] | Place, text: str, encoding: str = "utf-8") -> None:
-    """Write a file at a path or a URI, so that a reader never sees a part of it.
+    """Write a file at a path or a URI, so that a reader never sees a part of it. It must hold no record values.
 
     Whenever this fails or is killed, a whole copy of an earlier file remains. If it is not under its own name, it is
     beside that name as `.NAME.<hex>.partial`.
@@ -326,10 +433,9 @@ def write_text(location: str | os.PathLike[str] | Place, text: str, encoding: st
     try:
         target.parent.make_folder()
         partial.write(text.encode(encoding))
+        inherit_permissions(partial, target)
         partial.move_to(target)
     except OSError as failure:
         with suppress(OSError):
             partial.remove()
-        raise InputError(
-            f"Cannot write {target}: {failure.strerror}. Check the space and the access there, or choose another place."
-        ) from None
+        raise cannot_write(target, failure) from None

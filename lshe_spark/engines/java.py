@@ -7,8 +7,12 @@ import subprocess
 from pathlib import Path
 
 # By Spark's release: the Javas that work, and those to recommend. A later release is left to speak for itself.
-# Spark 3.5's Arrow fails from Java 21, and Spark 4's Hadoop calls Subject.getSubject, which fails from Java 23.
-_JAVAS = {"3.5": (range(8, 21), "17"), "4.0": (range(17, 23), "17 or 21"), "4.1": (range(17, 23), "17 or 21")}
+# Spark 3.5's Arrow fails from Java 21. Before Spark 4.2, Hadoop calls Subject.getSubject, which fails from Java 23.
+_JAVAS = {
+    "3.5": (range(8, 21), "17"),
+    **dict.fromkeys(("4.0", "4.1"), (range(17, 23), "17 or 21")),
+    **dict.fromkeys(("4.2", "4.3"), (range(17, 26), "17, 21 or 25")),
+}
 
 
 def _javas(spark_version: str) -> tuple[range | None, str]:

@@ -147,9 +147,9 @@ class LocalFrame:
     def collect(self) -> pa.Table:
         return pa.concat_tables(list(filter(len, self._batches())) or [self._schema.empty_table()])
 
-    def write_parquet(self, folder: str) -> None:
+    def write_parquet(self, folder: str, metadata: dict[str, str] | None = None) -> None:
         Path(folder).mkdir(parents=True)
-        write_batches(Path(folder, "part-00000.parquet"), self._schema, self._batches())
+        write_batches(Path(folder, "part-00000.parquet"), self._schema.with_metadata(metadata or {}), self._batches())
 
 
 _ALL = pc.CountOptions(mode="all")

@@ -111,9 +111,7 @@ def _begin(own: Place, private: bool) -> None:
     """
     for tries_left in reversed(range(_BEGINNINGS)):
         try:
-            own.make_folder()
-            if private:
-                os.chmod(str(own), 0o700)
+            own.make_folder(private)
             return (own / _ALIVE).write(b"1")
         except (FileNotFoundError, FileExistsError):
             if not tries_left:
@@ -141,7 +139,7 @@ def _release(own: Place) -> None:
 
 @contextmanager
 def claimed_folder(parent: Place, prefix: str, private: bool = False) -> Iterator[Place]:
-    """Yield a new folder, and remove it afterwards. A `private` one is on this machine, for this user alone."""
+    """Yield a new folder, and remove it afterwards. A `private` one is open to this user alone."""
     with _claim(parent, prefix, private) as (own, _):
         yield own
 

@@ -70,7 +70,8 @@ class Frame(Protocol):
     def collect(self) -> pa.Table:
         """Bring all the rows to the driver. There must be few of them."""
 
-    def write_parquet(self, folder: str) -> None: ...
+    def write_parquet(self, folder: str, metadata: dict[str, str] | None = None) -> None:
+        """Write the rows to a new folder. Each file has the `metadata`: Spark can give it only to the first column."""
 
 
 class Engine(Protocol):

@@ -3,6 +3,7 @@
 import os
 import re
 import sys
+import weakref
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from importlib.util import find_spec
@@ -26,6 +27,13 @@ _LOCAL_MASTER = {
 }
 # The JVM only plans and moves packets. Its optimising compiler would take a core from the Python workers.
 _LOCAL_JAVA = "-XX:TieredStopAtLevel=1 -XX:ReservedCodeCacheSize=256m -XX:+UseParallelGC"
+# A metastore's server, and the two names for a client of another kind, such as that of AWS Glue.
+_OTHER_METASTORES = (
+    "hive.metastore.uris",
+    "hive.metastore.client.factory.class",
+    "hive.imetastoreclient.factory.class",
+)
+_started_here: "weakref.WeakSet[SparkSession]" = weakref.WeakSet()  # and so to be stopped when the run ends
 
 
 def under_spark_submit() -> bool:
@@ -134,6 +142,23 @@ def driver_is_on_cluster(spark: "SparkSession") -> bool:
     return get("spark.submit.deployMode") == "cluster" or get("spark.kubernetes.submitInDriver") == "true"
 
 
+def loses_its_tables(spark: "SparkSession") -> bool:
+    """Return whether the tables in the session's own catalog will be gone before anyone else can read them.
+
+    Where no metastore is set up, Hive makes one with Derby in the driver's working folder, which a cluster deletes.
+    """
+    if not is_classic(spark):
+        return False
+    if spark.conf.get("spark.sql.catalogImplementation") == "in-memory":
+        return spark in _started_here or driver_is_on_cluster(spark)
+    if not driver_is_on_cluster(spark):
+        return False
+    get = spark._jsparkSession.sessionState().newHadoopConf().get
+    database = get("javax.jdo.option.ConnectionURL", "jdbc:derby:")
+    is_embedded = database.startswith("jdbc:derby:") and not database.startswith("jdbc:derby://")
+    return is_embedded and not any(map(get, _OTHER_METASTORES))
+
+
 @contextmanager
 def _same_python(spark: "SparkSession") -> Iterator[None]:
     """Give a local master's workers this Python. It would start the python3 on the PATH, which may lack the package."""
@@ -227,6 +252,8 @@ def spark_session(given: "SparkSession | None", master: str | None) -> Iterator[
     if running and master and is_classic(running) and running.sparkContext.master != master:
         raise InputError(f"A Spark session on {running.sparkContext.master} is already running. Leave out master.")
     spark = running or _start(master)
+    if running is None:
+        _started_here.add(spark)
     try:
         with _same_python(spark):
             yield spark

@@ -9,6 +9,8 @@ from pathlib import Path
 from typing import Any
 
 from lshe_spark.core.errors import InputError
+from lshe_spark.engines.files import LocalPlace, inherit_permissions
+from lshe_spark.engines.manifest import MANIFEST, Manifest
 from lshe_spark.evaluation.plots import plot_errors, plot_recall
 from lshe_spark.evaluation.summary import FORMAT, Evaluation
 from lshe_spark.inputs.sources import is_uri
@@ -25,6 +27,11 @@ def _is_ours(folder: Path) -> bool:
         return False
 
 
+def _manifest(folder: Path) -> Manifest:
+    manifest = Manifest.of(LocalPlace(folder))
+    return manifest.with_unlisted(FILES, _RECORD) if _is_ours(folder) else manifest
+
+
 def check_folder(out: str) -> Path:
     """Return the output folder's path, or raise InputError if the evaluation cannot safely be written there.
 
@@ -38,8 +45,7 @@ def check_folder(out: str) -> Path:
         tempfile.TemporaryFile(dir=nearest).close()
     except OSError as failure:
         raise InputError(f"Cannot write to the folder {out}: {failure.strerror}. Choose another --out.") from None
-    if not _is_ours(folder) and (taken := [name for name in FILES if (folder / name).exists()]):
-        raise InputError(f"{folder / taken[0]} was not written by lshe and would be replaced. Choose another --out.")
+    _manifest(folder).require_free(FILES)
     return folder
 
 
@@ -64,5 +70,9 @@ def write_folder(folder: Path, evaluation: Evaluation) -> None:
     with tempfile.TemporaryDirectory(prefix=".lshe-", dir=folder) as staging:
         for name, content in zip(FILES, contents, strict=True):
             Path(staging, name).write_bytes(content)
-        for name in FILES:
+        manifest = _manifest(folder)
+        manifest.require_free(FILES)
+        manifest.write_next(LocalPlace(staging), FILES)
+        for name in (*FILES, MANIFEST):
+            inherit_permissions(LocalPlace(staging) / name, LocalPlace(folder) / name)
             Path(staging, name).replace(folder / name)

@@ -3,6 +3,7 @@
 import os
 import re
 from collections.abc import Mapping, Sequence
+from pathlib import Path
 from typing import Any, NamedTuple
 
 from lshe_spark.core import limits
@@ -40,6 +41,12 @@ def given_lists(records: Any) -> list[Given]:
         files = list(map(str, files_at(local))) if local is not None else []
         found += [Given(None, file) for file in files] if are_lists(files) else [each]
     return found
+
+
+def local_files(lists: Sequence[Given]) -> list[Path] | None:
+    """Return the files that hold the lists, or None unless all of them are in files on this machine."""
+    locations = [each.location for each in lists if each.location and not needs_spark(each.value)]
+    return [file for each in locations for file in files_at(each)] if len(locations) == len(lists) else None
 
 
 def list_names(lists: Sequence[Given]) -> list[str]:

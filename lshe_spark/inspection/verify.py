@@ -91,8 +91,7 @@ def _changed_csv(stored: StoredRun, deduplicated: Frame, schema: pa.Schema) -> I
     if not file.exists():
         yield f"{DEDUPLICATED_CSV} is missing."
         return
-    is_local = provenance.is_local(str(file))
-    if expected.hexdigest() != (provenance.file_checksum(str(file)) if is_local else provenance.checksum(file.read())):
+    if expected.hexdigest() != file.sha256():
         yield f"{DEDUPLICATED_CSV} is not the table that the inputs give now."
 
 

@@ -1,7 +1,8 @@
 """The --out folder, on any file system. Whenever it has a result.json, its other files are from the same run.
 
 A run writes to a hidden folder. Then it moves the earlier files aside, result.json first, and its own in, result.json
-last. If it is killed between those moves, the next run puts the earlier files back.
+last. If it is killed between those moves, the next run puts the earlier files back. It replaces or removes only what
+the folder's manifest shows to be as lshe wrote it.
 """
 
 import json
@@ -16,26 +17,29 @@ import pyarrow as pa
 
 from lshe_spark.clustering.stage import ENTITIES
 from lshe_spark.core.errors import InputError, LsheError
+from lshe_spark.engines.access import RecordAccess
 from lshe_spark.engines.documents import DamagedError, read_document, to_bytes
-from lshe_spark.engines.files import Place, place
+from lshe_spark.engines.files import Place, inherit_permissions, place
 from lshe_spark.engines.locks import claimed_folder, locked, require_held
+from lshe_spark.engines.manifest import MANIFEST, Manifest
+from lshe_spark.engines.parquet import write_table
 from lshe_spark.engines.seam import Frame
 from lshe_spark.matcher.model import Model
 from lshe_spark.outputs.examples import Example
 from lshe_spark.outputs.group_files import GROUP_FILES, group_files, written_with
 from lshe_spark.outputs.model_file import model_document
+from lshe_spark.outputs.provenance import result_checksum
 from lshe_spark.outputs.report import render_report
 from lshe_spark.outputs.result import SCHEMA_VERSION, Result
 from lshe_spark.records.ids import unmarked
 
 ENTITY_ROWS = pa.schema([("record_id", pa.string()), *list(ENTITIES)[2:]])
 TABLES_VERSION = 1
-_VERSION_FILE = "_lshe_format.json"  # Parquet readers skip names that begin with an underscore
-_RESULT = "result.json"
+_RESULT, _MODEL, _REPORT = "result.json", "model.json", "report.html"
 TABLES = ("entities", "links", "deduplicated")  # folders of Parquet files
 DEDUPLICATED_CSV = "deduplicated.csv"
-_OPTIONAL_FILES = (*GROUP_FILES, DEDUPLICATED_CSV)
-_FILES = (*TABLES, "model.json", "report.html", *_OPTIONAL_FILES, _RESULT)
+_ALWAYS = ("entities", "links", _MODEL, _REPORT, _RESULT)
+_FILES = (*TABLES, _MODEL, _REPORT, *GROUP_FILES, DEDUPLICATED_CSV, MANIFEST, _RESULT)
 _ASIDE = ".lshe-previous"
 _ALL_ASIDE = "_replacing"  # written once the earlier files are aside, with the names of those about to move in
 
@@ -66,15 +70,10 @@ def _recover(folder: Place) -> None:
 def stored_result(folder: Place) -> dict[str, Any] | None:
     """Return the contents of result.json, or None if the folder has none that lshe wrote."""
     try:
-        return read_document(folder / _RESULT, None, SCHEMA_VERSION)
+        document = read_document(folder / _RESULT, None, SCHEMA_VERSION)
     except (FileNotFoundError, DamagedError):
         return None
-
-
-def _refuse_foreign(folder: Place, names: Sequence[str]) -> None:
-    for name in names:
-        if (folder / name).exists():
-            raise InputError(f"{folder / name} was not written by lshe and would be replaced. Choose another --out.")
+    return document if {"estimate", "interval", "candidate_pairs"} <= document.keys() else None
 
 
 @contextmanager
@@ -87,12 +86,21 @@ def _writing(folder: Place) -> Iterator[None]:
         ) from None
 
 
-def _written_here(folder: Place) -> list[str]:
-    """Return which of the files that only some runs write are from lshe. Any other of those names is the user's own."""
-    stored = stored_result(folder) or {}
-    tables = [name for name in TABLES if (folder / name / _VERSION_FILE).exists()]
-    as_csv = stored.get("input", {}).get("run", {}).get("settings", {}).get("deduplicated_csv")
-    return [*tables, *written_with(stored), *([DEDUPLICATED_CSV] if as_csv else [])]
+def _manifest(folder: Place) -> Manifest:
+    """Return what lshe wrote in the folder. Before there were manifests, only the result said which files were its."""
+    manifest, stored = Manifest.of(folder), stored_result(folder)
+    if stored is None or _RESULT in manifest.checksums:
+        return manifest
+    names = ["entities", _MODEL, _REPORT, *written_with(stored), _RESULT]
+    if not (run := stored.get("input", {}).get("run")):  # from before release 0.3.0
+        return manifest.with_unlisted(names, _RESULT)
+    settings, checksums = run["settings"], run["checksums"]
+    if not settings["out"] or result_checksum(stored) != checksums["result"]:  # saved from --json, or edited
+        return manifest
+    names += ["links", *["deduplicated"] * (settings["deduplicated"] or settings["deduplicated_csv"])]
+    names += [DEDUPLICATED_CSV] * settings["deduplicated_csv"]
+    found = manifest.with_unlisted(names, _RESULT).checksums
+    return Manifest(folder, found | ({_MODEL: checksums["model"]} if checksums["model"] else {}))
 
 
 def _published(records: pa.Table) -> pa.Table:
@@ -114,29 +122,32 @@ class OutFolder:
     examples: list[Example] = field(default_factory=list)  # staged for the report
 
     def require_free(self, names: Sequence[str]) -> None:
-        """Raise InputError if writing these files would replace one of the user's own."""
-        ours = _written_here(self.folder)
-        _refuse_foreign(self.folder, [name for name in names if name not in ours])
+        """Raise InputError if writing these files would replace one that is the user's own, or that they changed."""
+        with locked(self.folder):
+            _manifest(self.folder).require_free(names)
 
     def require_apart_from(self, inputs: Iterable[str]) -> None:
-        """Raise InputError if one of these local files is among those that a run replaces or removes."""
-        replaced = [Path(str(self.folder / name)).resolve() for name in _written_here(self.folder)]
+        """Raise InputError if one of these local files is among those that a run replaces or removes.
+
+        The model may be, since the run writes it again.
+        """
+        manifest = _manifest(self.folder)
+        written = {name: Path(str(self.folder / name)).resolve() for name in _FILES if name != _MODEL}
         for file in inputs:
-            if any(Path(file).resolve().is_relative_to(each) for each in replaced):
+            holding = [name for name, path in written.items() if Path(file).resolve().is_relative_to(path)]
+            if any(map(manifest.is_ours, holding)):
                 raise InputError(
                     f"{file} is an input, and writing to {self.folder} would remove it. Choose another --out."
                 )
 
     def is_whole(self) -> bool:
         """Return whether the folder still has every file that its result was written with."""
-        files = ["entities", "links", "model.json", "report.html", *written_with(stored_result(self.folder) or {})]
+        files = [*_ALWAYS, *written_with(stored_result(self.folder))]
         return all((self.folder / name).exists() for name in files)
 
     def stage_table(self, name: str, rows: Frame) -> None:
-        marker = {"format": f"lshe-{name}", "format_version": TABLES_VERSION}
         with _writing(self.folder):
-            rows.write_parquet(str(self.staging / name))
-            (self.staging / name / _VERSION_FILE).write(to_bytes(marker))
+            write_table(rows, self.staging / name, name, TABLES_VERSION)
 
     def stage_file(self, name: str, pieces: Iterable[bytes]) -> None:
         with _writing(self.folder), tempfile.TemporaryDirectory() as local:
@@ -144,7 +155,9 @@ class OutFolder:
                 file.writelines(pieces)
             (self.staging / name).take(Path(local, name))
 
-    def publish(self, result: Result, model: Model | None, series: Sequence[Mapping[str, Any]] = ()) -> None:
+    def publish(
+        self, result: Result, model: Model | None, access: RecordAccess, series: Sequence[Mapping[str, Any]] = ()
+    ) -> None:
         """Replace the folder's files with the staged tables and this result. With no model, an earlier one stays.
 
         `series` has the recounts so far, for the report.
@@ -152,8 +165,8 @@ class OutFolder:
         with _writing(self.folder):
             require_held(self.staging)
             if model:
-                (self.staging / "model.json").write(to_bytes(model_document(model)))
-            (self.staging / "report.html").write(render_report(result, series, self.examples).encode())
+                (self.staging / _MODEL).write(to_bytes(model_document(model)))
+            (self.staging / _REPORT).write(render_report(result, series, self.examples).encode())
             for name, content in group_files(result).items():
                 (self.staging / name).write(content)
             (self.staging / _RESULT).write(to_bytes(result.to_dict(), indent=2))
@@ -161,17 +174,30 @@ class OutFolder:
                 require_held(self.staging)
                 _recover(self.folder)
                 try:
-                    self._swap(lock)
+                    self._swap(lock, access)
                 finally:
                     require_held(lock)
                     _recover(self.folder)
 
-    def _swap(self, lock: Place) -> None:
-        names, aside = [name for name in _FILES if (self.staging / name).exists()], self.folder / _ASIDE
-        self.require_free([name for name in (*TABLES, *_OPTIONAL_FILES) if name in names])
-        earlier = _written_here(self.folder)
+    def _staged(self) -> list[str]:
+        return [name for name in _FILES if (self.staging / name).exists()]
+
+    def _set_permissions(self, access: RecordAccess) -> None:
+        with_values = ("deduplicated", DEDUPLICATED_CSV, *([_REPORT] if self.examples else []))
+        for name in self._staged():
+            inherit_permissions(self.staging / name, self.folder / name)
+            if name in with_values:
+                access.restrict(self.staging / name, self.folder / name)
+
+    def _swap(self, lock: Place, access: RecordAccess) -> None:
+        manifest, written, aside = _manifest(self.folder), self._staged(), self.folder / _ASIDE
+        manifest.require_free(written)
+        outdated = [name for name in _FILES if name not in (*written, _MODEL) and manifest.is_ours(name)]
+        manifest.write_next(self.staging, written, outdated)
+        self._set_permissions(access)
+        names = self._staged()
         aside.make_folder()
-        for name in reversed([name for name in _FILES if name in names or name in earlier]):
+        for name in reversed([name for name in _FILES if name in names or name in outdated]):
             require_held(lock)
             _move(self.folder / name, aside / name)
         (aside / _ALL_ASIDE).write(" ".join(names).encode())
@@ -193,13 +219,10 @@ def out_folder(out: str) -> Iterator[OutFolder]:
             folder = place(out)
             if not folder.exists():
                 stack.callback(_remove_if_empty, folder)
-            staging = stack.enter_context(claimed_folder(folder, ".lshe"))
+            staging = stack.enter_context(claimed_folder(folder, ".lshe", private=True))
             with locked(folder):
                 _recover(folder)
-                OutFolder(folder, staging).require_free(["entities"])  # which also refuses a later release's result
-                report = folder / "report.html"
-                if report.exists() and not stored_result(folder) and b"lshe-spark" not in report.read():
-                    _refuse_foreign(folder, [report.name])
+                _manifest(folder).require_free(_ALWAYS)  # which also refuses a later release's result
         except OSError as failure:
             raise InputError(f"Cannot write to the folder {out}: {failure.strerror}. Choose another --out.") from None
         yield OutFolder(folder, staging)

@@ -20,6 +20,7 @@ from lshe_spark.core.arrays import column
 from lshe_spark.core.cells import as_text
 from lshe_spark.core.hashing import nodes_of, pair_keys
 from lshe_spark.core.settings import Settings
+from lshe_spark.engines.files import LocalPlace
 from lshe_spark.engines.seam import Frame
 from lshe_spark.inputs.sources import files_at, needs_spark
 from lshe_spark.labels.labelled_pairs import Labels
@@ -28,7 +29,6 @@ from lshe_spark.labels.labelled_pairs import Labels
 FILE_SETTINGS = ("labels", "overrides", "model")
 INCIDENTAL = ("engine", "master", "components", "jars", "scratch", "out", "out_tables", "table_format", "quiet")
 _SUM = pa.schema([("sum", pa.int64())])
-_BYTES_AT_ONCE = 1 << 20
 
 
 def without_secrets(value: Any) -> Any:
@@ -73,11 +73,7 @@ def checksum(content: bytes) -> str:
 
 
 def file_checksum(path: str | Path) -> str:
-    digest = hashlib.sha256()
-    with open(path, "rb") as file:
-        while block := file.read(_BYTES_AT_ONCE):
-            digest.update(block)
-    return digest.hexdigest()
+    return LocalPlace(path).sha256()
 
 
 def is_local(location: str | None) -> bool:

@@ -7,6 +7,7 @@ from typing import Any
 
 from lshe_spark.core.errors import InputError
 from lshe_spark.core.settings import Settings
+from lshe_spark.engines.access import RecordAccess
 from lshe_spark.engines.documents import to_bytes
 from lshe_spark.engines.seam import Engine, Frame
 from lshe_spark.matcher.model import Model
@@ -14,6 +15,7 @@ from lshe_spark.outputs import provenance
 from lshe_spark.outputs.catalog_tables import CatalogTables
 from lshe_spark.outputs.deduplicated.stage import Deduplication, csv_pieces
 from lshe_spark.outputs.examples import draw_examples
+from lshe_spark.outputs.group_files import CARDS, DRAWS, GROUPS
 from lshe_spark.outputs.links import LINK_ROWS, link_rows
 from lshe_spark.outputs.model_file import model_document
 from lshe_spark.outputs.out_folder import DEDUPLICATED_CSV, OutFolder, entity_rows
@@ -52,11 +54,12 @@ class Staged:
     tables: Mapping[str, Frame]
     out: OutFolder | None
     catalog: CatalogTables | None
+    access: RecordAccess
 
     def publish(self, series: Sequence[Mapping[str, Any]] = ()) -> None:
         """Replace the earlier run's folder and tables. `series` has the recounts so far, for the report."""
         if self.out:
-            self.out.publish(self.result, self.model, series)
+            self.out.publish(self.result, self.model, self.access, series)
         if self.catalog:
             self.catalog.write(self.tables, self.result)
 
@@ -70,6 +73,18 @@ def _require_a_destination(settings: Settings) -> None:
         raise InputError("--deduplicated-csv and --examples write to a folder. Name one with --out.")
     if settings.deduplicated and not (settings.out or settings.out_tables):
         raise InputError("--deduplicated writes to a folder. Name one with --out, or name tables with --out-tables.")
+
+
+def _optional_files(inputs: Inputs, settings: Settings) -> list[str]:
+    """Return the names of the files that this run will write, among those that only some runs do."""
+    written = {
+        "deduplicated": settings.deduplicated or settings.deduplicated_csv,
+        DEDUPLICATED_CSV: settings.deduplicated_csv,
+        GROUPS: settings.by,
+        DRAWS: len(inputs.source_names) > 1,
+        CARDS: inputs.reviews.cards,
+    }
+    return [name for name, is_written in written.items() if is_written]
 
 
 @dataclass(frozen=True)
@@ -94,7 +109,7 @@ class Delivery:
         run = describe_run(records, settings, inputs)
         if out:
             out.require_apart_from(file for files in run["files"].values() for file in files)
-            out.require_free(["links", *["deduplicated"] * wanted, *[DEDUPLICATED_CSV] * settings.deduplicated_csv])
+            out.require_free(_optional_files(inputs, settings))
         kinds = ["entities", "links", *["deduplicated"] * wanted]
         catalog = CatalogTables.of(engine, settings, kinds) if settings.out_tables else None
         deduplication = None
@@ -157,4 +172,4 @@ class Delivery:
         if out:
             for name, rows in tables.items():
                 out.stage_table(name, rows)
-        return Staged(result, outcome.model, tables, out, self.catalog)
+        return Staged(result, outcome.model, tables, out, self.catalog, self.inputs.access)

@@ -9,12 +9,13 @@ from typing import TYPE_CHECKING, Any
 from lshe_spark.core.notices import Notice
 from lshe_spark.core.progress import Progress
 from lshe_spark.core.settings import Settings
+from lshe_spark.engines.access import RecordAccess
 from lshe_spark.engines.local import LocalEngine
 from lshe_spark.engines.seam import Engine, Frame
 from lshe_spark.groups.reading import read_marks
 from lshe_spark.inputs.engine_choice import start_spark, wants_spark
 from lshe_spark.inputs.layout import whole_layout
-from lshe_spark.inputs.lists import Given, given_lists
+from lshe_spark.inputs.lists import Given, given_lists, local_files
 from lshe_spark.inputs.opened_lists import (
     Opened,
     compared_rows,
@@ -72,6 +73,7 @@ class Inputs:
     marks: Marks | None = None
     originals: Originals = field(kw_only=True)
     constraints: Constraints = field(default_factory=Constraints)
+    access: RecordAccess = field(default_factory=RecordAccess)
 
 
 def _spark_if_wanted(
@@ -114,7 +116,8 @@ def open_inputs(
     spark = _spark_if_wanted(stack, given, opened, settings, progress)
     engine: Engine = spark or LocalEngine()
     with engine.computing():
-        return engine, _read(engine, spark, list(zip(given, here, strict=True)), tables, settings, model, progress)
+        inputs = _read(engine, spark, list(zip(given, here, strict=True)), tables, settings, model, progress)
+    return engine, replace(inputs, access=RecordAccess(local_files(given)))
 
 
 def _read(

@@ -82,8 +82,6 @@ def _attempt(
         opened(records, settings, progress) as (engine, inputs),
     ):
         delivery = Delivery.of(engine, inputs, records, settings, out)
-        if delivery.catalog:
-            delivery.catalog.require_lasting(session_lasts)
         if named_like_a_table:
             inputs = replace(inputs, warnings=[*inputs.warnings, folder_like_a_table(engine, str(settings.out))])
         outcome = with_drift(count_entities(engine, inputs, settings, progress, delivery.writes), settings)

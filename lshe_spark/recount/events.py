@@ -9,10 +9,12 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from lshe_spark.core.arrays import column, run_starts
+from lshe_spark.engines.parquet import format_metadata
 from lshe_spark.engines.seam import Frame
 from lshe_spark.records.ids import unmarked
 from lshe_spark.recount.lasting_ids import JOINED, MERGE, NEW, REMOVED, SPLIT
 
+EVENTS_VERSION = 2
 _NAMES = np.array(["new", "merge", "split", "move", "removed"])  # in the order of the fates
 EVENTS = pa.schema(
     [
@@ -77,5 +79,6 @@ def schema_file() -> bytes:
     other_id = {"name": "other_id", "field_name": "other_id", "pandas_type": "int64", "numpy_type": "Int64"}
     described = {"index_columns": [], "column_indexes": [], "columns": [{**other_id, "metadata": None}]}
     file = io.BytesIO()
-    pq.write_table(EVENTS.with_metadata({"pandas": json.dumps(described)}).empty_table(), file)
+    metadata = {"pandas": json.dumps(described), **format_metadata("events", EVENTS_VERSION)}
+    pq.write_table(EVENTS.with_metadata(metadata).empty_table(), file)
     return file.getvalue()

@@ -164,7 +164,7 @@ def _with_state(run: _Run, state: State) -> Recount:
         if done.refused:
             return done
         with run.progress.stage("Writing the state"):
-            state.write(done.entry, night.snapshot, night.events, lock)
+            state.write(done.entry, night.snapshot, night.events, lock, tonight.inputs.access)
         staged = run.staged(tonight, outcome)
         entry = run.timed(done.entry)
         _publish(staged, [*entries, entry])

@@ -18,7 +18,7 @@ from lshe_spark.engines.files import Place
 from lshe_spark.engines.seam import Engine, Frame
 from lshe_spark.recount.comparison import with_content
 from lshe_spark.recount.given_labels import SeenLabels
-from lshe_spark.recount.stored_frames import checksum, read_frame
+from lshe_spark.recount.stored_frames import checksum, read_frame, require_listed
 from lshe_spark.recount.tracked import LAST_NIGHT, REMEMBERED, TRACKED, as_tracked, schema_of
 
 _ENTITY = ("entity_id", "born", "former_id", "former_born")
@@ -90,13 +90,14 @@ def _first_format_records(records: pa.Table) -> pa.Table:
 
 def read_labels(folder: Place, document: dict[str, Any]) -> SeenLabels:
     """Read the labels that a snapshot of any format had seen, given its state.json. Raises DamagedError."""
+    require_listed(folder / _ARRAYS)
+    content = (folder / _ARRAYS).read()
     try:
-        content = (folder / _ARRAYS).read()
         if document["checksums"][_ARRAYS] != zlib.crc32(content):
             raise DamagedError
         arrays = dict(np.load(io.BytesIO(content), allow_pickle=False))
         return _first_format_labels(arrays) if document["format_version"] == 1 else SeenLabels(**arrays)
-    except (FileNotFoundError, KeyError, TypeError, ValueError, zipfile.BadZipFile):
+    except (KeyError, TypeError, ValueError, zipfile.BadZipFile):
         raise DamagedError from None
 
 

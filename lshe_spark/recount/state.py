@@ -12,17 +12,19 @@ from dataclasses import dataclass
 from typing import Any
 
 from lshe_spark.core.errors import InputError
+from lshe_spark.engines.access import RecordAccess
 from lshe_spark.engines.documents import DamagedError, read_document, to_bytes
-from lshe_spark.engines.files import Place, place
+from lshe_spark.engines.files import Place, inherit_permissions, place
 from lshe_spark.engines.locks import claimed_folder, require_held
+from lshe_spark.engines.parquet import write_table
 from lshe_spark.engines.seam import Engine, Frame
-from lshe_spark.recount.events import schema_file
+from lshe_spark.recount.events import EVENTS_VERSION, schema_file
 from lshe_spark.recount.history import Entry
 from lshe_spark.recount.snapshot import Snapshot, read_labels, read_snapshot, write_snapshot
+from lshe_spark.recount.stored_frames import require_listed
 
 FORMAT = "lshe-state"
 FORMAT_VERSION = 2
-EVENTS_VERSION = 2
 _SNAPSHOT = re.compile(r"snapshot-(\d+)-[0-9a-f]{8}")
 _MANIFEST, _EVENTS = "state.json", "events"
 _EVENTS_SCHEMA = "0-schema.parquet"  # named so as to come first
@@ -56,7 +58,8 @@ class State:
         """Remove what a killed run left, which is at most the snapshot that follows the `latest` entry."""
         with _explained(self.folder):
             snapshots = self._snapshots()
-            if snapshots and snapshots[-1][0] > latest + 1:
+            was_committed = (self.folder / _EVENTS / f"recount={latest + 1:06}").exists()
+            if snapshots and snapshots[-1][0] > (latest if was_committed else latest + 1):
                 raise InputError(
                     f"The state {self.folder} is that of recount {snapshots[-1][0]}, and the history has {latest}. "
                     "Name the history that it belongs to, or remove the state to start again with new entity IDs."
@@ -70,10 +73,8 @@ class State:
         by_number = {entry.number: entry for entry in entries}
         for number, folder in reversed(self._snapshots()):
             if entry := by_number.get(number):
-                try:
-                    document = read_document(folder / _MANIFEST, FORMAT, FORMAT_VERSION)
-                except FileNotFoundError:
-                    raise DamagedError from None
+                require_listed(folder / _MANIFEST)
+                document = read_document(folder / _MANIFEST, FORMAT, FORMAT_VERSION)
                 if document.get("entry") == _key(entry):
                     return entry, folder, document
         return None
@@ -92,14 +93,19 @@ class State:
                 return labels.keys[labels.stale].tolist()
         return []
 
-    def write(self, entry: Entry, snapshot: Snapshot, events: Frame, lock: Place) -> None:
+    def write(self, entry: Entry, snapshot: Snapshot, events: Frame, lock: Place, access: RecordAccess) -> None:
         """Write a snapshot beside the last. It counts for nothing until the history has the entry."""
         folder = self.folder / f"snapshot-{entry.number:06}-{uuid.uuid4().hex[:8]}"
         with _explained(self.folder):
+            earlier = self._snapshots()[-1:]
+            folder.make_folder()
+            access.restrict(folder, folder)  # first, so that nobody can look in while it is being filled
             described = write_snapshot(snapshot, folder)
-            events.write_parquet(str(folder / _EVENTS))
-            marker = {"format": "lshe-events", "format_version": EVENTS_VERSION}
-            (folder / _EVENTS / "_lshe_format.json").write(to_bytes(marker))
+            for _, last in earlier:
+                inherit_permissions(folder, last)
+            access.restrict(folder, folder)
+            # The events hold no values, and other systems read them once they have moved out.
+            write_table(events, folder / _EVENTS, _EVENTS, EVENTS_VERSION)
             (folder / _EVENTS / _EVENTS_SCHEMA).write(schema_file())
             require_held(lock)
             document = {"format": FORMAT, "format_version": FORMAT_VERSION, "entry": _key(entry), **described}

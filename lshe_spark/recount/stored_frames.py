@@ -1,21 +1,19 @@
 """Frames as Parquet folders that either engine reads back, with a checksum that does not depend on the rows' order."""
 
-import re
-
 import numpy as np
 import pyarrow as pa
 import pyarrow.dataset as ds
+import pyarrow.parquet as pq
 
 from lshe_spark.core.arrays import Array, column
 from lshe_spark.core.hashing import mix, utf8_bytes
 from lshe_spark.core.kernels import kernel
 from lshe_spark.engines.documents import DamagedError
-from lshe_spark.engines.failures import is_from_spark, whole_message
+from lshe_spark.engines.failures import is_from_spark
 from lshe_spark.engines.files import Place, is_uri, literal, shared_location
 from lshe_spark.engines.seam import Engine, Frame
 
 _SUMS = pa.schema([("sum", pa.int64())])
-_UNREADABLE = re.compile(r"parquet|FileNotFound|PATH_NOT_FOUND|FAILED_READ_FILE|Checksum", re.IGNORECASE)
 
 
 @kernel
@@ -48,27 +46,57 @@ def checksum(rows: Frame) -> str:
     return f"{int(column(rows.map(_summed, _SUMS).collect(), 'sum').view(np.uint64).sum(dtype=np.uint64)):016x}"
 
 
-def read_frame(engine: Engine, folder: Place, schema: pa.Schema) -> Frame:
-    """Read and keep a frame. Raises DamagedError if the files are not whole, and passes on any other failure."""
-    try:
-        if engine.name == "spark":
-            from lshe_spark.engines.spark.engine import SparkEngine
+def require_listed(wanted: Place) -> None:
+    """Raise DamagedError if its folder can be listed and does not hold it. A failed read would not prove as much."""
+    if wanted.name not in (each.name for each in wanted.parent.children()):
+        raise DamagedError
 
-            assert isinstance(engine, SparkEngine)
-            path = str(folder)
-            if location := path if is_uri(path) else shared_location(path, engine.on_this_machine):
-                rows = engine.spark.read.parquet(literal(location))
-                if not set(schema.names) <= set(rows.columns):
-                    raise DamagedError
-                return engine.spread(rows.select(*schema.names), schema).keep()
-        batches = ds.dataset(str(folder), schema, "parquet").to_batches()
-        return engine.frame((pa.Table.from_batches([batch]) for batch in batches), schema)
-    except (OSError, pa.ArrowException) as failure:
-        # Arrow reports a broken file as an OSError with no number.
-        if isinstance(failure, MemoryError) or (getattr(failure, "errno", None) and folder.exists()):
+
+def _require_whole(folder: Place, schema: pa.Schema) -> None:
+    """Raise DamagedError if a file can be fetched, and its bytes are not Parquet with these columns.
+
+    Spark and Arrow report a broken file and a lost connection in the same words. Fetching each file before parsing it
+    tells the two apart. That takes the files through the driver one at a time, but only after a read has failed.
+    """
+    files = [each for each in folder.children() if not each.name.startswith((".", "_"))]
+    if not files:
+        raise DamagedError
+    for file in files:
+        content = pa.BufferReader(file.read())
+        try:
+            parsed = pq.ParquetFile(content, page_checksum_verification=True)
+            for batch in parsed.iter_batches():
+                pa.Table.from_batches([batch]).select(schema.names).cast(schema).validate(full=True)
+        except MemoryError:
             raise
-        raise DamagedError from None
-    except Exception as failure:
-        if is_from_spark(failure) and _UNREADABLE.search(whole_message(failure)):
+        except (OSError, KeyError, ValueError, pa.ArrowException):
             raise DamagedError from None
+
+
+def _read(engine: Engine, folder: Place, schema: pa.Schema) -> Frame:
+    if engine.name == "spark":
+        from lshe_spark.engines.spark.engine import SparkEngine
+
+        assert isinstance(engine, SparkEngine)
+        path = str(folder)
+        if location := path if is_uri(path) else shared_location(path, engine.on_this_machine):
+            rows = engine.spark.read.parquet(literal(location))
+            if not set(schema.names) <= set(rows.columns):
+                raise DamagedError
+            return engine.spread(rows.select(*schema.names), schema).keep()
+    batches = ds.dataset(str(folder), schema, "parquet").to_batches()
+    return engine.frame((pa.Table.from_batches([batch]) for batch in batches), schema)
+
+
+def read_frame(engine: Engine, folder: Place, schema: pa.Schema) -> Frame:
+    """Read and keep a frame. Raises DamagedError only if its files are shown to be missing or broken.
+
+    Any other failure may pass, and is raised as it came.
+    """
+    require_listed(folder)
+    try:
+        return _read(engine, folder, schema)
+    except Exception as failure:
+        if isinstance(failure, OSError | pa.ArrowException) or is_from_spark(failure):
+            _require_whole(folder, schema)
         raise

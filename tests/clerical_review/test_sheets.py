@@ -12,6 +12,7 @@ from lshe_spark import InputError
 from lshe_spark.clerical_review.page import highlighted
 from lshe_spark.clerical_review.sheet_files import write_sheet
 from lshe_spark.clerical_review.sheet_writer import Question, sheet_lines
+from lshe_spark.engines.access import RecordAccess
 from lshe_spark.labels.answered.sheet_code import Batch, Checks, Code, Link
 from tests.clerical_review.test_page import double_click, double_tap, read_and_press
 from tests.reviewer import read_sheet
@@ -68,7 +69,7 @@ def test_near_values_differ_by_letter_and_others_by_word():
 
 def test_the_page_is_answered_by_keys_keeps_its_place_and_saves_the_sheet(tab, tmp_path):
     questions = [question(*pair, place) for place, pair in enumerate(PAIRS)]
-    write_sheet(str(tmp_path / "sheet.csv"), ["name", "address"], questions, "")
+    write_sheet(str(tmp_path / "sheet.csv"), ["name", "address"], questions, "", RecordAccess())
     requested, page = [], (tmp_path / "sheet.html").as_uri()
     tab.on("request", lambda request: requested.append(request.url))
     tab.goto(page)
@@ -95,7 +96,7 @@ def test_a_page_with_no_answers_saves_nothing_and_loads_a_saved_sheet(tab, tmp_p
     questions = [
         replace(question(*pair, place, (str(place), "b")), lists=("A", "B")) for place, pair in enumerate(PAIRS)
     ]
-    write_sheet(str(tmp_path / "sheet.csv"), ["name", "address"], questions, "")
+    write_sheet(str(tmp_path / "sheet.csv"), ["name", "address"], questions, "", RecordAccess())
     rows = read_sheet(tmp_path / "sheet.csv")
     with open(tmp_path / "saved.csv", "w", newline="", encoding="utf-8-sig") as file:  # as a spreadsheet might save it
         writer = csv.DictWriter(file, list(rows[0]), delimiter=";")
@@ -117,7 +118,13 @@ def test_a_page_with_no_answers_saves_nothing_and_loads_a_saved_sheet(tab, tmp_p
 
 def test_a_long_value_leaves_the_buttons_in_place_and_the_other_fields_in_view(tab, tmp_path):
     pairs = [(["a", "b"], ["a", "c"]), (["word " * 2000, "b"], ["other " * 2000, "c"])]
-    write_sheet(str(tmp_path / "s.csv"), ["notes", "name"], [question(*pair, at) for at, pair in enumerate(pairs)], "")
+    write_sheet(
+        str(tmp_path / "s.csv"),
+        ["notes", "name"],
+        [question(*pair, at) for at, pair in enumerate(pairs)],
+        "",
+        RecordAccess(),
+    )
     tab.goto((tmp_path / "s.html").as_uri())
     before = tab.locator("footer").bounding_box()
     read_and_press(tab, "s")

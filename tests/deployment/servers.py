@@ -77,7 +77,8 @@ def options(settings):
 
 def submitted(folder, *arguments, **environment):
     """spark-submit, with the tests' own Python. The master is local unless an argument or the site names one."""
-    command = [Path(bare_environment()["SPARK_HOME"], "bin", "spark-submit"), "--conf", "spark.ui.enabled=false"]
+    home = environment.get("SPARK_HOME", bare_environment()["SPARK_HOME"])
+    command = [Path(home, "bin", "spark-submit"), "--conf", "spark.ui.enabled=false"]
     return started([*command, *arguments], folder, **{**OWN_PYTHON, "SPARK_LOCAL_DIRS": folder, **environment})
 
 

@@ -12,8 +12,8 @@ import pytest
 from lshe_spark import InputError, LsheError
 from tests.conftest import ROOT, answer, entities
 from tests.deployment.notebooks import run_notebook
-from tests.deployment.servers import LOOPBACK, bare_environment, free_port, options, started, until
-from tests.deployment.tools import delta_settings
+from tests.deployment.servers import LOOPBACK, free_port, options, started, until
+from tests.deployment.tools import delta_settings, spark_for_delta
 from tests.engines.test_spark_sources import read
 from tests.stages.conftest import edges, model, records, signed  # noqa: F401
 from tests.stages.test_on_spark import check_own_pairs, check_the_notebook
@@ -23,8 +23,8 @@ pytestmark = pytest.mark.cluster
 
 @pytest.fixture(scope="module")
 def server(tmp_path_factory):
-    port = free_port()
-    command = [f"{bare_environment()['SPARK_HOME']}/bin/spark-submit", "--master", "local[2]"]
+    port, home = free_port(), spark_for_delta()
+    command = [home / "bin" / "spark-submit", "--master", "local[2]"]
     for setting in (
         f"connect.grpc.binding.address={LOOPBACK}",
         f"connect.grpc.binding.port={port}",
@@ -33,7 +33,8 @@ def server(tmp_path_factory):
         command += ["--conf", f"spark.{setting}"]
     command += options(delta_settings())
     command += ["--class", "org.apache.spark.sql.connect.service.SparkConnectServer", "spark-internal"]
-    with started(command, tmp_path_factory.mktemp("server"), PYSPARK_PYTHON=sys.executable, PYTHONPATH=ROOT):
+    environment = {"SPARK_HOME": home, "PYSPARK_PYTHON": sys.executable, "PYTHONPATH": ROOT}
+    with started(command, tmp_path_factory.mktemp("server"), **environment):
         until(lambda: socket.create_connection((LOOPBACK, port)).close() is None)
         with mock.patch.dict(os.environ):  # pyspark notes there that it is remote
             yield f"sc://{LOOPBACK}:{port}"

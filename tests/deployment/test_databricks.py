@@ -1,4 +1,5 @@
 import json
+import shutil
 import sys
 from collections import Counter
 from importlib import metadata
@@ -45,6 +46,16 @@ def test_the_review_notebook_leads_to_an_audited_count(people_files, tmp_path, c
     assert (result.audited, len(entities)) == (True, 800)
     assert result.estimate == pytest.approx(reviewer.truth, rel=0.03)
     assert json.loads((tmp_path / "count" / "model.json").read_text())["seen"]["audit"] == result.audit
+
+
+def test_the_notebooks_pass_on_the_cards_of_a_live_review(tmp_path):
+    released = ROOT / "tests" / "released" / "v3"
+    shutil.copytree(released / "live", tmp_path / "review")
+    widgets = {"records": released / "records.csv", "id_column": "record_id", "exclude": "region", "folder": tmp_path}
+    result, _ = run_notebook("count", None, **widgets)
+    assert (result.answers["given"], result.entity_audit["cards"]) == (40, 35)
+    [so_far] = run_notebook("review", None, kind="review", size=5, **widgets)
+    assert so_far.entity_audit["cards"] == 35
 
 
 def test_the_history_notebook_shows_the_series():

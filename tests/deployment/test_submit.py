@@ -42,6 +42,20 @@ rows.union(gone).write.format("delta").saveAsTable("crm.people")
 spark.sql("delete from crm.people where record_id = 'gone'")
 spark.read.csv(sys.argv[2], header=True).write.format("hive").saveAsTable("crm.labels")
 """
+# The second table gains a column whose name Delta refuses unless the table maps its columns.
+TABLES = """
+import pyarrow as pa
+from pyspark.sql import SparkSession
+import lshe_spark
+spark = SparkSession.builder.enableHiveSupport().getOrCreate()
+for kind in ("delta", "parquet"):
+    for column in ("name", "first name"):
+        settings = {"out_tables": f"default.{kind}", "table_format": kind, "components": "single-task"}
+        lshe_spark.estimate(pa.table({"id": ["1"], column: ["Ann"]}), id_column="id", deduplicated=True, **settings)
+    assert [row["first name"] for row in spark.table(f"{kind}_deduplicated").collect()] == ["Ann"]
+    assert spark.table(f"{kind}_results").count() == 2
+assert len(spark.catalog.listTables()) == 8
+"""
 
 
 @pytest.fixture
@@ -61,14 +75,20 @@ def test_python_restarts_and_the_jvm_does_not(count, expected, tmp_path):
 
 
 def test_delta_and_hive_tables_that_another_job_saved(people_files, expected, tmp_path):
-    delta = options(tools.delta_settings())
-    with submitted(tmp_path, *delta, script(tmp_path, SAVE), *people_files) as job:
+    delta, home = options(tools.delta_settings()), tools.spark_for_delta()
+    with submitted(tmp_path, *delta, script(tmp_path, SAVE), *people_files, SPARK_HOME=home) as job:
         succeeds(job)
     settings = ["--labels", "crm.labels", "--id-column", "record_id", "--components", "single-task", "--out", "out"]
     for records in ("crm.people", f"file://{tmp_path}/spark-warehouse/crm.db/people"):
-        with submitted(tmp_path, *delta, ESTIMATE, records, *settings) as job:
+        with submitted(tmp_path, *delta, ESTIMATE, records, *settings, SPARK_HOME=home) as job:
             succeeds(job)
         assert written(tmp_path / "out", "single-task") == expected
+
+
+def test_tables_in_a_metastore_are_replaced_when_their_columns_change(tmp_path):
+    delta, home = options(tools.delta_settings()), tools.spark_for_delta()
+    with submitted(tmp_path, *delta, script(tmp_path, TABLES), SPARK_HOME=home) as job:
+        succeeds(job)
 
 
 def aged(jars, folder):
@@ -88,6 +108,7 @@ def test_auto_falls_back_from_an_old_graphframes_jar(graphframes_jars, count, pe
         succeeds(job)
     result = written(tmp_path / "out", "single-task")[0]
     result["warnings"].remove(next(each for each in result["warnings"] if "its jar is 0.8.3" in each))
+    result["notices"] = [each for each in result["notices"] if each["code"] != "without_graphframes"]
     assert result == answer(people_result)
     with submitted(tmp_path, *old, ESTIMATE, *count, "--components", "graphframes") as job:
         assert job.wait(600) == 1

@@ -9,6 +9,8 @@ from pathlib import Path
 import platformdirs
 import pytest
 
+from tests.conftest import ROOT
+
 _DEPENDENCY = "<dependency><groupId>{}</groupId><artifactId>{}</artifactId><version>{}</version></dependency>"
 _PROJECT = """<project><modelVersion>4.0.0</modelVersion><groupId>lshe</groupId><artifactId>tests</artifactId>
 <version>0</version><dependencies>{}</dependencies></project>"""
@@ -63,7 +65,11 @@ def _hadoop(name):
 
 
 def s3a_jars():
-    return jars(_hadoop("hadoop-aws"))
+    """As the image fetches them."""
+    script = ROOT / "docker" / "fetch_jars.py"
+    return _cached(
+        _hadoop("hadoop-aws"), lambda folder: subprocess.run([sys.executable, script, folder, "hadoop-aws"], check=True)
+    )
 
 
 def minicluster_jars():
@@ -77,9 +83,15 @@ def minicluster_jars():
     return jars(_hadoop("hadoop-client-minicluster"), *undeclared)
 
 
+def spark_for_delta():
+    """The home of the newest Spark that Delta is built for, which is older than the locked one."""
+    [home] = environment("pyspark==4.2.0").parent.glob("lib/python*/site-packages/pyspark")
+    return home
+
+
 def delta_settings():
     return {
-        "spark.driver.extraClassPath": jars("io.delta:delta-spark_4.1_2.13:4.1.0") / "*",
+        "spark.driver.extraClassPath": jars("io.delta:delta-spark_4.2_2.13:4.4.1") / "*",
         "spark.sql.extensions": "io.delta.sql.DeltaSparkSessionExtension",
         "spark.sql.catalog.spark_catalog": "org.apache.spark.sql.delta.catalog.DeltaCatalog",
         "spark.databricks.delta.snapshotPartitions": 1,

@@ -9,6 +9,7 @@ from lshe_spark.engines.java import java_fault
         ("4.1.0", "17.0.15", None),
         ("4.1.0", "21", None),
         ("4.2.0", "25", None),
+        ("4.3.0", "11.0.2", "cannot run on Java 11: install Java 17, 21 or 25 and"),
         ("3.5.0", "1.8.0_402", None),
         ("4.1.0", "11.0.2", "cannot run on Java 11: install Java 17 or 21 and"),
         ("4.1.0", "23-ea", "cannot run on Java 23: install Java 17 or 21 and"),

@@ -96,10 +96,12 @@ def test_wrong_components_and_lost_vertices_are_caught(engine, nodes, components
 
 @pytest.mark.spark
 def test_auto_falls_back_in_a_jvm_that_cannot_be_given_the_jars(spark):
-    from lshe_spark.engines.spark.class_loader import using
     from lshe_spark.engines.spark.engine import SparkEngine
 
-    with ExitStack() as cleanup, using(spark, None):  # a thread with no class loader
+    thread = spark._jvm.Thread.currentThread()
+    with ExitStack() as cleanup:
+        cleanup.callback(thread.setContextClassLoader, thread.getContextClassLoader())
+        thread.setContextClassLoader(None)
         engine = SparkEngine(spark, cleanup, None, "auto", None)
         with pytest.raises(LsheError, match="jars on the class path"):
             SparkEngine(spark, cleanup, None, "graphframes", None)

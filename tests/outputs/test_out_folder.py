@@ -15,6 +15,7 @@ import pytest
 
 from lshe_spark import InputError, LsheError
 from lshe_spark.engines import locks
+from lshe_spark.engines.access import RecordAccess
 from lshe_spark.engines.files import LocalPlace
 from lshe_spark.outputs.model_file import load_model
 from lshe_spark.outputs.out_folder import out_folder, stored_result
@@ -42,10 +43,10 @@ def publish(people_result, people_out, monkeypatch):
     def write(folder, meanwhile=lambda: None):
         with out_folder(str(folder)) as out:
             (out.staging / "entities").make_folder()
-            for name in ("part-0.parquet", "_lshe_format.json"):
+            for name in ("part-0.parquet", "part-1.parquet"):
                 (out.staging / "entities" / name).write(b"new")
             meanwhile()
-            out.publish(replace(people_result, records=1), model)
+            out.publish(replace(people_result, records=1), model, RecordAccess())
 
     return write
 

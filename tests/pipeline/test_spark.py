@@ -8,6 +8,7 @@ import sys
 from pathlib import Path
 
 import pyarrow as pa
+import pyarrow.parquet as pq
 import pytest
 
 import lshe_spark
@@ -40,6 +41,8 @@ def test_spark_agrees_exactly_and_leaves_the_session_as_it_was(
     records, labels = spark.createDataFrame(shuffled).repartition(7), spark.createDataFrame(people.labels.to_pandas())
     before = state(spark)
     result = people.estimate(records, labels=labels, scratch=tmp_path / "scratch", out=tmp_path / "out")
+    for file in (tmp_path / "out" / "entities").iterdir():
+        assert b"lshe_format_version" in pq.read_metadata(file).metadata[b"org.apache.spark.sql.parquet.row.metadata"]
     assert (result.engine, result.components_engine) == ("spark", "graphframes")
     assert answer(result) == answer(people_result)
     assert entities(tmp_path / "out") == entities(people_out)
@@ -74,7 +77,7 @@ def test_a_recount_on_a_file_system_that_only_spark_reaches(
     uri, (key, value) = mounted(store)
     places = {"records": "records.csv", "model": "out", "out": "out", "history": "history", "scratch": "scratch"}
     lines = [*(f'{name} = "{path}"' for name, path in places.items()), 'id_column = "record_id"']
-    (store / "recount.toml").write_text("\n".join([*lines, 'components = "single-task"']))
+    (store / "recount.toml").write_text("\n".join([*lines, 'components = "single-task"', "deduplicated = true"]))
     spark.conf.set(key, value)
     try:
         main(["recount", f"{uri}/recount.toml"])
@@ -87,6 +90,7 @@ def test_a_recount_on_a_file_system_that_only_spark_reaches(
     assert (entry["engine"], entry["estimate"]) == ("spark", local.estimate)
     assert answer(json.loads((store / "out" / "result.json").read_text())) == answer(local)
     assert entities(store / "out") == entities(tmp_path / "local")
+    assert {file.stat().st_mode & 0o777 for file in (store / "out" / "deduplicated").glob("part-*")} == {0o600}
     assert [*(store / "scratch").iterdir(), *store.rglob(".lshe*")] == []
 
 

@@ -3,9 +3,11 @@
 import json
 import shutil
 from itertools import islice
+from pathlib import Path
 
 import pyarrow as pa
 import pyarrow.compute as pc
+import pyarrow.dataset as ds
 import pyarrow.parquet as pq
 import pytest
 
@@ -207,6 +209,35 @@ def test_a_damaged_or_missing_state_means_a_wide_interval_and_a_warning(nightly,
     assert not {*before.values()} & {*nightly.ids().values()}
 
 
+@pytest.mark.parametrize("unreadable", ["state.json", "arrays.npz", "records"])
+def test_a_read_that_times_out_fails_the_night_and_clears_nothing(nightly, table, monkeypatch, unreadable):
+    def timing_out(read):
+        def attempt(location, *arguments):
+            if Path(str(location)).name == unreadable:
+                raise OSError("Read timed out")  # with no number, as Arrow reports a broken file too
+            return read(location, *arguments)
+
+        return attempt
+
+    nightly.recount(table[:100])
+    before = nightly.snapshots()
+    write_csv(table[:110].drop_columns(["entity_id"]), nightly.folder / "people.csv")
+    with monkeypatch.context() as patch:
+        patch.setattr(LocalPlace, "read", timing_out(LocalPlace.read))
+        patch.setattr(ds, "dataset", timing_out(ds.dataset))
+        status, _, err = nightly.run("recount", nightly.config)
+    assert (status, "timed out" in err, nightly.snapshots()) == (2, True, before)
+    assert nightly.recount()["change"]["breakdown"]["added_records"] == 10
+
+
+def test_a_first_night_is_not_cleared_when_its_history_is_out_of_reach(nightly, table):
+    nightly.recount(table[:100])
+    before = nightly.snapshots()
+    shutil.rmtree(nightly.history)
+    status, _, err = nightly.run("recount", nightly.config)
+    assert (status, "Name the history" in err, nightly.snapshots()) == (2, True, before)
+
+
 def test_a_state_of_a_later_release_or_of_another_history_is_refused_and_kept(nightly, table):
     for size in (200, 210):
         nightly.recount(table[:size])
@@ -293,7 +324,9 @@ def test_a_recount_says_how_old_its_audit_is_and_a_new_audit_narrows_its_interva
 
 
 @pytest.mark.spark
-def test_spark_with_its_state_at_a_uri_gives_what_the_local_engine_does(spark, nightly, table):
+def test_spark_with_its_state_at_a_uri_gives_what_the_local_engine_does(spark, nightly, table, monkeypatch):
+    from pyspark.errors import PySparkException
+
     other = nightly.copy(nightly.folder.parent / "spark")
     for site in (nightly, other):
         site.recount(table[:400])
@@ -305,6 +338,13 @@ def test_spark_with_its_state_at_a_uri_gives_what_the_local_engine_does(spark, n
         site.recount(today)
     assert other.result()["components_engine"] == "graphframes"
     assert outcome(other, 2) == outcome(nightly, 2)
+
+    def timing_out(*_):
+        raise PySparkException("[FAILED_READ_FILE.NO_HINT] part-0.parquet: Read timed out")
+
+    with monkeypatch.context() as patch:
+        patch.setattr("pyspark.sql.readwriter.DataFrameReader.parquet", timing_out)
+        assert other.run("recount", other.config)[0] == 1
 
     other.configure()  # the local engine reads what Spark wrote
     assert timeless(other.recount(table[:440])) == timeless(nightly.recount(table[:440]))

@@ -39,7 +39,7 @@ def _write_cards(out: str, inputs: Inputs, table: Table, cards: Sequence[Card], 
     )
     lines = [csv_line(header), *(line for card in cards for line in card_lines(card, reviewer))]
     page = render_card_page(out, header, cards, layout, reviewer, table.roles.summary)
-    write_sheet_and_page(out, lines, page)
+    write_sheet_and_page(out, lines, page, inputs.access)
 
 
 def run_card_round(

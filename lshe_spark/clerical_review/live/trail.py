@@ -22,5 +22,7 @@ def read_trail(folder: Place) -> list[Count]:
 def write_trail(folder: Place, trail: Sequence[Count]) -> None:
     """Store the counts if that is possible. A full disk is reported by the next answer, which matters more."""
     counts = [[round(figure, 1) for figure in each] for each in trail]
-    with suppress(InputError):
+    with suppress(InputError, DamagedError, OSError):
+        if (folder / _NAME).exists():
+            read_document(folder / _NAME, _KIND, _VERSION)  # a user's own file of this name is left alone
         write_text(folder / _NAME, to_bytes({"format": _KIND, "format_version": _VERSION, "counts": counts}).decode())

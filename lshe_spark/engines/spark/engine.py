@@ -109,10 +109,14 @@ class SparkEngine:
         with suppress(Exception), describing_jobs(self.spark, "Starting the workers"):
             self.wrap(self.spark.range(0, 2, 1, 2), pa.schema([("id", pa.int64())])).count()
 
+    def _can_be_private(self, folder: Place) -> bool:
+        """Return whether the tasks write there as this user. To a mounted folder, a cluster's write as its own."""
+        return self.on_this_machine or (is_uri(str(folder)) and not str(folder).startswith("file:"))
+
     def _claim(self, scratch: str) -> Place:
         try:
-            private = self.on_this_machine and not is_uri(scratch)
-            return self._cleanup.enter_context(claimed_folder(place(scratch, self.spark), "lshe", private))
+            folder = place(scratch, self.spark)
+            return self._cleanup.enter_context(claimed_folder(folder, "lshe", self._can_be_private(folder)))
         except OSError as failure:
             raise InputError(f"Cannot write to {scratch}: {failure.strerror}. Choose another --scratch.") from None
 
@@ -166,7 +170,7 @@ class SparkEngine:
         if self.on_this_machine:
             folder = lasting_folder(LocalPlace(tempfile.gettempdir()), private=True)
         elif self._scratch:
-            folder = lasting_folder(self._scratch.parent, private=False)
+            folder = lasting_folder(self._scratch.parent, self._can_be_private(self._scratch))
         else:
             return Lasting(rows.localCheckpoint() if self._classic else self._checkpoint_remotely(rows), None)
         location = self._location(folder)

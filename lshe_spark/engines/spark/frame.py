@@ -206,14 +206,15 @@ class SparkFrame:
     def _stream(self) -> Iterator[pa.Table]:
         return (packets.opened(self.schema, [bytes(row[0])]) for row in self._rows().toLocalIterator())
 
-    def write_parquet(self, folder: str) -> None:
+    def write_parquet(self, folder: str, metadata: dict[str, str] | None = None) -> None:
         """Write the rows to a new folder.
 
         A folder that only the driver can see is written by the driver, a partition at a time.
         """
         location = folder if is_uri(folder) else shared_location(folder, self.engine.on_this_machine)
         if location:
-            self.to_spark().write.parquet(location)
+            rows = self.to_spark()
+            rows.withMetadata(rows.columns[0], metadata or {}).write.parquet(location)
             return
         Path(folder).mkdir(parents=True)
-        write_batches(Path(folder, "part-00000.parquet"), self.schema, self._stream())
+        write_batches(Path(folder, "part-00000.parquet"), self.schema.with_metadata(metadata or {}), self._stream())

@@ -17,7 +17,7 @@ from pyspark.sql import DataFrame, SparkSession
 from lshe_spark.core.errors import LsheError
 from lshe_spark.engines.failures import first_line
 from lshe_spark.engines.session import is_classic, local_property, setting
-from lshe_spark.engines.spark.class_loader import graphframes_loader, jar_version, using
+from lshe_spark.engines.spark.jars import jar_version, load_graphframes
 
 _EDGES_PER_PARTITION = 500_000
 _CALL_SITE = "callSite.short"  # each RDD keeps the value that this had in the thread that made it
@@ -36,10 +36,10 @@ def _settings(edges: int) -> dict[str, str]:
     }
 
 
-def _loader(spark: SparkSession, jar_folder: str | None) -> Any:
-    """Return the class loader. It rests on Spark's internals, which a vendor may have changed or closed to Python."""
+def _load(spark: SparkSession, jar_folder: str | None) -> None:
+    """Add the jars. That rests on Spark's internals, which a vendor may have changed or closed to Python."""
     try:
-        return graphframes_loader(spark, jar_folder)
+        load_graphframes(spark, jar_folder)
     except LsheError:
         raise
     except Exception as failure:
@@ -59,14 +59,16 @@ class GraphFrames:
         except ImportError:
             raise LsheError("GraphFrames' Python package is missing: install graphframes-py.") from None
         self._graph = GraphFrame
-        self._loader = _loader(spark, jar_folder) if is_classic(spark) else None
+        self._classic = is_classic(spark)
+        if self._classic:
+            _load(spark, jar_folder)
         wheel, jar = next((each.version for each in metadata.distributions(name="graphframes-py")), None), None
         try:
-            jar = jar_version(self._loader) if self._loader else None
+            jar = jar_version(spark) if self._classic else None
             self._try(in_full=jar is None or jar != wheel)
         except Exception as failure:
             cure = "add its plugin to the Spark Connect server"
-            if self._loader:
+            if self._classic:
                 versions = f"its jar is {jar or 'of no known version'} and graphframes-py is {wheel}"
                 cure = f"{versions}. Use one version of both, built for this Spark, and start Spark again"
             raise LsheError(f"GraphFrames cannot load ({first_line(failure).rstrip('. ')}): {cure}.") from failure
@@ -78,8 +80,7 @@ class GraphFrames:
             with self.components(edge, 1) as found:
                 found.collect()
         else:
-            with using(self._spark, self._loader):
-                self._graph(self._spark.range(2), edge.toDF("src", "dst"))
+            self._graph(self._spark.range(2), edge.toDF("src", "dst"))
 
     def _options(self) -> dict[str, Any]:
         # Databricks ML runtimes bundle an older release, in which only GraphX needs no checkpoint folder.
@@ -93,8 +94,7 @@ class GraphFrames:
         """Yield `node`, `component` for stored edges of the same columns. The caller stores it before leaving."""
         with ExitStack() as stack:
             session, mark = self._spark, f"lshe GraphFrames {uuid.uuid4().hex}"
-            if self._loader:
-                stack.enter_context(using(self._spark, self._loader))
+            if self._classic:
                 stack.callback(_release_marked, self._spark, mark)
                 session = SparkSession(self._spark.sparkContext, self._spark._jsparkSession.cloneSession())
             for key, value in _settings(count).items():
@@ -103,7 +103,7 @@ class GraphFrames:
             vertices = edges.selectExpr("explode(array(node, component)) as id").distinct()
             graph = self._graph(vertices, edges.selectExpr("node as src", "component as dst"))
             with (
-                local_property(session, _CALL_SITE, mark) if self._loader else nullcontext(),
+                local_property(session, _CALL_SITE, mark) if self._classic else nullcontext(),
                 warnings.catch_warnings(),
             ):
                 warnings.simplefilter("ignore", DeprecationWarning)

@@ -1,157 +1,100 @@
-"""Find the GraphFrames jars that match the installed pyspark and graphframes-py, or fetch them once."""
+"""Put the GraphFrames jars on the driver's class path, from a folder or else by Spark's own download.
 
-import hashlib
-import io
+Its connected components are plain DataFrame operations, so the executors need no jars. Every driver is started by
+spark-submit, whose class loader takes further jars and lasts as long as the JVM. So GraphFrames is loaded only once,
+which it insists on, however often a notebook restarts its session or its Python.
+"""
+
 import os
-import shutil
-import subprocess
 import tempfile
-import uuid
-import zipfile
-from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from contextlib import ExitStack
+from importlib import metadata
 from pathlib import Path
-from typing import TYPE_CHECKING
-from urllib.parse import unquote, urlparse
+from typing import Any
 
-import platformdirs
+from pyspark.sql import SparkSession
 
 from lshe_spark.core.errors import LsheError
 from lshe_spark.engines.files import Place, place
 
-if TYPE_CHECKING:
-    from pyspark.sql import SparkSession
-
-GROUP = "io.graphframes"
-_FETCH_SECONDS = 300
+_GROUP = "io.graphframes"
+_ENTRY_CLASS = "org.graphframes.GraphFramePythonAPI"
 
 
-@dataclass(frozen=True)
-class Artifact:
-    name: str
-    version: str
-
-    @property
-    def coordinates(self) -> str:
-        return f"{GROUP}:{self.name}:{self.version}"
-
-    @property
-    def file_name(self) -> str:
-        return f"{self.name}-{self.version}.jar"
-
-
-# Puts the artifact's jar in the folder, or raises, or does nothing.
-Fetcher = Callable[[Artifact, Path], None]
-
-
-def artifacts(spark_version: str, scala_version: str, version: str) -> list[Artifact]:
+def artifacts(spark_version: str, scala_version: str, version: str) -> dict[str, str]:
+    """Return the file name of each jar by its Maven coordinates."""
     build = f"spark{spark_version.split('.')[0]}_{'.'.join(scala_version.split('.')[:2])}"
-    return [Artifact(f"graphframes-{build}", version), Artifact(f"graphframes-graphx-{build}", version)]
+    names = (f"graphframes-{build}", f"graphframes-graphx-{build}")
+    return {f"{_GROUP}:{name}:{version}": f"{name}-{version}.jar" for name in names}
 
 
-def cache_folder() -> Path:
-    return platformdirs.user_cache_path("lshe-spark") / "jars"
+def _wanted(spark: SparkSession) -> dict[str, str]:
+    jvm: Any = spark._jvm
+    return artifacts(spark.version, jvm.scala.util.Properties.versionNumberString(), metadata.version("graphframes-py"))
 
 
-def _whole_jar(paths: Iterable[Path]) -> Path | None:
-    return next((path for path in paths if zipfile.is_zipfile(path)), None)
-
-
-def _names(artifact: Artifact) -> list[str]:
-    """Return the names that Maven and Ivy give the file."""
-    return [artifact.file_name, f"{GROUP}_{artifact.file_name}"]
-
-
-def _writable_cache() -> Path:
-    try:
-        cache_folder().mkdir(parents=True, exist_ok=True)
-        if os.access(cache_folder(), os.W_OK):
-            return cache_folder()
-    except OSError:
-        pass
-    return Path(tempfile.mkdtemp(prefix="lshe-jars-"))
-
-
-def _copied(artifact: Artifact, folder: Place) -> Path | None:
-    """Return a copy on the driver's own disk.
-
-    The JVM can load no jar from a URI, and may not see a Databricks volume.
-    """
-    for name in _names(artifact):
-        if (folder / name).exists() and zipfile.is_zipfile(io.BytesIO(content := (folder / name).read())):
-            copy = _writable_cache() / hashlib.sha256(content).hexdigest()[:16] / artifact.file_name
-            if not zipfile.is_zipfile(copy):
-                copy.parent.mkdir(exist_ok=True)
-                (partial := copy.with_suffix(f".{uuid.uuid4().hex}")).write_bytes(content)
-                partial.replace(copy)
-            return copy
-    return None
-
-
-def _already_here(artifact: Artifact) -> Path | None:
-    maven = Path.home().joinpath(".m2", "repository", *GROUP.split("."), artifact.name, artifact.version)
-    folders = [cache_folder(), maven, *Path.home().glob(".ivy2*/jars")]
-    return _whole_jar(folder / name for folder in folders for name in _names(artifact))
-
-
-def fetch_with_maven(artifact: Artifact, folder: Path) -> None:
-    """Fetch the jars with Maven, which knows the user's mirror and credentials, as Spark's Ivy does not."""
-    if mvn := shutil.which("mvn"):
-        command = [
-            mvn,
-            "-B",
-            "-q",
-            "dependency:copy",
-            f"-Dartifact={artifact.coordinates}",
-            f"-DoutputDirectory={folder}",
-        ]
-        subprocess.run(command, cwd=folder, capture_output=True, timeout=_FETCH_SECONDS, check=True)
-
-
-def copy_resolved(location: str, artifact: Artifact, folder: Path) -> None:
-    shutil.copy(
-        unquote(urlparse(location).path) if location.startswith("file:") else location, folder / artifact.file_name
+def _missing(cause: str, wanted: dict[str, str]) -> LsheError:
+    return LsheError(
+        f"The GraphFrames jars {cause}: download {' and '.join(wanted)} into a folder and pass it as --jars."
     )
 
 
-def _fetch(artifact: Artifact, fetchers: Iterable[Fetcher]) -> Path | None:
-    folder = _writable_cache()
-    for fetcher in fetchers:
-        with tempfile.TemporaryDirectory(dir=folder) as staging:
-            try:
-                fetcher(artifact, Path(staging))
-            except Exception:  # each way fails in its own terms, and the next may work
-                continue
-            if fetched := _whole_jar([Path(staging, artifact.file_name)]):
-                return fetched.replace(folder / artifact.file_name)
-    return None
+def in_folder(folder: Place, wanted: dict[str, str]) -> list[Place]:
+    """Return the jars in a folder, where they may have the names that Maven gives them or those that Ivy does."""
+    try:
+        held = {each.name.removeprefix(f"{_GROUP}_"): each for each in folder.children()}
+    except OSError as failure:
+        raise _missing(f"cannot be read in {folder} ({failure.strerror})", wanted) from None
+    if not held.keys() >= set(wanted.values()):
+        raise _missing(f"are not in {folder}", wanted)
+    return [held[name] for name in wanted.values()]
 
 
-def locate(
-    wanted: list[Artifact], folder: str | None, fetch_with_ivy: Fetcher, spark: "SparkSession | None" = None
-) -> list[Path]:
-    """Return the paths of the jars. With a `folder`, or LSHE_JARS, look only there and never touch the network."""
+def resolve(spark: SparkSession, coordinates: str, transitive: bool) -> list[Place]:
+    """Fetch jars as --packages would: from Ivy's cache, the local Maven repository, a mirror or Maven Central."""
+    jvm: Any = spark._jvm
+    system, submit = jvm.java.lang.System, getattr(getattr(jvm.org.apache.spark.deploy, "SparkSubmit$"), "MODULE$")
+    uri = jvm.java.net.URI(f"ivy://{coordinates}?transitive={str(transitive).lower()}")
+    silence = jvm.java.io.PrintStream(jvm.java.io.ByteArrayOutputStream())
+    with ExitStack() as stack:
+        # Ivy reports at length on these streams, and standard output may be the result.
+        streams = (system.setOut, system.out), (getattr(submit, "printStream_$eq"), submit.printStream())
+        for redirect, stream in streams:
+            stack.callback(redirect, stream)
+            redirect(silence)
+        found = jvm.org.apache.spark.util.DependencyUtils.resolveMavenDependencies(uri)
+    return [place(found.apply(index)) for index in range(found.size())]
+
+
+def downloaded(spark: SparkSession) -> list[Place]:
+    wanted = _wanted(spark)
+    try:
+        return [jar for coordinates in wanted for jar in resolve(spark, coordinates, transitive=False)]
+    except Exception as failure:  # Ivy has no error of its own
+        raise _missing("could not be downloaded", wanted) from failure
+
+
+def _class_loader(spark: SparkSession) -> Any:
+    jvm: Any = spark._jvm
+    return jvm.Thread.currentThread().getContextClassLoader()
+
+
+def load_graphframes(spark: SparkSession, folder: str | None) -> None:
+    """Add the jars unless the class path has them. With a `folder`, or LSHE_JARS, the network is never used."""
     folder = folder or os.environ.get("LSHE_JARS")
-    fetchers = [fetch_with_ivy, fetch_with_maven]
-    if (Path.home() / ".m2" / "settings.xml").exists():
-        fetchers.reverse()
-    paths = []
-    for artifact in wanted:
-        try:
-            path = (
-                _copied(artifact, place(folder, spark))
-                if folder
-                else _already_here(artifact) or _fetch(artifact, fetchers)
-            )
-        except OSError as failure:
-            where = failure.filename or cache_folder()
-            raise LsheError(
-                f"The GraphFrames jars cannot be read or stored at {where}: {failure.strerror}. Check --jars, and the "
-                "space there."
-            ) from None
-        if path is None:
-            cause = f"are not in {folder}" if folder else "could not be fetched by Spark or by mvn"
-            names = " and ".join(each.coordinates for each in wanted)
-            raise LsheError(f"The GraphFrames jars {cause}: download {names} into a folder and pass it as --jars.")
-        paths.append(path.resolve())
-    return paths
+    given = in_folder(place(folder, spark), _wanted(spark)) if folder else None
+    loader = _class_loader(spark)
+    if loader.getResource(_ENTRY_CLASS.replace(".", "/") + ".class") is not None:
+        return
+    # The JVM gets copies, since it can load no jar from a URI, and may not see a Databricks volume.
+    jvm: Any = spark._jvm
+    jars, copies = given or downloaded(spark), Path(tempfile.mkdtemp(prefix="lshe-jars-"))
+    jvm.java.io.File(str(copies)).deleteOnExit()
+    for jar in jars:
+        (copy := copies / jar.name).write_bytes(jar.read())
+        jvm.java.io.File(str(copy)).deleteOnExit()
+        loader.addURL(jvm.java.net.URL(copy.as_uri()))
+
+
+def jar_version(spark: SparkSession) -> str | None:
+    return _class_loader(spark).loadClass(_ENTRY_CLASS).getPackage().getImplementationVersion()
