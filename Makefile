@@ -91,7 +91,7 @@ RUNS := build/scorecard
 figures: $(READY)
 	$(INSTALL) ".[benchmarks]"
 	rm -rf $(RUNS)
-	$(RUN).scores unlabelled:1 given:1 easy:1 reviewed:1 fallible:1 entities:1 entities-fallible:1 entities-unsearched:1 --keep $(RUNS) --write
+	$(RUN).scores unlabelled:1 given:1 easy:1 reviewed:1 entities:1 entities-fallible:1 entities-unsearched:1 entities-later:1 --keep $(RUNS) --write
 	$(RUN).distinct --keep $(RUNS) --write
 	$(RUN).cards --draws 300 --keep $(RUNS) --write
 	$(RUN).accuracy entities,entities-long six_fields --records 324074 --seeds 1 --publish large

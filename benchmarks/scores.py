@@ -2,32 +2,24 @@
 
 python -m benchmarks.scores REGIME[:SEEDS] ... [--keep FOLDER] [--write]
 
-The scorecard's commands run in worker processes, which spares their imports. The ways of working with cards begin
-with the same sheets, so a sheet that was drawn from the same files before is not drawn again.
+The scorecard keeps each run's result in the folder, and does not repeat a run that is there.
 """
 
 import argparse
-import hashlib
-import io
 import json
 import os
-import runpy
+import shlex
+import subprocess
 import sys
 import tempfile
 from collections.abc import Iterator
-from concurrent.futures import ProcessPoolExecutor
-from contextlib import redirect_stderr, redirect_stdout
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import partial
-from multiprocessing import get_context
 from pathlib import Path
-from typing import Any
-from unittest.mock import patch
 
 from benchmarks.pages import FIRST_SEED, SHARED, markdown, show
-from benchmarks.regimes import REGIMES
 from benchmarks.trials import COLUMNS, Trial, summary
-from lshe_spark import cli
 
 # These were chosen before the columns' roles and the cards were designed, and were not run until that work was done.
 # An eighth, nyc_grantees, then showed a fault in the roles, and so counts among the others.
@@ -51,50 +43,19 @@ class Card:
     short: bool
 
 
-def _call(command: list[str]) -> str:
-    with redirect_stdout(io.StringIO()) as printed, redirect_stderr(io.StringIO()) as remarks:
-        try:
-            cli.main(command[1:])
-        except SystemExit:
-            raise SystemExit(remarks.getvalue()) from None
-    return printed.getvalue()
-
-
-def _call_once(folder: Path, command: list[str]) -> str:
-    """Run a command. If it draws a sheet that is in the `folder` already, copy that."""
-    if command[1] != "review":
-        return _call(command)
-    *words, sheet = command
-    contents = (Path(word).read_bytes() if word.endswith(".csv") else word.encode() for word in words)
-    kept = folder / f"sheet-{hashlib.sha256(b'/'.join(contents)).hexdigest()}.csv"
-    if not kept.exists():
-        _call(command)
-        kept.write_bytes(Path(sheet).read_bytes())
-    Path(sheet).write_bytes(kept.read_bytes())
-    return ""
-
-
 def score(regime: str, name: str, seeds: int, folder: Path) -> Card:
-    main, trials = runpy.run_path(str(SHARED / "scorecard.py"))["main"], []
-    run_once = main.__globals__["run_once"]
-
-    def recorded(table: Any, regime: str, seed: int, *rest: Any) -> Any:
-        if not (kept := folder / f"{regime}-{name}-{seed}.json").exists():
-            kept.write_text(json.dumps(run_once(table, regime, seed, *rest)))
-        result = json.loads(kept.read_text())
-        trials.append(Trial.of(result, table.entity_id.nunique()))
-        return result
-
-    arguments = ["scorecard", regime, name, "--seeds", str(seeds), "--first-seed", str(FIRST_SEED)]
-    with (
-        patch.dict(main.__globals__, call=partial(_call_once, folder), run_once=recorded),
-        patch("sys.argv", arguments),
-        redirect_stdout(io.StringIO()) as printed,
-    ):
-        main()
-    _, row, verdict = printed.getvalue().splitlines()
-    print(f"{regime:11}{row}", file=sys.stderr, flush=True)
-    return Card(trials, not verdict.endswith("none"))
+    command = [sys.executable, str(SHARED / "scorecard.py"), regime, name, "--keep", str(folder)]
+    command += ["--seeds", str(seeds), "--first-seed", str(FIRST_SEED)]
+    command += ["--lshe", shlex.join([sys.executable, "-m", "lshe_spark"])]
+    # Its status also says whether the table fell short, so only a missing run shows a failure.
+    scored = subprocess.run(command, capture_output=True, text=True, check=False)
+    kept = [folder / f"{regime}-{name}-{FIRST_SEED + number}.json" for number in range(seeds)]
+    if not all(file.exists() for file in kept):
+        raise SystemExit(scored.stdout + scored.stderr)
+    _, row, verdict = scored.stdout.splitlines()
+    print(f"{regime:20}{row}", file=sys.stderr, flush=True)
+    runs = [json.loads(file.read_text()) for file in kept]
+    return Card([Trial.of(run, run["truth"]) for run in runs], not verdict.endswith("none"))
 
 
 def _in_each_way(ways: dict[str, int], folder: Path, name: str) -> dict[str, Card]:
@@ -115,7 +76,7 @@ def _cell(card: Card) -> str:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("regimes", nargs="+", help=", ".join(REGIMES))
+    parser.add_argument("regimes", nargs="+", help="the scorecard's ways of working")
     parser.add_argument("--keep", type=Path, help="a folder of finished runs, so that a stopped benchmark can go on")
     parser.add_argument("--write", action="store_true")
     options = parser.parse_args()
@@ -124,8 +85,8 @@ def main() -> None:
         (folder := options.keep or Path(scratch)).mkdir(parents=True, exist_ok=True)
         ways = {way: int(seeds or _SEEDS) for way, _, seeds in (each.partition(":") for each in options.regimes)}
         largest_first = sorted(names, key=lambda name: -(SHARED / "data" / f"{name}.csv").stat().st_size)
-        os.environ["OMP_NUM_THREADS"] = "1"  # each worker has a core
-        with ProcessPoolExecutor(mp_context=get_context("spawn")) as pool:
+        os.environ["OMP_NUM_THREADS"] = "1"  # each run has a core
+        with ThreadPoolExecutor(os.cpu_count()) as pool:
             by_table = dict(
                 zip(largest_first, pool.map(partial(_in_each_way, ways, folder), largest_first), strict=True)
             )

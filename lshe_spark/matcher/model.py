@@ -14,7 +14,6 @@ from lshe_spark.records.reading import Roles
 from lshe_spark.sampler.sampling import Sampling
 from lshe_spark.sampler.tuning import Shingling
 
-VERSION = 3  # of the stored format
 SCORE_BINS = np.linspace(-3, 3, 25)
 
 
@@ -72,7 +71,6 @@ class Model:
     seen: Profile | None = None
     sampling: Sampling | None = None
     normalisation: Normalisation = field(default_factory=Normalisation)
-    version: int = VERSION
     roles: Roles | None = None
 
     @property

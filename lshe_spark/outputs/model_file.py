@@ -15,14 +15,14 @@ from lshe_spark.estimator import curve
 from lshe_spark.matcher.coordinates import Coordinates
 from lshe_spark.matcher.drift import Profile
 from lshe_spark.matcher.feature_names import Feature, feature_names
-from lshe_spark.matcher.model import VERSION, Calibration, Model, Training
+from lshe_spark.matcher.model import Calibration, Model, Training
 from lshe_spark.records.cleaning.rules import Normalisation
 from lshe_spark.records.reading import Roles
 from lshe_spark.sampler.sampling import Sampling
 from lshe_spark.sampler.tuning import Shingling
 
 FORMAT = "lshe-model"
-FORMAT_VERSION = VERSION
+FORMAT_VERSION = 3
 
 
 def _named_weights(model: Model) -> list[dict[str, Any]]:
@@ -34,12 +34,12 @@ def _named_weights(model: Model) -> list[dict[str, Any]]:
 
 
 def model_document(model: Model) -> dict[str, Any]:
-    """Return the model as JSON values. One of an earlier format stays in it, since recounts compare the documents."""
+    """Return the model as JSON values, in today's format whichever one it was read from."""
     return {
         "format": FORMAT,
-        "format_version": model.version,
+        "format_version": FORMAT_VERSION,
         "columns": model.columns,
-        "weights": _named_weights(model) if model.version > 2 else model.weights.tolist(),
+        "weights": _named_weights(model),
         "intercept": model.intercept,
         **({"sampler": asdict(model.sampling)} if model.sampling else {}),
         "coordinates": model.coordinates,
@@ -128,7 +128,6 @@ def _model(document: dict[str, Any]) -> Model:
         else _calibration(document["calibration"]),
         seen=TypeAdapter(Profile).validate_python(document["seen"]) if document.get("seen") else None,
         normalisation=TypeAdapter(Normalisation).validate_python(document.get("normalisation", {})),
-        version=max(document["format_version"], 2),  # format 1 differs only in its calibration
         roles=roles,
     )
     fits = set(model.coordinates or ()) <= set(range(len(model.compared)))

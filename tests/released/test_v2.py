@@ -17,7 +17,7 @@ from lshe_spark.clerical_review.live.session import open_review
 from lshe_spark.cli import main
 from lshe_spark.core.progress import Progress
 from lshe_spark.core.settings import Settings
-from tests.released.surface import keys_of, released_lines
+from tests.released.surface import keys_of, missing
 from tests.reviewer import read_sheet
 
 SETTINGS = {"id_column": "record_id", "exclude": ["list", "region"], "quiet": True}
@@ -37,13 +37,11 @@ def column_of(folder, name):
     return dict(zip(table["record_id"].to_pylist(), table[name].to_pylist(), strict=True))
 
 
-def missing_keys(prefix, today):
-    return {line for line in released_lines(2) if line.startswith(f"{prefix}.")} - set(today)
-
-
 def test_a_model_finds_the_components_that_it_found(stored):
     model, out = stored / "audited" / "model.json", stored / "again"
     lshe_spark.estimate(stored / "records.csv", stored / "sheets", model=model, out=out, **SETTINGS)
+    assert column_of(out, "component") == column_of(stored / "audited", "component")
+    lshe_spark.estimate(stored / "records.csv", stored / "sheets", model=out, out=out, **SETTINGS)  # in today's format
     assert column_of(out, "component") == column_of(stored / "audited", "component")
 
 
@@ -72,7 +70,7 @@ def test_a_result_with_groups_is_replaced_by_one_with_all_its_keys_and_columns(s
     settings = {**SETTINGS, "exclude": ["region"], "source_column": "list", "by": ["region"]}
     result = lshe_spark.estimate(stored / "records.csv", stored / "labels.csv", out=out, **settings)
     today = [*keys_of("grouped", result.to_dict()), *(f"grouped.groups.{key}" for key in result.groups[0])]
-    assert missing_keys("grouped", today) == set()
+    assert missing("grouped.", today) == set()
     assert all(before[name] <= set(read_sheet(out / name)[0]) for name in files)
 
 
@@ -85,7 +83,7 @@ def test_a_recount_goes_on_from_its_history_and_state_with_the_same_entity_ids(s
 
     *earlier, tonight = lshe_spark.history(site / "history")
     assert (earlier, tonight["number"]) == (entries, 4)
-    assert missing_keys("entry", keys_of("entry", tonight)) == set()
+    assert missing("entry.", keys_of("entry", tonight)) == set()
     assert tonight["change"]["breakdown"]["added_records"] == 15
     after = column_of(site / "latest", "entity_id")
     kept = [after[record] == before[record] for record in before.keys() & after.keys()]
