@@ -13,7 +13,7 @@ from lshe_spark.core.errors import InputError
 from lshe_spark.engines.documents import DamagedError, read_document, to_bytes
 from lshe_spark.engines.files import Place, with_contents
 
-MANIFEST = "lshe-files.json"
+MANIFEST = "written-by-lshe.json"
 _FORMAT, _FORMAT_VERSION = "lshe-files", 1
 # What file managers and Hadoop's tools leave in any folder that they show or copy.
 _LITTER = re.compile(r"\.DS_Store|Thumbs\.db|desktop\.ini|\..*\.crc")

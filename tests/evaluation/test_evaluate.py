@@ -62,7 +62,7 @@ def test_the_command_hides_the_truth_and_writes_the_same_figures_from_a_reordere
     assert printed == json.loads((out / "evaluation.json").read_text())
     assert printed["columns"] == FIELDS
     assert all(printed[name] == evaluation.to_dict()[name] for name in ("runs", "errors", "recall"))
-    assert sorted(file.name for file in out.iterdir()) == sorted([*FILES, "lshe-files.json"])
+    assert sorted(file.name for file in out.iterdir()) == sorted([*FILES, "written-by-lshe.json"])
     errors = csv.DictReader((out / "errors.csv").read_text().splitlines())
     assert [float(row["error"]) for row in errors] == [row.error for row in evaluation.errors]
     assert all(ElementTree.parse(out / name).getroot().tag.endswith("svg") for name in ("errors.svg", "recall.svg"))

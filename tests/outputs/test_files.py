@@ -22,7 +22,7 @@ def test_the_folder_holds_the_result_and_each_records_component(people, people_r
         "entities",
         "links",
         "report.html",
-        "lshe-files.json",
+        "written-by-lshe.json",
     }
     assert json.loads((people_out / "result.json").read_text()) == people_result.to_dict()
     entities = pq.read_table(people_out / "entities").to_pydict()

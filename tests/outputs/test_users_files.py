@@ -77,7 +77,7 @@ def test_a_run_that_does_not_write_an_edited_file_leaves_it_and_removes_the_uned
     assert [path.read_text() for path in (tmp_path / "out").glob("deduplicated*")] == ["edited"]
 
 
-@pytest.mark.parametrize("lost", ["lshe-files.json", "result.json", "entities"])
+@pytest.mark.parametrize("lost", ["written-by-lshe.json", "result.json", "entities"])
 def test_a_folder_that_has_lost_a_file_is_written_again(count, tmp_path, lost):
     count()
     LocalPlace(tmp_path / "out" / lost).remove()
