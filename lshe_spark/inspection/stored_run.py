@@ -4,6 +4,7 @@ import os
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 from lshe_spark.core.errors import InputError
@@ -12,7 +13,7 @@ from lshe_spark.engines.files import Place, place
 from lshe_spark.outputs import provenance
 from lshe_spark.outputs.out_folder import stored_result
 
-_DELIVERY = ("deduplicated", "deduplicated_csv", "keep", "examples")
+DELIVERY = ("deduplicated", "deduplicated_csv", "keep", "examples")
 
 
 @dataclass(frozen=True)
@@ -42,7 +43,10 @@ class StoredRun:
         return self.document["input"]["run"]
 
     def located(self, recorded: Any) -> Any:
-        """Return where the `recorded` paths are now. A file that was moved or copied with this folder comes first."""
+        """Return where the `recorded` paths are now. A file that was moved or copied with this folder comes first.
+
+        One that was inside the folder is looked for only there, so that a copy never reads the original's.
+        """
         if isinstance(recorded, dict):
             return {name: self.located(each) for name, each in recorded.items()}
         if isinstance(recorded, list):
@@ -52,7 +56,7 @@ class StoredRun:
             return recorded
         with suppress(ValueError):  # on Windows, no relative path leads to another drive
             moved = os.path.abspath(os.path.join(str(self.folder), os.path.relpath(recorded, written_to)))
-            return moved if os.path.exists(moved) else recorded
+            return moved if os.path.exists(moved) or Path(recorded).is_relative_to(written_to) else recorded
         return recorded
 
     def missing(self, table: Any) -> str | None:
@@ -83,7 +87,7 @@ class StoredRun:
 
         Labels and overrides that were passed from Python are left out.
         """
-        dropped = (*provenance.INCIDENTAL, *_DELIVERY)
+        dropped = (*provenance.INCIDENTAL, *DELIVERY)
         kept = {name: value for name, value in self.run["settings"].items() if name not in dropped}
         kept |= {name: list(filter(None, kept[name])) for name in ("labels", "overrides")}
         kept |= {name: self.located(kept[name]) for name in provenance.FILE_SETTINGS}

@@ -3,11 +3,11 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import Literal
+from typing import Literal, Protocol
 
 from rapidfuzz.distance import Indel
 
-from lshe_spark.clerical_review.cards.card import Card, Cluster, Shown
+from lshe_spark.clerical_review.cards.card import Card
 from lshe_spark.clerical_review.page import highlighted
 from lshe_spark.core.plurals import counted
 from lshe_spark.records.normalise import normalise_value
@@ -15,6 +15,19 @@ from lshe_spark.records.normalise import normalise_value
 _NEAR = 0.6  # the least similarity at which differences are marked; marking all of an unlike value would be noise
 _LONGEST_SPOKEN = 100  # characters of a value
 _LONGEST_VALUE = 1_000  # characters, since a page may hold thousands of records
+
+
+class Listed(Protocol):
+    """A record to lay out."""
+
+    @property
+    def record_id(self) -> str: ...
+
+    @property
+    def values(self) -> Sequence[str]: ...
+
+    @property
+    def source_list(self) -> str: ...
 
 
 @dataclass(frozen=True)
@@ -78,13 +91,13 @@ class CardLayout:
         self._identifying = [place for place in places if columns[place] in identifying] or list(places)
         self._describing = [place for place in places if place not in self._identifying]
         self._order = [*self._identifying, *self._describing]
-        self._columns = [columns[place] for place in self._order]
+        self.columns = [columns[place] for place in self._order]
 
-    def line(self, record: Shown, drawn: Shown, group: int) -> Line:
+    def line(self, record: Listed, drawn: Listed, group: int) -> Line:
         cells = [_compared(record.values[place], drawn.values[place]) for place in self._order]
         return Line([record.record_id], group, record.source_list, cells)
 
-    def _folded(self, records: Sequence[Shown], drawn: Shown, group: int) -> Line:
+    def _folded(self, records: Sequence[Listed], drawn: Listed, group: int) -> Line:
         parts = [self.line(record, drawn, group) for record in records]
         if len(parts) == 1:
             return parts[0]
@@ -95,9 +108,9 @@ class CardLayout:
         lists = ", ".join(sorted({record.source_list for record in records}))
         return Line([record.record_id for record in records], group, lists, cells, parts)
 
-    def lines(self, drawn: Shown, clusters: Sequence[Cluster]) -> list[Line]:
+    def lines(self, drawn: Listed, clusters: Sequence[Sequence[Listed]]) -> list[Line]:
         """Return the clusters' lines, in their order. A folded line stands where its first record would."""
-        alike: dict[tuple[str, ...] | str, tuple[int, list[Shown]]] = {}
+        alike: dict[tuple[str, ...] | str, tuple[int, list[Listed]]] = {}
         for group, cluster in enumerate(clusters):
             for record in cluster:
                 identity = tuple(normalise_value(record.values[place]) for place in self._identifying)
@@ -111,7 +124,7 @@ class CardLayout:
         values = ", ".join(filter(None, (drawn.values[place][:_LONGEST_SPOKEN] for place in self._identifying)))
         return CardView(
             code=card.code,
-            columns=self._columns,
+            columns=self.columns,
             drawn=self.line(drawn, drawn, 0),
             lines=lines,
             clustered=[record.record_id for record in rest],

@@ -1,25 +1,52 @@
-// The pages come whole from the server. This only sends the searches and the splits and joins.
+// The pages come whole from the server. This counts the ticks, and sends the searches and the corrections.
 "use strict";
 const GONE = "lshe explore has stopped. Run it again, and open its new link.";
+const byId = (id) => document.getElementById(id);
+const all = (selector) => [...document.querySelectorAll(selector)];
+const ticked = () => all("input[data-records]:checked");
+let sending = false;
 
-function onEnter(id, address) {
-  document.getElementById(id)?.addEventListener("keydown", ({ key, isComposing, target }) => {
-    if (key === "Enter" && !isComposing && target.value.trim()) location.href = address(target);
-  });
+async function send(step, details) {
+  if (sending) return;
+  sending = true;
+  const response = await fetch(step, { method: "POST", body: JSON.stringify(details) }).catch(() => null);
+  if (response?.ok) {
+    const id = await response.json();
+    return id === null ? location.reload() : location.assign(`entity?${new URLSearchParams({ id })}`);
+  }
+  sending = false;
+  Object.assign(byId("failure"), { textContent: response ? await response.text() : GONE, hidden: false });
+  byId("failure").scrollIntoView({ block: "nearest" });
 }
 
-async function decide({ one, other, label }) {
-  const body = JSON.stringify({ one, other, label: JSON.parse(label) });
-  const response = await fetch("decide", { method: "POST", body }).catch(() => null);
-  if (response?.ok) return location.reload();
-  const failure = document.getElementById("failure");
-  Object.assign(failure, { textContent: response ? await response.text() : GONE, hidden: false });
-  failure.scrollIntoView({ block: "nearest" });
+function showOutcome() {
+  const leaving = ticked().reduce((sum, box) => sum + Number(box.dataset.records), 0);
+  const staying = byId("outcome").dataset.size - leaving;
+  const records = (count) => `${count.toLocaleString("en")} record${count === 1 ? "" : "s"}`;
+  const outcome = `${records(leaving)} will leave, and ${records(staying)} will stay as one entity.`;
+  byId("outcome").textContent = leaving && staying ? outcome : "Tick the lines that do not belong with the rest.";
+  byId("together").disabled = !(leaving && staying);
+  byId("apart").disabled = !(staying && ticked().length > 1);
 }
 
-onEnter("query", (box) => "./?" + new URLSearchParams({ query: box.value.trim() }));
-onEnter("other", (box) => "pair?" + new URLSearchParams({ one: box.dataset.one, other: box.value.trim() }));
-for (const button of document.querySelectorAll("button[data-label]")) {
-  // The second half of a double click would land on Undo.
-  button.onclick = (event) => event.detail < 2 && decide(button.dataset);
+for (const box of all("input[type=search]")) {
+  box.onkeydown = ({ key, isComposing }) => {
+    const query = box.value.trim();
+    if (key === "Enter" && !isComposing && query) location.assign(`search?${new URLSearchParams({ ...box.dataset, query })}`);
+  };
 }
+for (const button of all("button[data-step]")) {
+  const details = () => ({ ...JSON.parse(button.dataset.details ?? "{}"), ticked: ticked().map((box) => box.value) });
+  // The second half of a double click would land on another correction's button.
+  button.onclick = (event) => event.detail < 2 && send(button.dataset.step, details());
+}
+for (const box of all("input[data-records]")) {
+  box.closest("tr").onclick = ({ target }) => {
+    if (!target.closest("a, input") && !String(getSelection())) box.checked = !box.checked;
+    showOutcome();
+  };
+}
+addEventListener("pageshow", () => {
+  sending = false;
+  if (byId("outcome")) showOutcome();
+});
