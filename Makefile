@@ -77,7 +77,7 @@ test-cluster: needs $(READY)
 $(OLDEST)/.ready: setup.cfg | $(READY)
 	$(BIN)/uv venv --quiet --clear --python $(PYTHON) $(OLDEST)
 	$(BIN)/uv pip install --quiet --python $(OLDEST) --resolution lowest-direct --requirement setup.cfg --extra spark
-	$(BIN)/uv pip install --quiet --python $(OLDEST) hypothesis openpyxl pytest pyyaml scikit-learn==1.3.0
+	$(BIN)/uv pip install --quiet --python $(OLDEST) hypothesis pytest pyyaml scikit-learn==1.3.0
 	touch $@
 
 # The locked environment has the newest Spark.
@@ -91,7 +91,7 @@ RUNS := build/scorecard
 figures: $(READY)
 	$(INSTALL) ".[benchmarks]"
 	rm -rf $(RUNS)
-	$(RUN).scores unlabelled:1 given:1 easy:1 reviewed:1 fallible:1 entities:1 entities-fallible:1 entities-unsearched:1 --keep $(RUNS) --write
+	$(RUN).scores unlabelled:1 given:1 easy:1 reviewed:1 entities:1 entities-fallible:1 entities-unsearched:1 entities-later:1 --keep $(RUNS) --write
 	$(RUN).distinct --keep $(RUNS) --write
 	$(RUN).cards --draws 300 --keep $(RUNS) --write
 	$(RUN).accuracy entities,entities-long six_fields --records 324074 --seeds 1 --publish large

@@ -9,10 +9,10 @@ from typing import Any
 
 from lshe_spark.clerical_review.usual_folder import unused_answers_advice
 from lshe_spark.core.settings import Settings
-DRAW_CARDS = "lshe review --entities 250"
 from lshe_spark.labels.answered.sheet_folders import same_file
 from lshe_spark.outputs.result import Result
 
+DRAW_CARDS = "lshe review --entities 250"
 _DELIVERY = ("deduplicated", "deduplicated_csv", "keep", "examples", "out_tables", "table_format")
 _OF_THIS_RUN = ("labels", "overrides", "out", "quiet", "estimator", *_DELIVERY)
 

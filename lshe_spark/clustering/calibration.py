@@ -11,9 +11,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import expit
 
-from lshe_spark.core.arrays import Array
 from lshe_spark.clustering import curve
 from lshe_spark.clustering.curve import Links
+from lshe_spark.core.arrays import Array
 from lshe_spark.matcher.model import Calibration
 
 _TINY = 1e-300

@@ -10,9 +10,8 @@ import pyarrow as pa
 
 from lshe_spark.clustering.curve import DRAWS, Curve
 from lshe_spark.clustering.draws import DrawnClusterings
-from lshe_spark.core.arrays import Array, column, hash_order, rank_within
+from lshe_spark.core.arrays import Array, column, find, hash_order, rank_within
 from lshe_spark.core.pairs import label_components
-from lshe_spark.core.arrays import find
 from lshe_spark.engines.cogroup import PairFunction, cogroup
 from lshe_spark.engines.seam import Frame
 from lshe_spark.graph.components import Forest, has_component

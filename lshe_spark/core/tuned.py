@@ -3,7 +3,9 @@
 # The sampler
 # The recall that one more pair for each record must buy. In a large table, a lower price added more time than matches.
 PRICE_IN_SMALL_TABLE, PRICE_IN_LARGE_TABLE = 0.0002, 0.003
-RARITY_CAP = 0.45  # of a token in the search for neighbours; with none, it missed a quarter more of the pairs with typos
+RARITY_CAP = (
+    0.45  # of a token in the search for neighbours; with none, it missed a quarter more of the pairs with typos
+)
 
 # The matcher
 COST = 0.1  # the SVM's C for a judged pair; choosing it for each table by leave-one-out loss gave no better clusters

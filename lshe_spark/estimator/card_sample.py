@@ -56,7 +56,10 @@ def _shares_of_the_pool(draws: Sequence[CardDraw]) -> Array:
     census. A draw from newly arrived records completes all those before it. An error between a new record and an old
     one has two sides, of which it can see only one, so its cards count nearly twice.
     """
-    sizes, is_whole = np.array([len(each.cards) for each in draws]), np.array([each.last.stratum == 1 for each in draws])
+    sizes, is_whole = (
+        np.array([len(each.cards) for each in draws]),
+        np.array([each.last.stratum == 1 for each in draws]),
+    )
     census = np.array(list(map(_is_census, draws)))
     pooled = sizes * (census if census.any() else is_whole)
     shares = pooled / max(pooled.sum(), 1)

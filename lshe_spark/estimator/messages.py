@@ -97,5 +97,3 @@ def likely_slips(places: Sequence[str]) -> Notice:
         f"{counted(len(places), 'answer')} may be a slip. The entities follow the answers, the count allows for "
         f"slips, and the next sheet asks again. Check {', '.join(places[:_PLACES_SHOWN])}{more}.",
     )
-
-

@@ -44,7 +44,9 @@ def change_for_each_duplicate(grid: Grid, plain: Tally, records: Array, no_repea
     It is up to half like the duplicates in the best clustering, and otherwise like a join of any two records.
     """
     cells = np.flatnonzero(records)
-    alone = grid.tally(grid.parts(np.arange(len(cells)), cells, np.ones(len(cells)), len(cells)), records.ravel()[cells])
+    alone = grid.tally(
+        grid.parts(np.arange(len(cells)), cells, np.ones(len(cells)), len(cells)), records.ravel()[cells]
+    )
     at_random = _any_join(grid, records, no_repeats)
     keys = np.union1d(np.union1d(alone.keys, at_random.keys), plain.keys[split_keys(plain.keys)[0] <= JOINT])
     found = plain.at(keys) - alone.at(keys)

@@ -61,7 +61,9 @@ def _card_parts(grid: Grid, marks: Marks, clustering: Clustering, errors: CardEr
     return CardParts(errors.sample.sample, errors.of_drawn("share"), entities, before[cluster[drawn]], mended)
 
 
-def count_groups(table: Table, marks: Marks, forest: Forest, curve: Curve, clustering: Clustering, count: Count) -> Counts:
+def count_groups(
+    table: Table, marks: Marks, forest: Forest, curve: Curve, clustering: Clustering, count: Count
+) -> Counts:
     """Share the count among the groups and the patterns of lists."""
     grid = Grid(len(marks.values), max(len(marks.lists), 1))
     plain, drawn = summed_shares(grid, marks, forest.records, forest.links(FINAL), curve)

@@ -102,7 +102,9 @@ class Screen:
         normal = inputs.T @ inputs + np.eye(inputs.shape[1])
         *weights, intercept = np.round(np.linalg.solve(normal, inputs.T @ np.clip(scores, *_FITTED_SCORES)), 3)
         imitated = cls(np.array(weights), intercept, 0.0).scores(sample.filter(scores > 0))
-        return cls(np.array(weights), intercept, min(float(np.quantile(imitated, _LOST, method="lower")), 0.0) - _NEAR_MISS)
+        return cls(
+            np.array(weights), intercept, min(float(np.quantile(imitated, _LOST, method="lower")), 0.0) - _NEAR_MISS
+        )
 
     def scores(self, pairs: pa.Table) -> Array:
         pieces = (pairs.slice(first, _PAIRS_AT_ONCE) for first in range(0, len(pairs), _PAIRS_AT_ONCE))
@@ -110,5 +112,3 @@ class Screen:
 
     def passes(self, pairs: pa.Table) -> Array:
         return self.scores(pairs) >= self.floor
-
-

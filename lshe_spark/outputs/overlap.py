@@ -19,7 +19,9 @@ def describe_sources(names: Sequence[str], counts: Counts) -> Sources:
             "estimate": estimate,
             "interval": [low, high],
         }
-        for pattern, clusters, estimate, low, high in zip(*(each.tolist() for each in (patterns, *figures)), strict=True)
+        for pattern, clusters, estimate, low, high in zip(
+            *(each.tolist() for each in (patterns, *figures)), strict=True
+        )
     ]
     return {
         "records": dict(zip(names, map(round, counts.records.sum(axis=0)), strict=True)),

@@ -81,7 +81,9 @@ class Pipeline:
         grower = Grower(matcher, claims, judgements.before_cards, judgements.binding, compared)
         return grow_forest(table, components, grower)
 
-    def _calibrated(self, model: Model, matcher: Matcher, judgements: Judgements, forest: Forest) -> tuple[Model, Curve]:
+    def _calibrated(
+        self, model: Model, matcher: Matcher, judgements: Judgements, forest: Forest
+    ) -> tuple[Model, Curve]:
         """Fit the curve to the labels and answers, and add to a new model what they show.
 
         A stored model has learnt from its own judgements already, and they must not count twice.
@@ -90,10 +92,12 @@ class Pipeline:
         learnt = matcher.trained_keys if model.calibration else matcher.trained_keys[:0]
         labels = judgements.teaching.from_source(Source.LABEL)
         new_labels = labels.take(~np.isin(labels.keys, learnt))
-        if self._random_matches and labels.match.sum() >= FEWEST_LABELS:
-            if model.missed is None or 2 * new_labels.match.sum() > labels.match.sum():
-                model = replace(model, missed=missed_rate(summary, labels, records))
+        is_unmeasured = model.missed is None or 2 * new_labels.match.sum() > labels.match.sum()
+        if self._random_matches and labels.match.sum() >= FEWEST_LABELS and is_unmeasured:
+            model = replace(model, missed=missed_rate(summary, labels, records))
         random_labels = new_labels if self._random_matches and new_labels.match.sum() >= FEWEST_LABELS else None
         prior = prior_for(model, summary, records)
         calibration = calibration_from(prior, summary, votes, ~np.isin(votes.keys, learnt), random_labels)
-        return model if self._stored else replace(model, calibration=calibration), Curve(calibration, self._settings.seed)
+        return model if self._stored else replace(model, calibration=calibration), Curve(
+            calibration, self._settings.seed
+        )

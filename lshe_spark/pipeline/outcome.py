@@ -43,7 +43,9 @@ class Outcome:
         return self.evidence is not None and any(each.same_table for each in self.evidence.judgements.cards.draws)
 
 
-def _completed(outcome: Outcome, inputs: Inputs, judgements: Judgements, forest: Forest, fitted: curve.Curve) -> Outcome:
+def _completed(
+    outcome: Outcome, inputs: Inputs, judgements: Judgements, forest: Forest, fitted: curve.Curve
+) -> Outcome:
     """Add the groups, and describe the input and the clustering."""
     table, result, groups = judgements.table, outcome.result, None
     result = replace(
@@ -72,10 +74,14 @@ def _without_pairs(engine: Engine, inputs: Inputs, judgements: Judgements, setti
     count, forest = count_without_pairs(table), without_links(engine, table)
     clustering = best_clustering(forest, unfitted, table.size, table.labelled)
     result = summarise_without_pairs(count, judgements, engine, settings)
-    return _completed(Outcome(result, count, None, clustering, inputs.model, None), inputs, judgements, forest, unfitted)
+    return _completed(
+        Outcome(result, count, None, clustering, inputs.model, None), inputs, judgements, forest, unfitted
+    )
 
 
-def count_judged(engine: Engine, inputs: Inputs, judgements: Judgements, settings: Settings, progress: Progress) -> Outcome:
+def count_judged(
+    engine: Engine, inputs: Inputs, judgements: Judgements, settings: Settings, progress: Progress
+) -> Outcome:
     """Do what `count_entities` does, for a table whose judgements are sorted already."""
     if has_no_pair(judgements.table):
         return _without_pairs(engine, inputs, judgements, settings)

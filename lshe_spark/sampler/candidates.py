@@ -38,7 +38,9 @@ class Candidates:
     labelled: Array
 
 
-def sampler_of(table: Table, characters: CharacterBands, value_bands: tuple[tuple[str, ...], ...], seed: int) -> Sampler:
+def sampler_of(
+    table: Table, characters: CharacterBands, value_bands: tuple[tuple[str, ...], ...], seed: int
+) -> Sampler:
     shingling = tuning.Shingling(characters.shingle_length, characters.weighting)
     rarity = tuning.rarity_for(shingling, table.sample) if characters.bands else None
     places = [tuple(map(table.columns.index, band)) for band in value_bands]

@@ -12,8 +12,8 @@ import pytest
 from lshe_spark import InputError, LsheError
 from tests.conftest import ROOT, answer, entities
 from tests.deployment.notebooks import run_notebook
-from tests.deployment.servers import LOOPBACK, bare_environment, free_port, options, started, until
-from tests.deployment.tools import delta_settings
+from tests.deployment.servers import LOOPBACK, free_port, options, started, until
+from tests.deployment.tools import delta_settings, spark_for_delta
 from tests.engines.test_spark_sources import read
 from tests.stages.conftest import edges, model, records, signed  # noqa: F401
 from tests.stages.test_on_spark import check_own_pairs, check_the_notebook
@@ -23,8 +23,8 @@ pytestmark = pytest.mark.cluster
 
 @pytest.fixture(scope="module")
 def server(tmp_path_factory):
-    port = free_port()
-    command = [f"{bare_environment()['SPARK_HOME']}/bin/spark-submit", "--master", "local[2]"]
+    port, home = free_port(), spark_for_delta()
+    command = [home / "bin" / "spark-submit", "--master", "local[2]"]
     for setting in (
         f"connect.grpc.binding.address={LOOPBACK}",
         f"connect.grpc.binding.port={port}",
@@ -33,7 +33,8 @@ def server(tmp_path_factory):
         command += ["--conf", f"spark.{setting}"]
     command += options(delta_settings())
     command += ["--class", "org.apache.spark.sql.connect.service.SparkConnectServer", "spark-internal"]
-    with started(command, tmp_path_factory.mktemp("server"), PYSPARK_PYTHON=sys.executable, PYTHONPATH=ROOT):
+    environment = {"SPARK_HOME": home, "PYSPARK_PYTHON": sys.executable, "PYTHONPATH": ROOT}
+    with started(command, tmp_path_factory.mktemp("server"), **environment):
         until(lambda: socket.create_connection((LOOPBACK, port)).close() is None)
         with mock.patch.dict(os.environ):  # pyspark notes there that it is remote
             yield f"sc://{LOOPBACK}:{port}"
@@ -87,27 +88,17 @@ def test_a_delta_table_by_name_and_by_path_has_no_deleted_rows(serverless, tmp_p
     assert read(serverless, "default.versioned") == read(serverless, folder) == (["id"], [(0,), (2,)])
 
 
-def test_a_run_starts_again_if_the_splits_of_a_large_file_move(
-    server, people, people_files, people_result, monkeypatch, capsys
-):
+def test_a_large_file_is_read_in_splits(server, people, people_files, people_result, monkeypatch):
     from pyspark.sql import SparkSession
 
-    from lshe_spark.inputs import spark_sources
-
-    def growing(spark, *arguments, survey=spark_sources.survey_split):
-        found = survey(spark, *arguments)
-        spark.conf.set("spark.sql.leafNodeDefaultParallelism", "3")
-        return found
-
-    monkeypatch.setattr(spark_sources, "SPLIT_BYTES", 100)
-    monkeypatch.setattr(spark_sources, "survey_split", growing)
+    monkeypatch.setattr("lshe_spark.inputs.spark_files.SPLIT_BYTES", 100)
     session = SparkSession.builder.remote(server).getOrCreate()
     try:
         session.conf.set("spark.sql.files.openCostInBytes", "0")
-        result = people.estimate(f"file://{people_files[0]}", quiet=False)
+        result = people.estimate(f"file://{people_files[0]}")
     finally:
         session.stop()
-    assert "changed size while a large CSV file was read. Starting again" in " ".join(capsys.readouterr().err.split())
+    assert "splits" in result.input["lists"][0]
     assert without_notice(result) == answer(people_result)
 
 

@@ -14,7 +14,8 @@ from lshe_spark.engines.seam import Frame
 from lshe_spark.labels.answered.card_code import Draw
 
 _LOTS = pa.schema(
-    [(name, pa.int64()) for name in ("node", "size")] + [(name, pa.float64()) for name in ("share", "size_measure", "lot")]
+    [(name, pa.int64()) for name in ("node", "size")]
+    + [(name, pa.float64()) for name in ("share", "size_measure", "lot")]
 )
 
 
