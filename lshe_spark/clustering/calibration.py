@@ -31,13 +31,13 @@ class AnsweredLinks(NamedTuple):
 
 
 class LabelledLinks(NamedTuple):
-    """The kinds of link in the forest, with the `count` of each, and how many a labelled match or non-match crosses.
+    """The kinds of link in the forest, with the `total` of each, and how many a labelled match or non-match crosses.
 
     About a share `match_rate` of the true pairs was labelled.
     """
 
     links: Links
-    count: Array
+    total: Array
     matched: Array
     refused: Array
     match_rate: float
@@ -74,7 +74,7 @@ def _of_labels(parameters: Array, rates: _Rates, labelled: LabelledLinks) -> Arr
     size = np.log((links.own_size + links.other_size) / 2)
     refusals = rates.refusals + rates.refusals_by_linkage * links.linkage + rates.refusals_by_size * size
     refused = (1 - chance) * expit(refusals)
-    neither = labelled.count - labelled.matched - labelled.refused
+    neither = labelled.total - labelled.matched - labelled.refused
     outcomes = ((matched, labelled.matched), (refused, labelled.refused), (1 - matched - refused, neither))
     return np.sum([np.log(probability + _TINY) @ count for probability, count in outcomes], axis=0)
 

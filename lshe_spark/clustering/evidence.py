@@ -49,10 +49,9 @@ def _labelled_links(summary: ForestSummary, labels: Labels) -> LabelledLinks:
     tally, crossed = summary.unjudged, coarse(rows.filter(linked).take(first))
     kinds, kind = Links.of(pa.concat_tables([tally.select(Links._fields), crossed])).kinds(_LINKAGE_STEP)
     of_tally, of_crossed = np.split(kind, [len(tally)])
-    counts = ((of_tally, column(tally, "count")), (of_crossed, matched), (of_crossed, 1 - matched))
-    return LabelledLinks(
-        kinds, *(np.bincount(*each, len(kinds.linkage)) for each in counts), match_rate(summary, labels)
-    )
+    total = np.bincount(of_tally, column(tally, "count"), len(kinds.linkage))
+    matched, refused = (np.bincount(of_crossed, share, len(total)) for share in (matched, 1 - matched))
+    return LabelledLinks(kinds, total, matched, refused, match_rate(summary, labels))
 
 
 def prior_for(model: Model, summary: ForestSummary, records: int) -> Calibration:

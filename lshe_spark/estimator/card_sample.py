@@ -64,7 +64,7 @@ def _shares_of_the_pool(draws: Sequence[CardDraw]) -> Array:
     pooled = sizes * (census if census.any() else is_whole)
     shares = pooled / max(pooled.sum(), 1)
     earlier = np.cumsum(shares)
-    for place in np.flatnonzero(~is_whole):
+    for place in np.flatnonzero(~is_whole).tolist():
         draw = draws[place].last
         of_its_day = ~is_whole & np.array([each.last.context == draw.context for each in draws])
         shares[place] = earlier[place] * sizes[place] / sizes[of_its_day].sum() * (2 - draw.stratum)

@@ -43,7 +43,7 @@ def _to_4(model: Document) -> Document:
         forecasts = {"expected_recall": 0.0, "expected_pairs_per_record": 0.0}
         mix = {"characters": bands, "alone": bands, "value_bands": [], "neighbours": False, "seed": bands["seed"]}
         bands = {**mix, **forecasts, "records": 0}
-    added = {"block_on": [], "random_matches": None, "roles": model.get("roles")}
+    added: Document = {"block_on": [], "random_matches": None, "roles": model.get("roles")}
     return {**model, **added, "weights": weights, "calibration": calibration, "sampler": bands}
 
 

@@ -15,7 +15,7 @@ from typing import Any
 
 import pyarrow as pa
 
-from lshe_spark.clustering.stage import ENTITIES
+from lshe_spark.clustering.entities import ENTITIES
 from lshe_spark.core.errors import InputError, LsheError
 from lshe_spark.engines.access import RecordAccess
 from lshe_spark.engines.documents import DamagedError, read_document, to_bytes
@@ -33,7 +33,8 @@ from lshe_spark.outputs.report import render_report
 from lshe_spark.outputs.result import SCHEMA_VERSION, Result
 from lshe_spark.records.ids import unmarked
 
-ENTITY_ROWS = pa.schema([("record_id", pa.string()), *list(ENTITIES)[2:]])
+_ENTITY_COLUMNS = ("component", "entity_id", "link_chance", "weakest_link")
+ENTITY_ROWS = pa.schema([("record_id", pa.string()), *map(ENTITIES.field, _ENTITY_COLUMNS)])
 TABLES_VERSION = 1
 _RESULT, _MODEL, _REPORT = "result.json", "model.json", "report.html"
 TABLES = ("entities", "links", "deduplicated")  # folders of Parquet files

@@ -28,9 +28,7 @@ def steps(result: Result) -> list[Step]:
     """Return the steps from the records to the estimate. Counts are rounded first, so that the changes add up."""
     reached: dict[str, float] = {"merging": result.components}
     if parts := result.uncertainty.get("parts"):
-        measured, audit = result.estimate - parts["unseen"], result.audit if result.audited else None
-        reached["weighing"] = measured - (audit["correction"] if audit else 0)
-        reached |= {"auditing": measured} if audit else {}
+        reached["weighing"] = result.estimate - parts["unseen"]
         reached["unseen"] = result.estimate
     elif result.matcher:
         reached["formula" if result.estimator == "paper" else "correcting"] = result.estimate

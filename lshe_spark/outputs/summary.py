@@ -6,6 +6,7 @@ from itertools import compress
 from typing import Any
 
 import numpy as np
+import pyarrow as pa
 
 from lshe_spark.core.notices import Notice
 from lshe_spark.core.settings import Settings
@@ -145,6 +146,6 @@ def summarise(count: Count, evidence: Evidence, engine: Engine, settings: Settin
         audited=count.cards is not None,
         answers=_answered(evidence),
         diagnostics={**result.diagnostics, "threshold": counts_by_threshold(result.records, clustering.by_linkage)},
-        entity_audit=count.cards and describe_cards(evidence, count.cards),
-        _card_table=count.cards and partial(working_table(count.cards).slice, 0),
+        entity_audit=describe_cards(evidence, count.cards) if count.cards else None,
+        _card_table=partial(pa.table, working_table(count.cards).to_pydict()) if count.cards else None,
     )
