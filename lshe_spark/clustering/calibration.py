@@ -14,11 +14,12 @@ from scipy.special import expit
 from lshe_spark.clustering import curve
 from lshe_spark.clustering.curve import Links
 from lshe_spark.core.arrays import Array
+from lshe_spark.core.tuned import LABELS_WEIGHT
 from lshe_spark.matcher.model import Calibration
 
 _TINY = 1e-300
 _STEP = 1e-3  # of the differences that stand for derivatives, in standard units of the prior
-_MOST_STEPS = 40
+_MOST_STEPS, _LONGEST_STEP = 60, 2.0
 _DIGITS = 4  # far coarser than any processor's rounding, so that all of them keep the same curve
 
 
@@ -97,6 +98,7 @@ def _laplace(log_density: Callable[[Array], Array], dimensions: int) -> tuple[Ar
         step = covariance @ (ahead - behind) / (2 * _STEP)
         if abs(step).max() < 0.1 ** (_DIGITS + 2):
             break
+        step /= max(abs(step).max() / _LONGEST_STEP, 1)
         mode = mode + step * lengths[np.argmax(log_density(mode + lengths[:, None] * step))]
     return mode, covariance
 
@@ -107,13 +109,15 @@ def calibrate(prior: Calibration, answered: AnsweredLinks, labelled: LabelledLin
         return prior
     rate_mean, rate_spread = np.zeros((2, 0))
     if labelled:
-        rate_mean, rate_spread = np.array([[np.log(labelled.match_rate), 1], [-3, 3], [0.5, 1], [0.7, 0.5]]).T
+        rate_mean, rate_spread = np.array([[np.log(labelled.match_rate), 0.3], [-3, 3], [0.5, 1], [0.7, 0.5]]).T
     root, own = np.linalg.cholesky(prior.covariance), slice(curve.PARAMETERS)
 
     def log_density(points: Array) -> Array:
         parameters, rates = prior.mean + points[:, own] @ root.T, rate_mean + rate_spread * points[:, own.stop :]
         density = _of_answers(parameters, answered) - np.square(points).sum(axis=1) / 2
-        return density + _of_labels(parameters, _Rates(*rates.T[:, :, None]), labelled) if labelled else density
+        if labelled:
+            density += LABELS_WEIGHT * _of_labels(parameters, _Rates(*rates.T[:, :, None]), labelled)
+        return density
 
     mode, covariance = _laplace(log_density, curve.PARAMETERS + len(rate_mean))
     rounded = np.round(root @ covariance[own, own] @ root.T, _DIGITS)

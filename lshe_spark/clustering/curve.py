@@ -16,9 +16,10 @@ from scipy.special import expit, logit, ndtri
 
 from lshe_spark.core.arrays import Array, column, distinct_hashes
 from lshe_spark.core.hashing import draws, salt
-from lshe_spark.core.tuned import ERROR_RATE, SHIFT_SPREAD, SLOPE, SLOPE_SPREAD, TRIES_POWER
+from lshe_spark.core.tuned import ERROR_RATE, SHIFT_SPREAD, SIZE_SPREAD, SLOPE, SLOPE_SPREAD, TRIES_POWER
 from lshe_spark.matcher.model import Calibration
 
+ANCHOR = 0.75
 DRAWS = 199  # of everything that is uncertain; a prime, so that every stride visits them all
 _BANDS = np.array([-1.0, 0.0, 1.0, 3.0])  # the SVM's margins and its boundary part them
 SLOPES = len(_BANDS) - 1
@@ -69,12 +70,16 @@ def log_odds(parameters: Array, links: Links) -> Array:
 
 
 def prior(mean_entity_size: float) -> Calibration:
-    """Return the prior. The slopes vary together and apart, the outer one twice as much as the others."""
+    """Return the prior, in which the SVM's boundary is far less certain than its margins.
+
+    If links at the boundary are less often true than even, the curve is steeper above it and flatter below.
+    """
     log_tries = round(TRIES_POWER * float(np.log(mean_entity_size)), 2)
     slopes = SLOPE_SPREAD * np.array([1, 1, 2])
-    covariance = np.diag(np.square([*slopes, SHIFT_SPREAD, 0.5, 0.5, 0.5, 0.05 + log_tries / 2, 1.5]))
-    covariance[:SLOPES, :SLOPES] += SLOPE_SPREAD**2
-    return Calibration(np.array([*[np.log(SLOPE)] * SLOPES, 0, 0, 0, 0, log_tries, logit(ERROR_RATE)]), covariance)
+    root = np.diag([*slopes, SHIFT_SPREAD, *[SIZE_SPREAD] * 3, 0.05 + log_tries / 2, 1.5])
+    root[:2, INTERCEPT] = SHIFT_SPREAD / SLOPE * np.array([1, -1]) * ANCHOR
+    mean = np.array([*[np.log(SLOPE)] * SLOPES, 0, 0, 0, SIZE_SPREAD, log_tries, logit(ERROR_RATE)])
+    return Calibration(mean, root @ root.T)
 
 
 @dataclass(frozen=True, eq=False)

@@ -13,7 +13,7 @@ from lshe_spark.matcher.svm import Matcher
 from lshe_spark.records.stage import Table
 from lshe_spark.sampler.candidates import Candidates
 
-SCREENED_FROM = 300_000  # candidates; with fewer, fitting the screen costs more than it saves
+SCREENED_FROM = 100_000  # records; in a smaller table the screen saves little time, and loses some near misses
 
 
 def _edges(matcher: Matcher, screen: Screen | None, floor: float, pairs: pa.Table) -> pa.Table:
@@ -36,6 +36,6 @@ def find_edges(table: Table, candidates: Candidates, matcher: Matcher, floor: fl
     Where there are many, a cheap imitation of the matcher rejects most of them first.
     """
     screen = None
-    if candidates.count > SCREENED_FROM:
+    if table.size > SCREENED_FROM:
         screen = Screen.fit(candidates.sample, column(matcher.score_pairs(candidates.sample), "score"))
     return table.with_texts(candidates.pairs).map(partial(_edges, matcher, screen, floor), SCORED).keep()

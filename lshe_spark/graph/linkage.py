@@ -18,6 +18,7 @@ from lshe_spark.records.claims import NO_RULE, Claims, broken_rules, clusters_in
 REPRESENTATIVES = 4  # records of each cluster; six took twice as long, and gave no better clusters
 PROPOSALS = 3  # links of each cluster whose linkage is worked out in one round
 _LARGE = 24  # records, past which a cluster may take in several others at once
+_NEARLY_TIED = 0.1
 
 Scorer = Callable[[Array, Array], Array]  # from two arrays of positions to the score of each pair
 
@@ -88,8 +89,13 @@ def joined(cluster: Array, pairs: Links) -> Array:
 
 
 def _ranks(one: Array, other: Array, value: Array, tiebreak: Array) -> tuple[Array, Array]:
-    """Return each link's rank among the links of its first cluster, and of its second. Rank 0 has the highest value."""
-    rank = rank_within(np.concatenate([one, other]), -np.tile(value, 2), np.tile(tiebreak, 2))
+    """Return each link's rank among the links of its first cluster, and of its second. Rank 0 has the highest value.
+
+    Values within _NEARLY_TIED of each other are ranked partly by the random `tiebreak`. A judged pair scores a shade
+    differently from its exact copies, since it has its leave-one-out score, and must not be merged first or last for
+    that reason alone.
+    """
+    rank = rank_within(np.concatenate([one, other]), -np.tile(value + _NEARLY_TIED * (tiebreak / 2.0**64), 2))
     return rank[: len(one)], rank[len(one) :]
 
 

@@ -14,7 +14,7 @@ from lshe_spark.records.normalise import FIELD_SEPARATOR
 _LOST = 0.002  # of the pairs that the SVM would accept; they count among the duplicates that no link reaches
 _FEWEST_ACCEPTED = 300  # in the sample, or the floor cannot be placed
 _FITTED_SCORES = (-2.5, 1.0)  # the imitation need not follow the SVM beyond these
-_NEAR_MISS = 0.25  # the floor is lowered by this much, to let the likelier near misses through
+_NEAR_MISS = 0.4  # the floor is lowered by this much, to let the likelier near misses through
 _WORDS = 4  # of 64 bits in a field's sketch
 _PER_FIELD, _PER_RECORD = 5, 2
 _PAIRS_AT_ONCE = 20_000

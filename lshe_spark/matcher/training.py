@@ -16,8 +16,9 @@ from lshe_spark.matcher.solver import Problem
 OPEN, MATCH, NON_MATCH, UNDECIDABLE = range(4)
 
 FEWEST_LABELS = 20  # of each kind, from which judged pairs can train the SVM by themselves
-_ROUNDS = 2  # of self-training; more changed little
+_ROUNDS = 4  # of self-training; more changed little
 _THRESHOLDS = np.arange(-30, 21) / 20  # the scores to which a sample of matches may move the boundary
+_LEAST_MARGIN = 0.3
 _BLUR = 0.15  # of a score, so that no one pair places the boundary
 _NEAR = np.arange(-3, 3) / 10  # the scores to which one round may move the boundary, with no labels
 _INTERCEPT_SCALE = 5.0  # the intercept is penalised like any weight, and a large constant all but frees it
@@ -110,10 +111,12 @@ def train(judged: Examples, sampled: Array, stand_ins: Examples, pool: Array, pr
         sure = ~is_known & ((scores > SURE_SCORE) | ((scores < -SURE_SCORE) & (presumed != UNDECIDABLE)))
         weights, held_out, boundary = solved(taught + Problem.of(candidates[sure], scores[sure] > 0, unlabelled_cost))
         mined = int((scores[sure] < 0).sum())
+    # A boundary that was raised has narrowed the margin, which the later stages take to be 1.
+    margin = np.clip(np.median(held_out[sampled]) - boundary, _LEAST_MARGIN, 1) if sampled.sum() >= FEWEST_LABELS else 1
     return Fit(
-        weights=np.round(basis @ weights[:-1], _DECIMALS),
-        intercept=round(float(_INTERCEPT_SCALE * weights[-1] - boundary), _DECIMALS),
-        held_out=np.round(held_out - boundary, _DECIMALS - 2),
+        weights=np.round(basis @ weights[:-1] / margin, _DECIMALS),
+        intercept=round(float((_INTERCEPT_SCALE * weights[-1] - boundary) / margin), _DECIMALS),
+        held_out=np.round((held_out - boundary) / margin, _DECIMALS - 2),
         mined_non_matches=mined,
     )
 
