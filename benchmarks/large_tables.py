@@ -51,13 +51,13 @@ def labels(table: pa.Table, seed: int) -> pa.Table:
     """The closest strangers come from an index, since comparing all the records would take longer than counting."""
     rng, entity = np.random.default_rng(seed), column(table, "entity_id")
 
-    def batch(first: int, rows: int = _BATCH, size: int = 1) -> pa.Table:
+    def batch(first: int, rows: int = _BATCH) -> pa.Table:
         part = table.slice(first, rows)
-        texts, sizes = record_texts(part.select(FIELDS).columns), np.full(len(part), size)
-        return pa.table([part["record_id"], texts, part["entity_id"], sizes], ["node", "text", "component", "size"])
+        texts = record_texts(part.select(FIELDS).columns)
+        return pa.table([part["record_id"], texts, part["entity_id"]], ["node", "text", "component"])
 
     rarity = count_rarity(batch(0)["text"].combine_chunks())
-    index = neighbours.Index.of(spelling, batch(0, CLOSE_NON_MATCHES, size=0), rarity, 1)
+    index = neighbours.Index.of(spelling, batch(0, CLOSE_NON_MATCHES), rarity, 1)
     hits = pa.concat_tables(in_threads(lambda first: index.search(batch(first)), range(0, len(table), _BATCH)))
     hits = hits.filter(entity[column(hits, "left")] != column(hits, "component"))
     hits = hits.filter(rank_within(column(hits, "left"), -column(hits, "cosine")) == 0)

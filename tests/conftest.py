@@ -31,7 +31,9 @@ class Case:
         return cls(table.drop_columns(["entity_id"]), labels_from_truth(table, seed), len(table["entity_id"].unique()))
 
     def estimate(self, records=None, **settings):
-        settings = {"labels": self.labels, "id_column": "record_id", "quiet": True, **settings}
+        """Count with the case's own labels, whose matches are a random sample, unless others are given."""
+        own_labels = {} if "labels" in settings else {"labels": self.labels, "random_matches": True}
+        settings = {**own_labels, "id_column": "record_id", "quiet": True, **settings}
         return lshe_spark.estimate(self.records if records is None else records, **settings)
 
 
