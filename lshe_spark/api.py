@@ -58,7 +58,6 @@ def review(
     size: int | None = None,
     entities: int | None = None,
     out: str | os.PathLike[str] | None = None,
-    audit: bool = False,
     precision: str | float | None = None,
     reviewer: str | None = None,
     config: str | os.PathLike[str] | None = None,
@@ -76,27 +75,26 @@ def review(
     With `entities` in place of `size`, the sheet has at most so many cards. Each asks for all the records of one
     entity, and together they measure the count itself.
 
-    With `audit`, the questions are a probability sample that measures the matcher's errors. Live review turns to
-    those by itself. The other arguments are those of `estimate`.
+    The other arguments are those of `estimate`.
 
     If `records` is a recount's TOML file, the sheet is drawn with the table, model and labels that it names.
     """
     from lshe_spark.clerical_review.cards.job import run_card_round
     from lshe_spark.clerical_review.job import corrected_only, run_round
-    from lshe_spark.clerical_review.live.job import run_live
     from lshe_spark.clerical_review.reviewers import checked_name
     from lshe_spark.inputs.config import resolve_settings
-    from lshe_spark.recount.review import cards_for_recount, review_recount
 
     name, place = "" if reviewer is None else checked_name(reviewer), None if out is None else os.fspath(out)
     given = {"labels": labels, **settings}
     recount = isinstance(records, str | os.PathLike) and os.fspath(records).lower().endswith(".toml")
     if entities is not None:
-        if size is not None or audit or precision is not None:
-            raise InputError("--entities draws a sheet of cards. Leave out --size, --audit and --precision.")
+        if size is not None or precision is not None:
+            raise InputError("--entities draws a sheet of cards. Leave out --size and --precision.")
         if place is None:
             raise InputError("--entities writes a sheet of cards: name it, as in --out cards.csv.")
         if recount:
+            from lshe_spark.recount.review import cards_for_recount
+
             return cards_for_recount(os.fspath(records), given, entities, place, name)
         return run_card_round(records, corrected_only(resolve_settings(given, config)), entities, place, name)
     if size is None:
@@ -104,15 +102,19 @@ def review(
             raise InputError("A recount's table is reviewed by sheet. Add --size 50 --out review.csv.")
         if (place or "").lower().endswith(".csv"):
             raise InputError("A sheet needs a size, as in --size 200. For live review, give --out a folder.")
+        from lshe_spark.clerical_review.live.job import run_live
+
         chosen = corrected_only(resolve_settings(given, config))
-        return run_live(records, chosen, place or chosen.out, precision, name, audit)
+        return run_live(records, chosen, place or chosen.out, precision, name)
     if place is None:
         raise InputError("--size writes a sheet: name it, as in --out review.csv. For live review, leave out --size.")
     if precision is not None:
         raise InputError("--precision is for live review. Leave out either it or --size.")
     if recount:
-        return review_recount(os.fspath(records), given, size, place, audit, name)
-    return run_round(records, corrected_only(resolve_settings(given, config)), size, place, audit, name)
+        from lshe_spark.recount.review import review_recount
+
+        return review_recount(os.fspath(records), given, size, place, name)
+    return run_round(records, corrected_only(resolve_settings(given, config)), size, place, name)
 
 
 def history(location: str | os.PathLike[str], *, master: str | None = None) -> list[dict[str, Any]]:

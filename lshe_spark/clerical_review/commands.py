@@ -7,18 +7,22 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
-from lshe_spark.clerical_review.usual_folder import unused_answers_advice
+from lshe_spark.clerical_review.usual_folder import ANSWERED_CARDS, ANSWERS, unused_answers
 from lshe_spark.core.settings import Settings
 from lshe_spark.labels.answered.sheet_folders import same_file
 from lshe_spark.outputs.result import Result
 
-DRAW_CARDS = "lshe review --entities 250"
 _DELIVERY = ("deduplicated", "deduplicated_csv", "keep", "examples", "out_tables", "table_format")
 _OF_THIS_RUN = ("labels", "overrides", "out", "quiet", "estimator", *_DELIVERY)
+_SHEETS = {"review": ("size", "review"), "cards": ("entities", "cards")}  # each step's flag, and the name of its sheet
 
 
 def _paths(values: Sequence[Any]) -> list[str] | None:
     return list(map(os.fspath, values)) if all(isinstance(each, str | os.PathLike) for each in values) else None
+
+
+def _named_labels(settings: Settings) -> list[str]:
+    return [os.fspath(each) for each in settings.labels if isinstance(each, str | os.PathLike)]
 
 
 def command(name: str, records: Any, settings: Settings, *last: str) -> str | None:
@@ -35,41 +39,69 @@ def command(name: str, records: Any, settings: Settings, *last: str) -> str | No
     return shlex.join([*words, *(word for path in labels for word in ("--labels", path)), *last])
 
 
-def command_with_sheet(name: str, records: Any, settings: Settings, sheet: str, *last: str) -> str | None:
-    """Return the command with `sheet` added to its labels, unless they name its folder already."""
-    paths = [os.fspath(each) for each in settings.labels if isinstance(each, str | os.PathLike)]
-    added = [] if any(same_file(each, os.path.dirname(sheet) or ".") for each in paths) else ["--labels", sheet]
-    return command(name, records, settings, *added, *last)
+def with_label_file(settings: Settings, sheet: str) -> Settings:
+    """Return the settings with `sheet` among their labels, unless those name it or its folder already."""
+    names = sheet, os.path.dirname(sheet) or "."
+    if any(same_file(each, name) for each in _named_labels(settings) for name in names):
+        return settings
+    return settings.model_copy(update={"labels": (*settings.labels, sheet)})
 
 
-def review_command(records: Any, settings: Settings, *last: str) -> str:
-    return command("review", records, settings, *last) or "lshe_spark.review(records), with the same settings"
+def count_command(records: Any, settings: Settings) -> str:
+    return command("estimate", records, settings) or "lshe_spark.estimate(), with the answers among the labels"
 
 
-def advising(result: Result, line: str) -> Result:
-    return replace(result, uncertainty={**result.uncertainty, "advice": f"answer questions with {line}"})
+def live_command(records: Any, settings: Settings, *last: str) -> str:
+    return command("review", records, settings, *last) or "lshe_spark.review(), with the same records and settings"
 
 
-def _unused_sheet_name(settings: Settings) -> str:
-    """Return a name for a sheet of cards. It is in the folder of labels, if there is one."""
-    folder = next(filter(os.path.isdir, _paths(settings.labels) or ()), "")
-    names = (os.path.join(folder, f"cards{number}.csv") for number in itertools.count(1))
-    return next(name for name in names if not os.path.exists(name))
+def _live_folder(settings: Settings) -> str | None:
+    """Return the folder of the live review whose answers are among the labels, if there is one."""
+    for path in _named_labels(settings):
+        if os.path.basename(path) in (ANSWERS, ANSWERED_CARDS):
+            path = os.path.dirname(path) or "."
+        if os.path.isfile(os.path.join(path, "trail.json")):
+            return path
+    return None
 
 
-def with_cards_command(records: Any, settings: Settings, result: Result) -> Result:
-    """Spell out the command, if the result advises drawing cards."""
-    flags = [*DRAW_CARDS.split()[2:], "--out", _unused_sheet_name(settings)]
-    advice = result.uncertainty["advice"].replace(
-        DRAW_CARDS, command("review", records, settings, *flags) or DRAW_CARDS
-    )
+def _unused_sheet_name(settings: Settings, stem: str) -> str:
+    """Return a name for the next sheet. It is in the folder of labels if there is one, or else beside the last file."""
+    paths = _named_labels(settings)
+    folder = next(filter(os.path.isdir, paths), os.path.dirname(paths[-1]) if paths else "")
+    names = (os.path.join(folder, f"{stem}{number}.csv") for number in itertools.count(1))
+    return next(name for name in names if name not in paths and not os.path.exists(name))
+
+
+def step_command(records: Any, settings: Settings, step: str, answers: int, reviewer: str = "") -> str:
+    """Return the command that asks for so many `answers` of this step.
+
+    A review goes on live if it began so, or if nothing has been labelled yet. Otherwise it goes on by sheets.
+    """
+    named = ["--reviewer", reviewer] if reviewer else []
+    if folder := _live_folder(settings):
+        own = folder, os.path.join(folder, ANSWERS), os.path.join(folder, ANSWERED_CARDS)
+        others = [each for each in _paths(settings.labels) or () if not any(same_file(each, path) for path in own)]
+        resumed = settings.model_copy(update={"labels": tuple(others)}) if _paths(settings.labels) else settings
+        return live_command(records, resumed, *named, "--out", folder)
+    if not (settings.labels or settings.model or settings.entity_column):
+        return live_command(records, settings, *named)
+    flag, stem = _SHEETS[step]
+    sheet = _unused_sheet_name(settings, stem)
+    in_python = f"lshe_spark.review(), with the same records and labels, {flag}={answers} and out={sheet!r}"
+    return command("review", records, settings, *named, f"--{flag}", str(answers), "--out", sheet) or in_python
+
+
+def advising(result: Result, advice: str) -> Result:
     return replace(result, uncertainty={**result.uncertainty, "advice": advice})
 
 
 def with_first_step(records: Any, settings: Settings, result: Result) -> Result:
-    """Make a count advise a whole command. One that had no labels to learn from advises a live review."""
-    if result.trusted or settings.labels or settings.model or settings.entity_column:
-        return with_cards_command(records, settings, result)
-    if advice := unused_answers_advice(records):
-        return replace(result, uncertainty={**result.uncertainty, "advice": advice})
-    return advising(result, review_command(records, settings))
+    """End the result's advice with the whole command that follows it."""
+    step, answers = result.uncertainty["next_step"], result.uncertainty["answers_needed"]
+    if step not in _SHEETS:
+        return result
+    if not settings.labels and (folder := unused_answers(records)):
+        line = count_command(records, with_label_file(settings, folder))
+        return advising(result, f"this count did not use the answers of your review. Run: {line}")
+    return advising(result, f"{result.uncertainty['advice']} Run: {step_command(records, settings, step, answers)}")

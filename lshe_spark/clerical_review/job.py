@@ -1,14 +1,14 @@
 """A round of review: count with the answers so far, write the next sheet, and say what to do then."""
 
-import re
 import zlib
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from lshe_spark.clerical_review.commands import command_with_sheet
+from lshe_spark.clerical_review.commands import count_command, step_command, with_label_file
 from lshe_spark.clerical_review.draw import Drawn
 from lshe_spark.clerical_review.reviewers import draw_for
 from lshe_spark.clerical_review.round import Round
@@ -17,77 +17,44 @@ from lshe_spark.clerical_review.sheet_writer import Question
 from lshe_spark.clerical_review.shown_records import shown_records
 from lshe_spark.core import limits
 from lshe_spark.core.errors import InputError
-from lshe_spark.core.notices import Notice
 from lshe_spark.core.progress import Progress
 from lshe_spark.core.settings import Settings
 from lshe_spark.engines.files import is_uri
-from lshe_spark.engines.seam import Engine
 from lshe_spark.estimator.evidence import Evidence
-from lshe_spark.estimator.final_count import final_count
-from lshe_spark.estimator.next_step import ready_for_cards, reviewed_enough
-from lshe_spark.labels.answered.audit_rows import FEWEST_AUDITED
-from lshe_spark.labels.answered.messages import audit_too_small
-from lshe_spark.labels.answered.sheet_code import Batch, Code
+from lshe_spark.estimator.next_step import next_step
+from lshe_spark.estimator.trust import NOT_MEASURED
+from lshe_spark.labels.answered.sheet_code import Batch, Checks, Code
 from lshe_spark.labels.answered.sheet_folders import without_file
-from lshe_spark.labels.answered.sheet_records import checks_of, rows_named, texts_by_id
-from lshe_spark.labels.answers import Answers
+from lshe_spark.labels.judgements import Judgements
+from lshe_spark.labels.labelled_pairs import Source
 from lshe_spark.outputs.no_pairs import has_no_pair
-from lshe_spark.outputs.summary import slip_warnings
-from lshe_spark.pipeline.answers import sort_answers
+from lshe_spark.outputs.summary import advice_for, slip_warnings
+from lshe_spark.pipeline.algorithm import Pipeline
 from lshe_spark.pipeline.inputs import Inputs
 from lshe_spark.pipeline.job import opened
-from lshe_spark.pipeline.stages import Pipeline, result_of
+from lshe_spark.pipeline.judgements import sort_judgements
+from lshe_spark.pipeline.outcome import Outcome, outcome_of
 
-_AUDIT_SIZE = 100  # the least that is advised
-_CARDS = 250  # that are advised for a first sheet
+# Reads the judgements of the inputs, and may set some aside.
+Sorting = Callable[[Inputs, Settings], Judgements]
 
 
 def questions_of(
-    inputs: Inputs, drawn: Sequence[Drawn], context: int, after: int = 0, reviewer: str = "", live: bool = False
+    inputs: Inputs, drawn: Sequence[Drawn], after: int = 0, reviewer: str = "", live: bool = False
 ) -> list[Question]:
     """Return the drawn pairs as questions, with the records' values as the user wrote them.
 
-    `context` is 0 unless they are an audit, and `after` counts the questions that were drawn before them.
+    `after` counts the questions that were drawn before them.
     """
     ends = np.array([(each.left, each.right) for each in drawn], dtype=np.int64)
-    records = shown_records(inputs, ends.ravel())
-    texts = texts_by_id(rows_named(inputs.rows, inputs.columns, ends.ravel()))
+    records, columns = shown_records(inputs, ends.ravel()), inputs.checks.columns
+    check = dict(zip(records, inputs.checks.of(list(records), columns), strict=True))
     questions, batch = [], Batch(after, zlib.crc32(ends.astype("<i8").tobytes()), live)
     for place, each in enumerate(drawn):
         left, right = records[each.left], records[each.right]
-        checks = checks_of(inputs.columns, texts[left.id], texts[right.id])
-        log_chance = float(np.float16(np.log(each.chance)))
-        code = Code(place, len(drawn), log_chance, context, checks, left.id, right.id, each.link, batch)
+        code = Code(place, len(drawn), batch, Checks(columns, check[each.left], check[each.right]), left.id, right.id)
         questions.append(Question(code, left.values, right.values, reviewer, (left.source_list, right.source_list)))
     return questions
-
-
-def _next_name(sheet: str) -> str:
-    stem, number = re.fullmatch(r"(.*?)(\d*)\.csv", sheet, re.IGNORECASE | re.DOTALL).groups()  # type: ignore[union-attr]
-    return f"{stem}{int(number) + 1:0{len(number)}}.csv" if number else f"{stem}-2.csv"
-
-
-def _advice(
-    records: Any, settings: Settings, evidence: Evidence, out: str, size: int, asked: int, audit: bool, reviewer: str
-) -> str:
-    """Say what to do once this sheet is answered, and spell out the command."""
-    name, following, last = "review", ["--out", _next_name(out)], list[str]()
-    if not asked:
-        step, name, argument = "count, since no question is left", "estimate", ""
-    elif audit:
-        step, name, argument = "count. The result will say whether to stop or to go on", "estimate", ""
-    elif final_count(evidence).needs_cards and ready_for_cards(evidence, asked):
-        step = "answer cards, since no pair can measure the duplicates that may be hiding"
-        last, argument = ["--entities", str(_CARDS), *following], f", and entities={_CARDS}"
-    elif reviewed_enough(evidence, asked):
-        step = "audit, since more review would change little"
-        last, argument = ["--audit", "--size", str(max(size, _AUDIT_SIZE)), *following], ", and audit=True"
-    else:
-        step, last, argument = "review more", ["--size", str(size), *following], ""
-    named = ["--reviewer", reviewer] if reviewer and name == "review" else []
-    line = command_with_sheet(name, records, settings, out, *named, *last)
-    call = f"lshe_spark.{name}() with this sheet added to the labels{argument}"
-    return f"Next, with the answers saved: {step}.\n  {line or call}"
 
 
 def corrected_only(settings: Settings) -> Settings:
@@ -104,76 +71,77 @@ def check_request(flag: str, size: int, most: int, out: str) -> None:
         require_free(out)
 
 
-def check_table(answers: Answers, inputs: Inputs, audit: bool) -> None:
-    if has_no_pair(answers.table):
+def check_table(judgements: Judgements) -> None:
+    if has_no_pair(judgements.table):
         raise InputError("Fewer than two records have text, so there is no pair to ask about. Run lshe estimate.")
-    if audit and inputs.model is None and not len(answers.labels.match):
-        raise InputError("An audit checks a matcher, and no answer has trained one. Review first, without --audit.")
 
 
-# Sorts the labels of the inputs, and may set some aside.
-Sorting = Callable[[Inputs, Settings], tuple[Inputs, Answers]]
+@dataclass(frozen=True)
+class SoFar:
+    """The count from the earlier sheets, and the `pipeline` that made it."""
 
+    inputs: Inputs
+    pipeline: Pipeline
+    evidence: Evidence
+    outcome: Outcome
 
-def with_all_labels(inputs: Inputs, settings: Settings) -> tuple[Inputs, Answers]:
-    return inputs, sort_answers(inputs, settings)
+    def round(self, sheet: str, questions: int, advice: str, unit: str = "question") -> Round:
+        """Return the round that has written this `sheet`. An answer that was given twice counts twice."""
+        judgements, result = self.evidence.judgements, self.outcome.result
+        votes, labels = judgements.votes, judgements.teaching.from_source(Source.LABEL)
+        labels = labels.take(~np.isin(labels.keys, votes.keys))
+        distrust = [each for each in self.outcome.count.distrust if each != NOT_MEASURED]  # which the review is to cure
+        return Round(
+            sheet=sheet,
+            page=page_beside(sheet),
+            questions=questions,
+            answers=len(labels) + votes.answers,
+            matches=int(labels.match.sum() + votes.yes.sum()),
+            result=result if result.trusted else None,
+            advice=advice,
+            warnings=tuple(map(str, (*distrust, *judgements.warnings, *slip_warnings(self.evidence)))),
+            _unit=unit,
+        )
 
 
 @contextmanager
-def counted_so_far(
-    records: Any, settings: Settings, out: str, audit: bool, sorting: Sorting, progress: Progress
-) -> Iterator[tuple[Engine, Inputs, Evidence]]:
-    """Run the pipeline with the earlier answers, without the sheet `out`."""
+def counted_so_far(records: Any, settings: Settings, out: str, sorting: Sorting, progress: Progress) -> Iterator[SoFar]:
+    """Count with the earlier answers, without the sheet `out`."""
     earlier = settings.model_copy(update={"labels": tuple(without_file(settings.labels, out))})
-    with opened(records, earlier, progress) as (engine, given):
+    with opened(records, earlier, progress) as (engine, inputs):
         with progress.stage("Surveying records"):
-            inputs, answers = sorting(given, settings)
-        check_table(answers, inputs, audit)
-        yield engine, inputs, Pipeline(engine, answers.table, inputs.model, settings, progress).run(answers)
+            judgements = sorting(inputs, settings)
+        check_table(judgements)
+        pipeline = Pipeline(engine, inputs.model, inputs.own_keys, settings, progress)
+        evidence = pipeline.run(judgements)
+        with progress.stage("Estimating"):
+            outcome = outcome_of(engine, inputs, evidence, settings)
+        yield SoFar(inputs, pipeline, evidence, outcome)
 
 
-def answers_so_far(answers: Answers) -> tuple[int, int]:
-    """Count the labels and answers about pairs, and the matches among them. A repeated question counts again."""
-    labels, votes = answers.labels, answers.votes
-    given = len(labels.match) + votes.answers - int((votes.yes != votes.no).sum())
-    return given, int(labels.match.sum() + votes.yes.sum() - (votes.yes > votes.no).sum())
+def advice_to_count(records: Any, settings: Settings, sheet: str) -> str:
+    line = count_command(records, with_label_file(settings, sheet))
+    return f"Next, with the answers saved: count. The result will say whether to stop or to go on.\n  {line}"
+
+
+def _advice(records: Any, settings: Settings, so_far: SoFar, sheet: str, asked: int, reviewer: str) -> str:
+    """Say what to do once the sheet is answered, as a count would then. Where that depends on the answers, count."""
+    step = next_step(so_far.evidence, so_far.outcome.count, coming=asked)
+    if step.step != "cards" or so_far.outcome.count.trusted or so_far.evidence.judgements.cards.answered:
+        return advice_to_count(records, settings, sheet)
+    line = step_command(records, with_label_file(settings, sheet), step.step, step.answers, reviewer)
+    return f"Next, with the answers saved: {advice_for(step)}\n  {line}"
 
 
 def run_round(
-    records: Any,
-    settings: Settings,
-    size: int,
-    out: str,
-    audit: bool,
-    reviewer: str,
-    sorting: Sorting = with_all_labels,
+    records: Any, settings: Settings, size: int, out: str, reviewer: str, sorting: Sorting = sort_judgements
 ) -> Round:
     """Write a sheet of at most `size` pairs to the file `out`."""
     check_request("--size", size, limits.QUESTIONS, out)
     progress = Progress(settings.quiet)
-    with counted_so_far(records, settings, out, audit, sorting, progress) as (engine, inputs, evidence):
-        answers = evidence.answers
-        with progress.stage("Writing the sheet"):
-            drawn = draw_for(reviewer, evidence, int(size), audit, settings.seed)
-            questions = questions_of(inputs, drawn, answers.context if audit else 0, len(answers.asked), reviewer)
-            write_sheet(out, inputs.columns, questions, answers.table.roles.summary, inputs.access)
-            result = result_of(engine, inputs, evidence, settings)
-        advice = _advice(records, settings, evidence, out, size, len(drawn), audit, reviewer)
-    warnings: list[Notice | str] = list(answers.warnings)
-    if not result.trusted and len(answers.labels.match):
-        warnings.append(result.warnings[0].split(". ")[0] + ".")  # the cause alone, since the cure is to carry on
-    else:
-        warnings += slip_warnings(evidence)
-    if audit and len(drawn) + len(answers.audit) < FEWEST_AUDITED and any(each.chance < 1 for each in drawn):
-        warnings.append(audit_too_small(len(drawn) + len(answers.audit), FEWEST_AUDITED))
-    given, matches = answers_so_far(answers)
-    return Round(
-        sheet=out,
-        page=page_beside(out),
-        questions=len(drawn),
-        answers=given,
-        matches=matches,
-        result=result if result.trusted else None,
-        advice=advice,
-        warnings=tuple(map(str, warnings)),
-    )
+    with counted_so_far(records, settings, out, sorting, progress) as so_far, progress.stage("Writing the sheet"):
+        inputs, judgements = so_far.inputs, so_far.evidence.judgements
+        drawn = draw_for(reviewer, so_far.evidence, int(size), settings.seed)
+        questions = questions_of(inputs, drawn, len(judgements.asked), reviewer)
+        write_sheet(out, inputs.columns, questions, judgements.table.roles.summary, inputs.access)
+        return so_far.round(out, len(drawn), _advice(records, settings, so_far, out, len(drawn), reviewer))

@@ -91,5 +91,4 @@ def render_page(
         for each in questions
     ]
     sheet = {**sheet_data(path, lines), "columns": list(columns), "pairs": pairs}
-    audit = any(each.code.context for each in questions)
-    return TEMPLATES.get_template("review.html.j2").render(sheet=sheet, audit=audit, counting=counting)
+    return TEMPLATES.get_template("review.html.j2").render(sheet=sheet, counting=counting)

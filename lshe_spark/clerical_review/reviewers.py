@@ -8,8 +8,6 @@ from lshe_spark.clerical_review.draw import Drawn, draw_questions, keys_drawn
 from lshe_spark.core.errors import InputError
 from lshe_spark.core.hashing import draws, salt
 from lshe_spark.estimator.evidence import Evidence
-from lshe_spark.graph.probe import occurrences
-from lshe_spark.labels.answered.sheet_code import REPEATED, Link
 
 _SECOND_OPINIONS = 0.1  # of a batch
 _LONGEST_NAME = 60
@@ -26,14 +24,15 @@ def checked_name(name: object) -> str:
     return text
 
 
-def draw_for(reviewer: str, evidence: Evidence, size: int, audit: bool, seed: int) -> list[Drawn]:
+def draw_for(reviewer: str, evidence: Evidence, size: int, seed: int) -> list[Drawn]:
     """Draw a reviewer's questions, with second opinions on a few of the pairs that one other person answered."""
-    answers, votes = evidence.answers, evidence.answers.votes
+    votes, asked = evidence.judgements.votes, np.sort(evidence.judgements.asked)
+    times = np.searchsorted(asked, votes.keys, "right") - np.searchsorted(asked, votes.keys)
     by_others = np.array([row.reviewer not in ("", reviewer) for row in votes.rows], dtype=bool)
-    once = np.flatnonzero(by_others & (occurrences(votes.keys, answers.asked) == 1))
+    once = np.flatnonzero(by_others & (times == 1))
     if not reviewer or not len(once):
-        return draw_questions(evidence, size, audit, seed)
+        return draw_questions(evidence, size, seed)
     chosen = once[np.argsort(draws(votes.keys[once], salt(seed, "second opinions")))][: int(_SECOND_OPINIONS * size)]
-    again = [Drawn(int(votes.right[at]), int(votes.left[at]), 1.0, Link(REPEATED)) for at in chosen]
-    drawn = [*again, *draw_questions(evidence, size - len(again), audit, seed, votes.keys[chosen].tolist())]
+    again = [Drawn(int(votes.right[at]), int(votes.left[at]), repeated=True) for at in chosen]
+    drawn = [*again, *draw_questions(evidence, size - len(again), seed, votes.keys[chosen].tolist())]
     return [drawn[at] for at in np.argsort(draws(keys_drawn(drawn), salt(seed, "shared order")))]

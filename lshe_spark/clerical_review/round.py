@@ -28,8 +28,7 @@ class Round:
         count = "no count to rely on yet"
         if self.result:
             low, high = self.result.interval
-            checked = "audited" if self.result.audited else "not audited"
-            count = f"about {self.result.estimate:,.0f} entities ({low:,.0f} to {high:,.0f}, {checked})"
+            count = f"about {self.result.estimate:,.0f} entities ({low:,.0f} to {high:,.0f})"
         how = f" Answer in {self.page}, or in a spreadsheet." if self.questions else ""
         lines = [
             f"So far: {counted(self.answers, 'answer')}, {self.matches:,} of them a match; {count}.",

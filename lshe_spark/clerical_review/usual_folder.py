@@ -1,9 +1,10 @@
 """The folder in which a live review keeps its answers when it is given no --out."""
 
 import os
-import shlex
 from pathlib import Path
 from typing import Any
+
+ANSWERS, ANSWERED_CARDS = "answers.csv", "answered_cards.csv"
 
 
 def usual_folder(records: Any) -> str:
@@ -13,9 +14,8 @@ def usual_folder(records: Any) -> str:
     return f"{stem or 'lshe'}-review"
 
 
-def unused_answers_advice(records: Any) -> str | None:
-    """Return advice for a count with no labels, if its table has been reviewed. More review would not change it."""
+def unused_answers(records: Any) -> str | None:
+    """Return the folder in which this table has been reviewed, if it has."""
     folder = usual_folder(records)
-    if folder == usual_folder(None) or not os.path.isfile(os.path.join(folder, "answers.csv")):
-        return None
-    return f"this count did not use the answers of your review. Count again with --labels {shlex.quote(folder)}"
+    has_answers = any(os.path.isfile(os.path.join(folder, name)) for name in (ANSWERS, ANSWERED_CARDS))
+    return folder if has_answers and folder != usual_folder(None) else None

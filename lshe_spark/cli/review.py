@@ -16,7 +16,6 @@ from lshe_spark.core.settings import Settings
 @click.option("--reviewer", metavar="NAME", help="Who answers, when the work is shared.")
 @click.option("--size", type=int, metavar="N", help="Write a sheet of at most so many questions, and open no page.")
 @click.option("--entities", type=int, metavar="N", help="Write a sheet of at most so many cards, each for one entity.")
-@click.option("--audit", is_flag=True, help="Draw a probability sample that measures the matcher's errors.")
 @setting_options(name for name in Settings.model_fields if name not in ("out", "estimator"))
 @config_option
 def review(records: tuple[str, ...], labels: tuple[str, ...], **settings: Any) -> None:

@@ -30,7 +30,7 @@ def pairs_wanted(evidence: Evidence, coming: int = 0) -> int:
     """Return how many more pairs should be answered before cards, once `coming` more have been."""
     training, size = evidence.model.training, evidence.judgements.table.size
     taught = max(len(evidence.judgements.teaching), training.matches + training.non_matches) + coming
-    settled = evidence.clustering.undecided - coming / 4 < _FEW_DOUBTS
+    settled = not coming and evidence.clustering.undecided < _FEW_DOUBTS  # new answers may raise new doubts
     return max(min(_FEWEST_PAIRS if settled else _ENOUGH_PAIRS, math.ceil(size / 4)) - taught, 0)
 
 
@@ -38,11 +38,11 @@ def _rounded_up(cards: float) -> int:
     return 10 * math.ceil(min(max(cards, 1), _MOST_ADVISED) / 10)
 
 
-def next_step(evidence: Evidence, count: Count, precision: float = PRECISION) -> NextStep:
+def next_step(evidence: Evidence, count: Count, precision: float = PRECISION, coming: int = 0) -> NextStep:
     """Return what would improve the count most. A review always goes from pairs, which train the matcher, to cards.
 
     The half-width falls with the square root of the number of cards. Where the `precision` would take more than a few
-    days' work, the step names the half-width that so many would reach.
+    days' work, the step names the half-width that so many would reach. `coming` more pairs are taken as answered.
     """
     low, high = count.interval_without_blanks
     half_width, wanted = (high - low) / 2, max(precision * count.estimate, _FEW_ENTITIES)
@@ -50,7 +50,7 @@ def next_step(evidence: Evidence, count: Count, precision: float = PRECISION) ->
     answered = len(cards.answered)
     if count.trusted and (half_width <= wanted or (count.cards and count.cards.sample.is_census)):
         return NextStep("stop")
-    if not answered and (pairs := pairs_wanted(evidence)):
+    if not answered and (pairs := pairs_wanted(evidence, coming)):
         return NextStep("review", pairs)
     if cards.uncovered > trust.MOST_UNCOVERED:
         return NextStep("cards", _rounded_up(answered * cards.uncovered))

@@ -41,7 +41,7 @@ def withheld_and_found(evidence: Evidence, cards: Sequence[AnsweredCard]) -> tup
     withheld = [card for card in cards if card.withheld is not None]
     ends = np.array([(card.node, card.withheld) for card in withheld], np.int64).reshape(-1, 2)
     drawn, hidden = (evidence.clustering.of_judged("entity_id", nodes) for nodes in ends.T)
-    return int((drawn == hidden).sum()), sum(card.withheld in card.members for card in withheld)
+    return int((drawn == hidden).sum()), sum(card.withheld in card.found_by_search for card in withheld)
 
 
 def has_searched(evidence: Evidence, sample: CardSample) -> bool:

@@ -37,12 +37,10 @@ def _advising_recount(drawn: Round, location: str) -> Round:
     return replace(drawn, advice=advice)
 
 
-def review_recount(location: str, given: Mapping[str, Any], size: int, out: str, audit: bool, reviewer: str) -> Round:
+def review_recount(location: str, given: Mapping[str, Any], size: int, out: str, reviewer: str) -> Round:
     """Write a sheet for the recount whose config is at `location`. The `given` settings override it, unless None."""
     config = _config(location, given)
-    drawn = run_round(
-        config.records, corrected_only(config.settings), size, out, audit, reviewer, _as_last_night(config)
-    )
+    drawn = run_round(config.records, corrected_only(config.settings), size, out, reviewer, _as_last_night(config))
     return _advising_recount(drawn, location)
 
 

@@ -44,19 +44,19 @@ class Card:
     def records(self) -> Iterator[Shown]:
         return (shown for cluster in self.clusters for shown in cluster)
 
-    def with_found(self, clusters: Sequence[Cluster]) -> "Card":
-        """Return the card with the records of these clusters added, as found by searching, unless it has them."""
+    def with_found(self, clusters: Sequence[Cluster], shown_as: ShownAs = ShownAs.SEARCHED) -> "Card":
+        """Return the card with the records of these clusters added, unless it has them."""
         known, added = {shown.record_id for shown in self.records()}, []
         for cluster in clusters:
             new = [shown for shown in cluster if shown.record_id not in known]
             known.update(shown.record_id for shown in new)
-            added.append([replace(shown, code=replace(shown.code, shown_as=ShownAs.SEARCHED)) for shown in new])
+            added.append([replace(shown, code=replace(shown.code, shown_as=shown_as)) for shown in new])
         return replace(self, clusters=[*self.clusters, *filter(None, added)])
 
     def again(self, name: str) -> "Card":
         """Return the card for its second showing."""
         draw = self.draw._replace(look=2)
-        drawn = replace(self.drawn, code=replace(self.drawn.code, draw=draw))
+        drawn = replace(self.drawn, code=replace(self.drawn.code, draw=draw, witnesses=None))
         return Card(name, draw, [[drawn, *self.clusters[0][1:]], *self.clusters[1:]])
 
     def answered(self, ticked: Collection[str] | None, sheet: str, reviewer: str = "") -> list[CardRow]:

@@ -2,6 +2,7 @@
 
 The table is searched around several members of the cluster and from several views. It is then searched again around the
 best of what was found, since the parts of a badly split entity are often nearer to each other than to the drawn record.
+The clusters to which the cluster's own doubtful links lead come first, whatever the search finds.
 """
 
 from collections import defaultdict
@@ -11,6 +12,7 @@ from functools import partial
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from lshe_spark.core.arrays import Array, column, find
 from lshe_spark.core.samples import rows_with
@@ -27,6 +29,8 @@ _MEMBERS_SEARCHED = 12  # of a cluster, each with another text
 _MEMBERS_READ = 100  # from which those are chosen
 _COLUMN_VIEWS = 3
 _FOLLOWED = 8  # neighbouring clusters that are searched around in their turn
+_LINKED = 6  # clusters that are shown because a link leads to them
+_LEADS = pa.schema([("cluster", pa.int64()), ("other", pa.int64()), ("linkage", pa.float64())])
 _RANK_OFFSET = 3  # of reciprocal rank fusion; a small one lets the best hit of any one search onto the card
 
 
@@ -43,6 +47,20 @@ class _Hit:
 def _first_members(clusters: Array, nodes: Array, members: pa.Table) -> pa.Table:
     leading = (find(clusters, column(members, "component")) >= 0) & (column(members, "rank") < _MEMBERS_READ)
     return members.filter(leading | (find(nodes, column(members, "node")) >= 0))
+
+
+def _strongest(leads: pa.Table) -> pa.Table:
+    leads = leads.sort_by([("cluster", "ascending"), ("linkage", "descending"), ("other", "ascending")])
+    cluster = column(leads, "cluster")
+    return leads.filter(np.arange(len(leads)) - np.searchsorted(cluster, cluster) < _LINKED)
+
+
+def _leads_from(clusters: Array, links: pa.Table) -> pa.Table:
+    """Return the strongest of the links that lead from each of these clusters to another."""
+    links = links.filter(pc.invert(links["kept"]))
+    ends = links["left_entity_id"], links["right_entity_id"]
+    both_ways = [pa.table([own, other, links["linkage"]], schema=_LEADS) for own, other in (ends, ends[::-1])]
+    return _strongest(rows_with("cluster", clusters, pa.concat_tables(both_ways)))
 
 
 def _ranked(hits: Iterable[tuple[_Hit, float]], own: int) -> list[_Hit]:
@@ -65,7 +83,7 @@ def _ranked(hits: Iterable[tuple[_Hit, float]], own: int) -> list[_Hit]:
 
 
 def views_of(table: Table) -> list[View]:
-    """Return the probe's two views of the whole record, and one of each of a few identifying columns of words."""
+    """Return two views of the whole record, and one of each of a few identifying columns of words."""
     columns = sample_columns(table) if len(table.columns) > 1 else []
     telling = [each for each in columns if each.name in table.identifying and each.is_worded and each.is_informative]
     places = list(map(columns.index, telling))
@@ -75,9 +93,13 @@ def views_of(table: Table) -> list[View]:
 
 @dataclass(frozen=True)
 class Neighbourhood:
-    """`members` has MEMBERS rows for the whole table, of `records` rows, and its `component` is the cluster."""
+    """`members` has MEMBERS rows for the whole table, of `records` rows, and its `component` is the cluster.
+
+    `links` has the LINKS rows of the same clustering.
+    """
 
     members: Frame
+    links: Frame
     records: int
     matcher: Matcher
     views: Sequence[View]
@@ -88,8 +110,6 @@ class Neighbourhood:
 
     def _search(self, queries: pa.Table) -> dict[int, list[_Hit]]:
         """Return the hits of each query, in all the views."""
-        # The probe's index finds only clusters that are at least as large as the query's, so the size is given as 0.
-        queries = queries.set_column(MEMBERS.get_field_index("size"), "size", [np.zeros(len(queries), np.int64)])
         indexes = [neighbours.Index.of(view, queries, self.matcher.rarity, self.records) for view in self.views]
         found = self.members.map(partial(neighbours.search_all, indexes), neighbours.HITS)
         found = found.map_groups("query", neighbours.closest, neighbours.HITS).collect()
@@ -136,6 +156,11 @@ class Neighbourhood:
         further = {hit.node for some in followed.values() for hit in some}
         hits = self._search(self._rows(further)) if further else {}
 
+        linked = defaultdict[int, list[int]](list)
+        leads = self.links.map(partial(_leads_from, np.unique(list(cluster_of.values()))), _LEADS).collect()
+        for lead in _strongest(leads).to_pylist():
+            linked[lead["cluster"]].append(lead["other"])
+
         closest = {}
         for node, own in cluster_of.items():
             # A path is as strong as its weaker step.
@@ -143,8 +168,7 @@ class Neighbourhood:
                 (_Hit(hit.node, hit.cluster, min(hit.score, step.score), hit.rank), 1 / (_RANK_OFFSET + place))
                 for place, step in enumerate(followed[node])
                 for hit in hits[step.node]
-                if hit.cluster != step.cluster
             ]
-            ranked = _ranked([*direct[node], *indirect], own)[:NEIGHBOURS_SHOWN]
-            closest[node] = [own, *(hit.cluster for hit in ranked)]
+            searched = [hit.cluster for hit in _ranked([*direct[node], *indirect], own)]
+            closest[node] = [own, *dict.fromkeys([*linked[own], *searched])][: 1 + NEIGHBOURS_SHOWN]
         return closest

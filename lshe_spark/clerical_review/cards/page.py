@@ -41,4 +41,4 @@ def render_card_page(
         "cards": [_described(card, layout, reviewer) for card in cards],
         "padding": csv_line([""] * (len(header) - _ANSWER_COLUMNS + 1)),
     }
-    return TEMPLATES.get_template("cards/page.html.j2").render(sheet=sheet, audit=True, counting=counting)
+    return TEMPLATES.get_template("cards/page.html.j2").render(sheet=sheet, counting=counting)
