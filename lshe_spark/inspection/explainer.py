@@ -2,30 +2,33 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from lshe_spark.clustering.draws import LIKELY
 from lshe_spark.core.arrays import Array, column
 from lshe_spark.core.errors import InputError
-from lshe_spark.core.hashing import nodes_of
+from lshe_spark.core.hashing import keys_of, nodes_of, pair_keys
 from lshe_spark.core.plurals import counted
 from lshe_spark.core.samples import rows_with
 from lshe_spark.engines.seam import Frame
-from lshe_spark.graph.constraints import rules_between
+from lshe_spark.inspection.contributions import contributions
 from lshe_spark.inspection.explanation import EntityExplanation, Link, PairExplanation, Reason, Record
+from lshe_spark.inspection.main_columns import main_columns
 from lshe_spark.labels.contradictions import shortest_chain
-from lshe_spark.labels.labelled_pairs import Labels
+from lshe_spark.labels.labelled_pairs import Labels, Source
 from lshe_spark.matcher.svm import Matcher
 from lshe_spark.outputs.links import LINK_ROWS
 from lshe_spark.outputs.originals import Originals
 from lshe_spark.outputs.out_folder import ENTITY_ROWS
+from lshe_spark.records.claims import NO_RULE, broken_rules, claims_of
 from lshe_spark.records.stage import Table
-from lshe_spark.sampler import tuning
-from lshe_spark.sampler.bands import Sampler
+from lshe_spark.sampler.candidates import candidate_pairs
+from lshe_spark.sampler.choice import CharacterBands, Choice
 
 MOST_RECORDS = 50  # of an entity, and as many of its links, that an explanation lists
 MOST_MISSES = 5
@@ -48,6 +51,10 @@ def _overridden(links: pa.Table) -> pa.Table:
     return links.filter(links["override"])
 
 
+def _has_key(key: int, pairs: pa.Table) -> Array:
+    return keys_of(pairs) == key
+
+
 def _by_chance(links: pa.Table, order: str) -> list[dict[str, Any]]:
     keys = [("chance", order), ("score", order), ("left_id", "ascending"), ("right_id", "ascending")]
     return links.sort_by(keys).to_pylist()
@@ -55,7 +62,10 @@ def _by_chance(links: pa.Table, order: str) -> list[dict[str, Any]]:
 
 @dataclass(frozen=True)
 class Explainer:
-    """`entities` has kept ENTITY_ROWS and `links` kept LINK_ROWS. `result` is the count's JSON."""
+    """`entities` has kept ENTITY_ROWS and `links` kept LINK_ROWS. `result` is the count's JSON.
+
+    `own_keys` has the keys of the user's own blocking rules.
+    """
 
     table: Table
     originals: Originals
@@ -63,6 +73,7 @@ class Explainer:
     entities: Frame
     links: Frame
     result: Mapping[str, Any]
+    own_keys: Frame | None
 
     def records(self, record_ids: Sequence[str]) -> list[Record]:
         """Return these records with all their values. Raises InputError for an ID that no record has."""
@@ -88,29 +99,30 @@ class Explainer:
         links = self.links.map(partial(_touching, entity), LINK_ROWS).collect()
         return links.sort_by([("chance", "descending"), ("left_id", "ascending"), ("right_id", "ascending")])
 
-    def _texts(self, left_ids: Sequence[str], right_ids: Sequence[str]) -> pa.Table:
-        left, right = _nodes(left_ids), _nodes(right_ids)
-        return self.table.with_labelled(np.union1d(left, right)).labelled_pairs(left, right)
+    def _texts(self, record_ids: Sequence[str]) -> list[str]:
+        nodes = _nodes(record_ids)
+        return self.table.with_labelled(np.unique(nodes)).labelled_texts(nodes).to_pylist()
 
     def _scored(self, rows: Sequence[Mapping[str, Any]]) -> list[Link]:
         """Add what each column contributes to rows that have two IDs, and perhaps the rest of LINK_ROWS."""
         if not rows:
             return []
-        added = self.matcher.contributions(
-            self._texts(*([row[end] for row in rows] for end in ("left_id", "right_id")))
-        )
-        links = []
-        for place, row in enumerate(rows):
-            contributions = {name: round(float(values[place]), 9) for name, values in added.items()}
-            score = round(self.matcher.intercept + sum(contributions.values()), 9)
-            known = {name: row[name] for name in ("kept", "chance", "label", "override", "carried") if name in row}
-            links.append(Link(row["left_id"], row["right_id"], score, self.matcher.intercept, contributions, **known))
+        texts, links = self._texts([row[end] for row in rows for end in ("left_id", "right_id")]), []
+        for row, left, right in zip(rows, texts[::2], texts[1::2], strict=True):
+            blank_score, added = contributions(self.matcher, left, right)
+            blank_score, added = round(blank_score, 9), {name: round(each, 9) for name, each in added.items()}
+            score = round(blank_score + sum(added.values()), 9)
+            known = {name: row[name] for name in ("kept", "chance", "label", "override") if name in row}
+            links.append(Link(row["left_id"], row["right_id"], score, blank_score, added, **known))
         return links
+
+    def _main_columns(self, link: Link, in_favour: bool) -> str:
+        return main_columns(link.contributions, *self._texts([link.left_id, link.right_id]), in_favour)
 
     def _chain(self, kept: pa.Table, start: str, end: str) -> list[dict[str, Any]]:
         """Return the fewest kept links that lead from one record to another, each turned to point that way."""
         ends = nodes_of(kept["left_id"]), nodes_of(kept["right_id"])
-        graph = Labels(*ends, np.ones(len(kept), dtype=bool))
+        graph = Labels.said(Source.LABEL, *ends, np.ones(len(kept), dtype=bool))
         chain, here = kept.take(shortest_chain(graph, *_nodes([end, start]).tolist())).to_pylist(), start
         for row in chain:
             if row["left_id"] != here:
@@ -118,15 +130,35 @@ class Explainer:
             here = row["right_id"]
         return chain
 
-    def _share_a_band(self, one: str, other: str) -> bool:
-        used, pair = self.result["sampler"], self._texts([one], [other])
-        rarity = tuning.rarity_for(tuning.Shingling(used["shingle_length"], used["weighting"]), self.table.sample)
-        sampler = Sampler(used["shingle_length"], used["hashes_per_band"], used["bands"], rarity, self.result["seed"])
-        first, second = (
-            column(sampler.band_keys(pa.table({"node": pair[end], "text": pair[f"{end}_text"]})), "key")
-            for end in ("left", "right")
+    @cached_property
+    def _candidates(self) -> Frame:
+        """The pairs that the sampler proposed, drawn again. A result of schema 1 has only bands of characters."""
+        used = self.result["sampler"]
+        bands = CharacterBands(used["shingle_length"], used["weighting"], used["hashes_per_band"], used["bands"])
+        choice = Choice(
+            characters=bands,
+            value_bands=tuple(map(tuple, used.get("value_bands", ()))),
+            neighbours=used.get("neighbours", False),
+            alone=bands,
+            records=self.table.size,
+            seed=self.result["seed"],
+            expected_recall=used["expected_recall"],
+            expected_pairs_per_record=used["expected_pairs_per_record"],
         )
-        return bool(np.intersect1d(first, second).size)
+        return candidate_pairs(self.table, choice, self.own_keys).keep()
+
+    def _was_proposed(self, pair: Link) -> bool:
+        [key] = pair_keys(_nodes([pair.left_id]), _nodes([pair.right_id]))
+        return self._candidates.filter(partial(_has_key, key)).count() > 0
+
+    def _why_together(self, pair: Link, chain: Sequence[Link]) -> Reason:
+        if len(chain) == 1 and pair.label == 1:
+            return Reason("linked", "Joined because a person has said that they are the same.")
+        if len(chain) == 1:
+            return Reason("linked", f"Joined mainly because {self._main_columns(pair, in_favour=True)}.")
+        how = f"Joined through a chain of {counted(len(chain), 'link')}."
+        verdict = "they also match, mainly because" if pair.score > 0 else "they do not match, mainly because"
+        return Reason("linked", f"{how} Compared directly, {verdict} {self._main_columns(pair, pair.score > 0)}.")
 
     def _why_apart(self, records: Sequence[Record], pair: Link, between: Sequence[Link]) -> Reason:
         members = [self._members(record.entity_id) for record in records]
@@ -135,27 +167,24 @@ class Explainer:
         if refusal := next((link for link in (pair, *between) if link.label == 0), None):
             said = f"{refusal.left_id} and {refusal.right_id} are different"
             return Reason("rule" if refusal.override else "answer", f"A person has said that {said}.")
-        if any(link.carried for link in (pair, *between)):
-            return Reason(
-                "carried",
-                "This count would join them, but the last recount had them apart, and nothing has touched them since.",
-            )
+        if any((link.chance or 0) > LIKELY for link in (pair, *between)):  # only in version 1 of links/
+            return Reason("carried", "This count would join them, but it kept them apart as the last recount had them.")
         if pair.score <= 0:
-            return Reason("scored_too_low", f"They scored {pair.score:+.2f}, and a match needs more than 0.")
-        weighed = pair.chance is not None or bool(between)
-        if weighed and all(len(each) == 1 for each in members):
             return Reason(
                 "scored_too_low",
-                f"They scored {pair.score:+.2f}, but in this table a link like theirs is less likely true than false.",
+                f"Kept apart mainly because {self._main_columns(pair, in_favour=False)}. They scored "
+                f"{pair.score:+.2f}, and a match needs more than 0.",
             )
-        if weighed or (self._share_a_band(pair.left_id, pair.right_id) and any(len(each) > 1 for each in members)):
+        scored = f"They scored {pair.score:+.2f}, mainly because {self._main_columns(pair, in_favour=True)}."
+        if pair.chance is None and not between and not self._was_proposed(pair):
+            return Reason("never_sampled", f"Kept apart because the sampler never proposed the pair. {scored}")
+        if all(len(each) == 1 for each in members):
             return Reason(
-                "split_by_linkage",
-                f"They scored {pair.score:+.2f}, but their two entities are not alike enough on average.",
+                "scored_too_low",
+                f"Kept apart because in this table a link like theirs is less likely true than false. {scored}",
             )
         return Reason(
-            "never_sampled",
-            f"They score {pair.score:+.2f}, but neither the sampler nor the search around them proposed the pair.",
+            "split_by_linkage", f"Kept apart because their two entities are not alike enough on average. {scored}"
         )
 
     def overrides(self) -> list[tuple[str, str, int]]:
@@ -165,8 +194,16 @@ class Explainer:
 
     def rule_between(self, one: Sequence[str], other: Sequence[str]) -> str | None:
         """Return a sentence on the rule that forbids joining these two sets of records, if one does."""
-        broken = rules_between(self.table.constraints, _nodes(one), _nodes(other))
-        return broken[0].sentence if broken else None
+        constraints, own = self.table.constraints, _nodes(one)
+        nodes = np.union1d(own, _nodes(other))
+        is_own = np.isin(nodes, own)
+        firsts = np.flatnonzero(is_own)[:1], np.flatnonzero(~is_own)[:1]
+        [rule] = broken_rules(claims_of(constraints, nodes), np.where(is_own, *firsts), *firsts)
+        if rule == NO_RULE:
+            return None
+        if rule < len(constraints.must_agree):
+            return f"They have different values in {constraints.rules[rule]!r}, which --must-agree names."
+        return f"Each has a record in the list {constraints.rules[rule]!r}, which --no-repeats names."
 
     def pair(self, one: str, other: str) -> PairExplanation:
         """Explain why two records are in one entity, or in two."""
@@ -180,8 +217,7 @@ class Explainer:
         [pair] = self._scored([{**known, "left_id": one, "right_id": other}])
         if first.entity_id == second.entity_id:
             chain = self._scored(self._chain(links.filter(links["kept"]), one, other))
-            how = "A link joins them." if len(chain) == 1 else f"A chain of {counted(len(chain), 'link')} joins them."
-            return PairExplanation(True, Reason("linked", how), records, pair, chain)
+            return PairExplanation(True, self._why_together(pair, chain), records, pair, chain)
         others = _by_chance(_touching(second.entity_id, links.filter(~is_direct)), "descending")
         refusals = [row for row in others[MOST_MISSES:] if row["label"] == 0][:1]
         between = self._scored([*others[:MOST_MISSES], *refusals])

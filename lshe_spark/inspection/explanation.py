@@ -12,6 +12,7 @@ from rich.text import Text
 from lshe_spark.core.plurals import counted
 
 ReasonCode = Literal["linked", "rule", "answer", "scored_too_low", "never_sampled", "split_by_linkage", "carried"]
+START = "(with no evidence)"  # what a link's intercept is called beside the columns
 _WIDTH = 110  # characters of a printed line
 
 
@@ -28,9 +29,8 @@ class Record:
 class Link:
     """A pair of records. Its `score` is the `intercept` plus the `contributions`, and a score over 0 is a match.
 
-    `chance` is the match probability, or None if the count did not weigh this pair. `label` is what a person said of
-    it, in a label or, if `override` is true, in an override. A `carried` link was kept or cut by a recount, so that an
-    entity that no change touched stays as it was.
+    The `intercept` is the score of two blank records. `chance` is the match probability, or None if the count did not
+    weigh this pair. `label` is what a person said of it, in a label or, if `override` is true, in an override.
     """
 
     left_id: str
@@ -42,15 +42,12 @@ class Link:
     chance: float | None = None
     label: int | None = None
     override: bool = False
-    carried: bool = False
 
     @property
     def standing(self) -> str:
         """A few words on what became of the link."""
         if self.label is not None:
             return f"{'joined' if self.label else 'kept apart'} by {'an override' if self.override else 'an answer'}"
-        if self.carried:
-            return f"{'joined' if self.kept else 'kept apart'} as at the last recount"
         chance = "" if self.chance is None else f", with a match probability of {self.chance:.1%}"
         return ("kept" if self.kept else "not kept") + chance
 
@@ -110,7 +107,7 @@ class PairExplanation(_Printable):
             [name, one.values.get(name, ""), other.values.get(name, ""), f"{added[name]:+.2f}" if name in added else ""]
             for name in dict.fromkeys([*one.values, *added])
         ]
-        rows += [["(intercept)", "", "", f"{self.pair.intercept:+.2f}"], ["Score", "", "", f"{self.pair.score:+.2f}"]]
+        rows = [[START, "", "", f"{self.pair.intercept:+.2f}"], *rows, ["Score", "", "", f"{self.pair.score:+.2f}"]]
         verdict = "the same entity" if self.same_entity else "different entities"
         parts = [
             str(_plain(f"{one.record_id} and {other.record_id} are {verdict}. {self.reason.sentence}")),

@@ -14,15 +14,14 @@ from lshe_spark.inputs.engine_choice import reaching
 from lshe_spark.inspection.explainer import Explainer
 from lshe_spark.inspection.explanation import EntityExplanation, PairExplanation
 from lshe_spark.inspection.stored_run import StoredRun
-from lshe_spark.matcher.stage import matcher_for
+from lshe_spark.matcher.trainer import matcher_for
 from lshe_spark.outputs.links import LINK_ROWS
 from lshe_spark.outputs.out_folder import ENTITY_ROWS, entities_of
 from lshe_spark.outputs.result import Result
-from lshe_spark.pipeline.answers import sort_answers
 from lshe_spark.pipeline.delivery import Delivery
 from lshe_spark.pipeline.job import computing, held, opened
-from lshe_spark.pipeline.stages import count_entities
-from lshe_spark.recount.given_labels import without_deleted
+from lshe_spark.pipeline.judgements import sort_judgements
+from lshe_spark.pipeline.outcome import count_entities
 from lshe_spark.recount.stored_frames import read_frame
 
 Explanation = PairExplanation | EntityExplanation
@@ -41,11 +40,10 @@ def _from_folder(stored: StoredRun, records: Any, settings: Settings) -> Iterato
         raise InputError(_NOTHING_COMPARED)
     settings = settings.model_copy(update={"model": str(stored.folder / "model.json"), "out": str(stored.folder)})
     progress = Progress(settings.quiet)
-    with held(records, settings, progress) as (engine, given):
+    with held(records, settings, progress) as (engine, inputs):
         with computing(engine), progress.stage("Opening the result"):
-            inputs = without_deleted(given)
-            answers = sort_answers(inputs, settings)
-            _require_same_table(answers.fingerprint, stored.document)
+            judgements = sort_judgements(inputs, settings)
+            _require_same_table(judgements.table.fingerprint, stored.document)
             try:
                 entities = read_frame(engine, stored.folder / "entities", ENTITY_ROWS)
                 links = read_frame(engine, stored.folder / "links", LINK_ROWS)
@@ -54,8 +52,9 @@ def _from_folder(stored: StoredRun, records: Any, settings: Settings) -> Iterato
                     f"entities/ or links/ in {stored.folder} is missing or damaged. Count again."
                 ) from None
             assert inputs.model is not None
-            matcher = matcher_for(inputs.model, answers.table, answers.labels)
-        yield engine, Explainer(answers.table, inputs.originals, matcher, entities, links, stored.document)
+            table = judgements.table
+            matcher = matcher_for(inputs.model, table, judgements.teaching)
+        yield engine, Explainer(table, inputs.originals, matcher, entities, links, stored.document, inputs.own_keys)
 
 
 @contextmanager
@@ -89,13 +88,12 @@ def explain_result(records: Any, settings: Settings, result: Result, one: Any, o
                 return explained(explainer, one, other)
     progress = Progress(quiet=True)
     with opened(records, quietly, progress) as (engine, inputs):
-        outcome = count_entities(engine, inputs, quietly, progress, result.input["run"]["finished"])
+        outcome = count_entities(engine, inputs, quietly, progress)
         if (evidence := outcome.evidence) is None:
             raise LsheError(_NOTHING_COMPARED)
-        _require_same_table(evidence.answers.fingerprint, result.to_dict())
+        table, document = evidence.judgements.table, result.to_dict()
+        _require_same_table(table.fingerprint, document)
         tables = Delivery.of(engine, inputs, records, quietly).tables(outcome)
         entities, links = tables["entities"].keep(), tables["links"].keep()
-        explainer = Explainer(
-            evidence.answers.table, inputs.originals, evidence.matcher, entities, links, result.to_dict()
-        )
+        explainer = Explainer(table, inputs.originals, evidence.matcher, entities, links, document, inputs.own_keys)
         return explained(explainer, one, other)

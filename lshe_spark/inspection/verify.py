@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from lshe_spark.clustering.carried import CARRIED
 from lshe_spark.core.arrays import column, run_starts
 from lshe_spark.core.errors import InputError
 from lshe_spark.core.hashing import nodes_of
@@ -24,12 +23,12 @@ from lshe_spark.outputs.deduplicated.stage import csv_pieces
 from lshe_spark.outputs.group_files import group_files
 from lshe_spark.outputs.links import LINK_ROWS
 from lshe_spark.outputs.out_folder import DEDUPLICATED_CSV, ENTITY_ROWS, entity_rows
-from lshe_spark.outputs.result import Result
+from lshe_spark.outputs.result import SCHEMA_VERSION, Result
 from lshe_spark.pipeline.delivery import Delivery
 from lshe_spark.pipeline.drift import with_drift
 from lshe_spark.pipeline.job import opened
-from lshe_spark.pipeline.stages import Outcome, count_prepared, with_carried
-from lshe_spark.recount.given_labels import as_in_recount
+from lshe_spark.pipeline.judgements import sort_judgements
+from lshe_spark.pipeline.outcome import Outcome, count_judged
 from lshe_spark.recount.night import with_lasting_ids
 from lshe_spark.recount.stored_frames import read_frame
 from lshe_spark.version import __version__
@@ -37,7 +36,6 @@ from lshe_spark.version import __version__
 # What may differ between two runs that agree: where they ran, and words that name files and commands.
 _NOT_COMPARED = {"input", "engine", "components_engine", "version", "warnings", "notices", "advice"}
 _PARTITION = pa.schema([("record_id", pa.string()), ("first_record_id", pa.string())])
-_REVISED = pa.schema([("entity_id", pa.int64()), ("carried_id", pa.int64())])
 _NAMED = pa.schema([("node", pa.int64()), ("entity_id", pa.int64())])
 _MOST_FIGURES = 8  # that are listed when the counts differ
 
@@ -112,32 +110,17 @@ def _changed_tables(stored: StoredRun, delivery: Delivery, outcome: Outcome) -> 
         yield from _changed_csv(stored, tables["deduplicated"], delivery.deduplication.schema)
 
 
-def _ends_of_carried(links: pa.Table) -> pa.Table:
-    carried = links.filter(links["carried"])
-    entities = np.r_[column(carried, "left_entity_id"), column(carried, "right_entity_id")]
-    return pa.table([entities, entities], schema=_REVISED)
-
-
-def _carried_records(entities: pa.Table) -> pa.Table:
-    entities = entities.filter(entities["carried_id"].is_valid())
-    nodes = nodes_of(entities["record_id"]) if len(entities) else np.zeros(0, np.int64)
-    return pa.table([nodes, entities["carried_id"]], schema=CARRIED)
-
-
 def _by_node(entities: pa.Table) -> pa.Table:
     return pa.table([nodes_of(entities["record_id"]), entities["entity_id"]], schema=_NAMED)
 
 
 def _as_the_recount_left_it(engine: Engine, stored: StoredRun, outcome: Outcome) -> Outcome:
-    """Take from the folder what only the nights before could show: the carried entities, and the lasting IDs."""
+    """Take from the folder the lasting IDs, which only the nights before could show."""
     try:
-        links = read_frame(engine, stored.folder / "links", LINK_ROWS)
         entities = read_frame(engine, stored.folder / "entities", ENTITY_ROWS)
     except DamagedError:
         return outcome  # the comparison of the tables reports it
-    revised = links.map(_ends_of_carried, _REVISED).distinct()
-    outcome = with_carried(outcome, entities.lookup(revised, "entity_id").map(_carried_records, CARRIED).keep())
-    if _partition_checksum(entities) != _partition_checksum(entity_rows(outcome.records)):
+    if _partition_checksum(entities) != _partition_checksum(entity_rows(outcome.clustering.records)):
         return outcome
     return with_lasting_ids(outcome, entities.map(_by_node, _NAMED))
 
@@ -152,14 +135,14 @@ def _counted_again(stored: StoredRun, records: Any, where: Mapping[str, Any]) ->
     delivered = {name: stored.run["settings"][name] for name in ("deduplicated", "deduplicated_csv", "keep")}
     # The folder chooses the engine, and is not written to.
     settings = stored.settings({**where, **delivered, "out": str(stored.folder)})
-    progress, finished = Progress(settings.quiet), stored.run["finished"]
-    with opened(records, settings, progress) as (engine, given):
-        inputs, answers = as_in_recount(list(map(int, stored.run["set_aside"])), given, settings)
-        outcome = with_drift(count_prepared(engine, inputs, answers, settings, progress, finished), settings)
+    progress, replaced = Progress(settings.quiet), np.array(list(map(int, stored.run["replaced"])), np.int64)
+    with opened(records, settings, progress) as (engine, inputs):
+        judgements = sort_judgements(inputs, settings, replaced)
+        outcome = with_drift(count_judged(engine, inputs, judgements, settings, progress), settings)
         if stored.run["lasting_ids"]:
             outcome = _as_the_recount_left_it(engine, stored, outcome)
         delivery = Delivery.of(engine, inputs, records, settings)
-        result = delivery.recorded(outcome, False, finished)
+        result = delivery.recorded(outcome, lasting_ids=False)
         outputs = [*_changed_tables(stored, delivery, outcome), *_changed_files(stored, result)]
     now, differences = json.loads(to_bytes(result.to_dict())), []
     before, after = stored.run["checksums"], now["input"]["run"]["checksums"]
@@ -177,7 +160,24 @@ def _counted_again(stored: StoredRun, records: Any, where: Mapping[str, Any]) ->
     return [*differences, *figures[:_MOST_FIGURES], *more, *outputs]
 
 
+def _of_an_earlier_release(stored: StoredRun, records: Sequence[str]) -> list[str]:
+    """Compare the files with their checksums, which is all that can be done without the release that counted."""
+    differences = [*_changed_outputs(stored), *_changed_inputs(stored, bool(records))]
+    named, counted = provenance.file_checksums(list(records), folders=True), stored.run["files"]["records"]
+    if named and counted and sorted(named.values()) != sorted(counted.values()):
+        differences.append("The files that --records names are not those that were counted.")
+    unchanged = "" if differences else " result.json, model.json and the input files match their checksums."
+    return [
+        *differences,
+        f"The count cannot be repeated, because it is from an earlier release, and {__version__} matches and counts "
+        f"in another way.{unchanged} To check the figures and the tables, run lshe verify with the release that "
+        "wrote them.",
+    ]
+
+
 def _differences(stored: StoredRun, records: Sequence[str], where: Mapping[str, Any]) -> list[str]:
+    if stored.document["schema_version"] < SCHEMA_VERSION:
+        return _of_an_earlier_release(stored, records)
     if not stored.names_all_inputs:
         raise InputError(
             "The labels or overrides were passed from Python, so the result cannot name them. To make a result that "

@@ -10,11 +10,9 @@ from lshe_spark.core.hashing import nodes_of, pair_keys
 from lshe_spark.core.kernels import kernel
 from lshe_spark.core.pairs import SCORED, distinct_records
 from lshe_spark.matcher.coordinates import Coordinates
-from lshe_spark.matcher.feature_names import OF_THE_PLACE, feature_names
 from lshe_spark.matcher.features import Comparer
 from lshe_spark.records.rarity import Rarity
 
-WHOLE_RECORD = "(whole record)"  # stands beside the columns' names among a score's contributions
 _PAIRS_AT_ONCE = 20_000  # keeps the features in the processor's cache
 
 
@@ -78,24 +76,3 @@ class Matcher:
         nodes, texts, left, right = distinct_records(pairs)
         scores = self.scores(self.comparer(texts), nodes, left, right)
         return pa.table([pairs["left"], pairs["right"], scores], schema=SCORED)
-
-    def contributions(self, pairs: pa.Table) -> dict[str, Array]:
-        """Return what each column, and then WHOLE_RECORD, adds to the score of each of these pairs with their texts.
-
-        With the intercept they add up to the SVM's score. For a pair that was trained on, `score_pairs` gives the
-        leave-one-out score instead. A latitude and a longitude each get half of what their place adds.
-        """
-        parts = {name: np.zeros(len(pairs)) for name in (*self.columns, WHOLE_RECORD)}
-        if not len(pairs):
-            return parts
-        _, texts, left, right = distinct_records(pairs)
-        values = self.comparer(texts).features(left, right)
-        features = feature_names(self.columns, self.coordinates is not None)
-        for feature, value, weight in zip(features, values.T, self.weights, strict=True):
-            if self.coordinates and feature.name in OF_THE_PLACE:
-                owners = [self.columns[index] for index in self.coordinates]
-            else:
-                owners = [WHOLE_RECORD if feature.column is None else feature.column]
-            for owner in owners:
-                parts[owner] += value.astype(np.float64) * weight / len(owners)
-        return parts

@@ -35,9 +35,8 @@ from lshe_spark.records.ids import unmarked
 
 _ENTITY_COLUMNS = ("component", "entity_id", "link_chance", "weakest_link")
 ENTITY_ROWS = pa.schema([("record_id", pa.string()), *map(ENTITIES.field, _ENTITY_COLUMNS)])
-TABLES_VERSION = 1
 _RESULT, _MODEL, _REPORT = "result.json", "model.json", "report.html"
-TABLES = ("entities", "links", "deduplicated")  # folders of Parquet files
+TABLES = {"entities": 1, "links": 2, "deduplicated": 1}  # folders of Parquet files, with the versions of their formats
 DEDUPLICATED_CSV = "deduplicated.csv"
 _ALWAYS = ("entities", "links", _MODEL, _REPORT, _RESULT)
 _FILES = (*TABLES, _MODEL, _REPORT, *GROUP_FILES, DEDUPLICATED_CSV, MANIFEST, _RESULT)
@@ -148,7 +147,7 @@ class OutFolder:
 
     def stage_table(self, name: str, rows: Frame) -> None:
         with _writing(self.folder):
-            write_table(rows, self.staging / name, name, TABLES_VERSION)
+            write_table(rows, self.staging / name, name, TABLES[name])
 
     def stage_file(self, name: str, pieces: Iterable[bytes]) -> None:
         with _writing(self.folder), tempfile.TemporaryDirectory() as local:

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from lshe_spark.inspection.explanation import Link
+from lshe_spark.inspection.explanation import START, Link
 
 
 class Bar(NamedTuple):
@@ -23,7 +23,7 @@ class Waterfall(NamedTuple):
 
 
 def waterfall(link: Link) -> Waterfall:
-    amounts = {"(intercept)": link.intercept, **link.contributions}
+    amounts = {START: link.intercept, **link.contributions}
     reached = [0.0]
     for amount in amounts.values():
         reached.append(reached[-1] + amount)
