@@ -117,7 +117,8 @@ class Explainer:
         return links
 
     def _main_columns(self, link: Link, in_favour: bool) -> str:
-        return main_columns(link.contributions, *self._texts([link.left_id, link.right_id]), in_favour)
+        left, right = self._texts([link.left_id, link.right_id])
+        return main_columns(link.contributions, left, right, in_favour)
 
     def _chain(self, kept: pa.Table, start: str, end: str) -> list[dict[str, Any]]:
         """Return the fewest kept links that lead from one record to another, each turned to point that way."""

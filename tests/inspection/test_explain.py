@@ -14,6 +14,7 @@ from lshe_spark import InputError
 from lshe_spark.cli import main
 from lshe_spark.engines.local import LocalFrame
 from lshe_spark.inspection.job import opened_result
+from lshe_spark.outputs.links import LINK_ROWS
 from lshe_spark.outputs.out_folder import ENTITY_ROWS
 from tests.outputs.delivered import HOSTILE, SETTINGS
 
@@ -72,15 +73,15 @@ def test_records_that_are_apart_get_the_reason(delivered):
             explainer.entity("nobody")
 
 
-def test_a_pair_that_nothing_proposed_was_never_sampled(delivered):
-    """A count that writes nothing searches around only a sample of the components."""
-    result = lshe_spark.estimate(delivered.records, delivered.labels, **SETTINGS)
-    unfinished, finished = (rows.set_index("record_id") for rows in (result.entities(), delivered.table("entities")))
-    alone = unfinished.index[~unfinished["entity_id"].duplicated(keep=False)]
-    links = delivered.table("links").query("kept and score > 1 and left_id in @alone and right_id in @alone")
-    assert finished.loc[links["left_id"].iloc[0], "entity_id"] == finished.loc[links["right_id"].iloc[0], "entity_id"]
-    assert len(alone)
-    assert result.explain(*links[["left_id", "right_id"]].iloc[0]).reason.code == "never_sampled"
+def test_a_pair_that_nothing_proposed_was_never_sampled(delivered, tmp_path):
+    narrow = {**SETTINGS, "bands": 1, "hashes_per_band": 8}
+    result = lshe_spark.estimate(delivered.records, model=delivered.out / "model.json", out=tmp_path, **narrow)
+    entities = result.entities().set_index("record_id")["entity_id"]
+    alone = entities.index[~entities.duplicated(keep=False)]
+    missed = delivered.truth[alone].loc[lambda truth: truth.duplicated(keep=False)]
+    with opened_result(str(tmp_path), (), QUIET) as (_, _, explainer):
+        said = [explainer.pair(*ids[:2]) for ids in list(missed.groupby(missed).groups.values())[:10]]
+    assert {each.reason.code for each in said if each.pair.score > 1} == {"never_sampled"}
 
 
 def test_a_rule_and_a_split_by_linkage_are_named(delivered, tmp_path):
@@ -94,10 +95,11 @@ def test_a_rule_and_a_split_by_linkage_are_named(delivered, tmp_path):
     with opened_result(str(delivered.out), (), QUIET) as (_, _, explainer):
         links = delivered.table("links").query("kept and score > 0")
         sizes = members.map(len)[links["left_entity_id"]].to_numpy()
-        first, second = next(pair for pair in links[sizes > 2].iloc[:, :2].to_numpy() if explainer._share_a_band(*pair))
+        first, second = links[sizes > 2].query("label.isna()").iloc[0, :2]
         moved = delivered.table("entities")
         moved.loc[moved["record_id"] == first, "entity_id"] = 1
         apart = replace(explainer, entities=LocalFrame.of(pa.Table.from_pandas(moved, ENTITY_ROWS)))
+        apart = replace(apart, links=LocalFrame.of(LINK_ROWS.empty_table()))
         assert apart.pair(first, second).reason.code == "split_by_linkage"
 
 

@@ -1,4 +1,4 @@
-"""One count with everything delivered, on a table that the probe samples and the sampler half misses."""
+"""One count with everything delivered, on a table that the sampler partly misses."""
 
 from dataclasses import dataclass
 from functools import cache
@@ -15,7 +15,7 @@ from lshe_spark.synthetic.people import generate_people
 from tests.conftest import write_csv
 
 HOSTILE = '=1+1 <img src=x onerror="alert(1)"> {{ 7 * 7 }} \x1b[2J'
-SETTINGS = {"id_column": "record_id", "exclude": "a.note", "probe_size": 100, "bands": 2, "quiet": True}
+SETTINGS = {"id_column": "record_id", "exclude": "a.note", "random_matches": True, "bands": 2, "quiet": True}
 DELIVERED = {"deduplicated_csv": True, "examples": True}
 
 
