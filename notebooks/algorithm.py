@@ -4,7 +4,7 @@
 # MAGIC Chen, Shrivastava and Steorts, *Unique Entity Estimation with Application to the Syrian Conflict* (2018).
 # MAGIC Each cell runs one stage and shows its table.
 # MAGIC
-# MAGIC For a count to rely on, use the **count** notebook. It runs these stages and then corrects for wrong and missed
+# MAGIC For a count to rely on, use the **count** notebook. It finds more pairs, and corrects for wrong and missed
 # MAGIC matches, which the paper's standard error leaves out.
 
 # COMMAND ----------

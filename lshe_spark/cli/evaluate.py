@@ -14,6 +14,7 @@ from lshe_spark.evaluation.plan import Plan
 # The evaluation draws the labels and varies the sampler and the estimator itself.
 _SET_HERE = "labels model estimator pairs_per_record shingle_length hashes_per_band bands weighting out".split()
 _SET_HERE += ["by", "no_repeats", "must_agree", "overrides"]  # it evaluates the total, and the paper's estimator too
+_SET_HERE += ["random_matches", "block_on"]
 _SET_HERE += ["deduplicated", "deduplicated_csv", "keep", "examples", "out_tables", "table_format"]
 _MOST_PAIRS_A_RECORD = 1000
 

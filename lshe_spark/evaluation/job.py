@@ -70,7 +70,9 @@ def evaluate(records: Any, plan: Plan, settings: Settings) -> Evaluation:
                 )
                 for budget in plan.budgets:
                     with progress.stage(f"Seed {seed}, budget {budget:g}"):
-                        run = blind.model_copy(update={"seed": seed, "pairs_per_record": budget})
+                        run = blind.model_copy(
+                            update={"seed": seed, "pairs_per_record": budget, "random_matches": True}
+                        )
                         trials += run_trials(engine, inputs, table, truth, run)
                 if seed == settings.seed:
                     with progress.stage("Sweeping shingle length, K and L"):

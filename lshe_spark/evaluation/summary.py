@@ -95,5 +95,5 @@ class Evaluation:
             shares = percent(row.error), percent(row.bias, "+"), percent(row.half_width)
             counts = f"{row.answered}/{row.runs}", f"{row.covered}/{row.runs}"
             lines.append(layout.format(f"{row.budget:g}", METHODS[row.method], f"{row.pairs:,.0f}", *shares, *counts))
-        lines.append("The corrected estimate's probe compares further pairs, which are not counted here.")
+        lines.append("The corrected estimate draws its own pairs, and its clustering compares some more.")
         return "\n".join([*lines, *(f"Warning: {warning}" for warning in self.warnings)])

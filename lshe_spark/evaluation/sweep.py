@@ -8,7 +8,7 @@ from lshe_spark.evaluation.plan import Plan
 from lshe_spark.evaluation.truth import Truth
 from lshe_spark.records.stage import Table
 from lshe_spark.sampler.bands import Sampler
-from lshe_spark.sampler.stage import candidate_pairs
+from lshe_spark.sampler.candidates import banded_pairs
 
 
 @dataclass(frozen=True)
@@ -26,8 +26,7 @@ class SweepPoint:
 def run_sweep(table: Table, truth: Truth, plan: Plan, seed: int) -> list[SweepPoint]:
     points = []
     for length, hashes, bands in product(plan.sweep_shingles, plan.sweep_hashes, plan.sweep_bands):
-        pairs, recall = truth.size_and_recall(
-            candidate_pairs(table.records, Sampler(length, hashes, bands, None, seed))
-        )
+        sampler = Sampler(length, hashes, bands, None, seed)
+        pairs, recall = truth.size_and_recall(banded_pairs(table.records, sampler).distinct())
         points.append(SweepPoint(length, hashes, bands, pairs, 1 - pairs / math.comb(table.size, 2), recall))
     return points

@@ -16,9 +16,10 @@ from lshe_spark.evaluation.baselines import BASELINES, Guess, component_sizes
 from lshe_spark.evaluation.truth import Truth
 from lshe_spark.outputs.result import Result
 from lshe_spark.pipeline.inputs import Inputs
-from lshe_spark.pipeline.stages import count_entities
+from lshe_spark.pipeline.outcome import count_entities
 from lshe_spark.records.stage import Table
-from lshe_spark.sampler.stage import Blocking
+from lshe_spark.sampler.candidates import draw_candidates
+from lshe_spark.sampler.mix import choose_mix
 
 METHODS = {
     "prse": "PRSE",
@@ -70,23 +71,20 @@ def run_trials(engine: Engine, inputs: Inputs, table: Table, truth: Truth, setti
     """
     labels, budget, seed = inputs.sheet.labels, settings.pairs_per_record, settings.seed
     paper = settings.model_copy(update={"estimator": "paper"})
-    blocking = Blocking(table, paper)
-    choice = blocking.tuned(labels)
-    candidates = blocking.draw(choice)
+    choice = choose_mix(table, labels, paper, stored=None)
+    candidates = draw_candidates(table, choice, None, labels)
     for name, baseline in BASELINES.items():
         rng = np.random.default_rng(int(salt(seed, f"{name}/{budget}")))
         yield Trial(name, budget, seed, candidates.count).guessing(baseline(truth.entity, candidates.count, rng))
 
     edges = truth.matches_among(candidates.pairs)
     trial = Trial("lshe_true", budget, seed, candidates.count, len(edges) / truth.true_pairs)
-    sizes, sampled = (
-        component_sizes(table.size, *truth.positions(edges)),
-        candidates.among(labels.keys[labels.match])[0],
-    )
+    sizes = component_sizes(table.size, *truth.positions(edges))
+    sampled = np.isin(labels.keys[labels.match], candidates.labelled)
     yield trial.guessing(_with_true_labels(sizes, len(sampled), int(sampled.sum())))
 
     trial = replace(trial, method="lshe_svm")
-    chosen = {name: getattr(choice, name) for name in ("shingle_length", "hashes_per_band", "bands")}
+    chosen = {name: getattr(choice.characters, name) for name in ("shingle_length", "hashes_per_band", "bands")}
     # It refuses when p is too small to use. Any fault in the input itself stops the next count too.
     with suppress(InputError):
         trial = trial.finding(count_entities(engine, inputs, paper.model_copy(update=chosen), Progress(True)).result)

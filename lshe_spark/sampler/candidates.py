@@ -47,11 +47,16 @@ def sampler_of(
     return Sampler(characters.shingle_length, characters.hashes_per_band, characters.bands, rarity, seed, places)
 
 
+def banded_pairs(records: Frame, sampler: Sampler) -> Frame:
+    """Return the pairs of records that share a band key. A pair may occur more than once."""
+    keys = records.select("node", "text").map(sampler.band_keys, KEYS)
+    return keys.map_groups("key", bucket_pairs, PAIRS, lone=False)
+
+
 def candidate_pairs(table: Table, choice: Choice, own_keys: Frame | None) -> Frame:
     """Return each candidate pair once. `own_keys` has KEYS rows for the user's own blocking rules."""
     sampler = sampler_of(table, choice.characters, choice.value_bands, choice.seed)
-    keys = table.records.select("node", "text").map(sampler.band_keys, KEYS)
-    pairs = keys.map_groups("key", bucket_pairs, PAIRS, lone=False)
+    pairs = banded_pairs(table.records, sampler)
     if choice.neighbours:
         pairs = pairs.union(neighbour_pairs(table.records, table.size, table.rarity, choice.seed))
     if own_keys is not None:

@@ -4,6 +4,7 @@ import numbers
 import os
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
+from dataclasses import replace
 from typing import Any
 
 import pyarrow as pa
@@ -18,16 +19,18 @@ from lshe_spark.inputs.config import resolve_settings
 from lshe_spark.inputs.engine_choice import start_spark
 from lshe_spark.inputs.formats.frames import is_pandas_frame
 from lshe_spark.inputs.sources import is_spark_frame, needs_spark
-from lshe_spark.labels.answers import Answers
+from lshe_spark.labels.judgements import Judgements
+from lshe_spark.labels.labelled_pairs import Labels
 from lshe_spark.matcher.model import Model
-from lshe_spark.matcher.stage import matcher_for
+from lshe_spark.matcher.trainer import matcher_for
 from lshe_spark.outputs.model_file import load_model
-from lshe_spark.pipeline.answers import sort_answers
 from lshe_spark.pipeline.job import computing, opened, trained_model
+from lshe_spark.pipeline.judgements import sort_judgements
 from lshe_spark.records.stage import Table
-from lshe_spark.sampler import tuning
 from lshe_spark.sampler.bands import Sampler
-from lshe_spark.sampler.stage import Blocking
+from lshe_spark.sampler.candidates import sampler_of
+from lshe_spark.sampler.choice import CharacterBands
+from lshe_spark.sampler.mix import choose_mix
 from lshe_spark.stages import steps
 from lshe_spark.stages.fitted_model import FittedModel, unwrapped
 from lshe_spark.stages.nodes import Nodes
@@ -81,14 +84,14 @@ def _engine(table: UserTable, settings: Settings, progress: Progress) -> Iterato
 @contextmanager
 def _surveyed(
     records: UserTable, model: Model, settings: Settings, progress: Progress
-) -> Iterator[tuple[Engine, Answers]]:
-    """Read, normalise and survey the records just as a count with this model does."""
-    with opened(records.value, settings, progress, model) as (engine, inputs):
+) -> Iterator[tuple[Engine, Judgements]]:
+    """Read, normalise and survey the records just as a count with this model does, but for its blocking rules."""
+    with opened(records.value, settings, progress, replace(model, block_on=())) as (engine, inputs):
         with progress.stage("Surveying records"):
-            answers = sort_answers(inputs, settings)
-        for warning in answers.warnings:
+            judgements = sort_judgements(inputs, settings)
+        for warning in judgements.warnings:
             progress.note(f"Warning: {warning}")
-        yield engine, answers
+        yield engine, judgements
 
 
 def fitted(records: Any, labels: Any, given: Mapping[str, Any]) -> FittedModel:
@@ -106,20 +109,19 @@ def fitted(records: Any, labels: Any, given: Mapping[str, Any]) -> FittedModel:
 
 
 def _stored_sampling(model: Model, names: Sequence[str]) -> dict[str, Any]:
-    return {name: getattr(model.sampling, name) for name in names} if model.sampling else {}
+    stored = FittedModel(model).sampler
+    return {name: stored[name] for name in names} if stored else {}
 
 
-def _sampler(table: Table, model: Model, settings: Settings) -> Sampler:
-    """Return the sampler that the settings fix. What they leave open is chosen for this table, as a count would."""
+def _sampler(table: Table, settings: Settings) -> Sampler:
+    """Return the bands of characters that the settings fix. What they leave open is chosen for this table."""
     if not len(table.sample):  # no record has any text, so none gets a key
         return Sampler(3, 1, 1, None, settings.seed)
     if settings.shingle_length and settings.hashes_per_band and settings.bands and settings.weighting != "auto":
-        length, weighting = settings.shingle_length, str(settings.weighting)
-        hashes, bands = settings.hashes_per_band, settings.bands
+        bands = CharacterBands(settings.shingle_length, settings.weighting, settings.hashes_per_band, settings.bands)
     else:
-        length, weighting, hashes, bands = Blocking(table, settings).choose(model.match_similarities).sampler
-    rarity = tuning.rarity_for(tuning.Shingling(length, weighting), table.sample)
-    return Sampler(length, hashes, bands, rarity, settings.seed)
+        bands = choose_mix(table, Labels.none(), settings, stored=None).alone
+    return sampler_of(table, bands, value_bands=(), seed=settings.seed)
 
 
 def hashed(records: Any, fitted_model: Any, id_column: str | None, given: Mapping[str, Any]) -> Any:
@@ -127,11 +129,11 @@ def hashed(records: Any, fitted_model: Any, id_column: str | None, given: Mappin
     ids, stored = _id_column(table, id_column), _stored_sampling(model, (*_HASHING, "seed"))
     settings = _settings("signatures", table, given, (*_HASHING, *_READING), id_column=ids, **stored)
     progress = Progress(settings.quiet)
-    with _surveyed(table, model, settings, progress) as (engine, answers), progress.stage("Hashing records"):
+    with _surveyed(table, model, settings, progress) as (engine, judgements), progress.stage("Hashing records"):
         rows, schema = table.read(engine, {"id": ids}, [ids])
         identified = Nodes.of(rows, table.what).of_records(rows, schema)
-        sampler = _sampler(answers.table, model, settings)
-        signed = steps.signatures(identified, _after(schema, 1), answers.table, sampler)
+        sampler = _sampler(judgements.table, settings)
+        signed = steps.signatures(identified, _after(schema, 1), judgements.table, sampler)
         return table.extended(engine, signed, {_USUAL_ID: ids}, steps.SIGNATURE)
 
 
@@ -157,17 +159,17 @@ def scored(pairs: Any, records: Any, fitted_model: Any, id_column: str | None, g
     carried = {name: name for name in chosen.names if name.lower() not in steps.VERDICT.names}
     settings = _settings("score", table, given, _READING, id_column=ids, **_stored_sampling(model, ["seed"]))
     progress = Progress(settings.quiet)
-    with _surveyed(table, model, settings, progress) as (engine, answers), progress.stage("Scoring pairs"):
+    with _surveyed(table, model, settings, progress) as (engine, judgements), progress.stage("Scoring pairs"):
         nodes = Nodes.of(table.read(engine, {"id": ids})[0], table.what)
         rows, schema = chosen.read(engine, ends, list(carried))
         rows, carried_schema = rows.keep(), _after(schema, 2)
         if not rows.count():
             verdicts = engine.frame([], pa.schema([*carried_schema, *steps.VERDICT]))
-        elif not len(answers.table.sample):
+        elif not len(judgements.table.sample):
             raise InputError("None of the records has any text to compare. Pass the table that the pairs are from.")
         else:
-            matcher = matcher_for(model, answers.table, answers.labels)
-            verdicts = steps.scores(nodes.of_pairs(rows, schema, "pairs"), carried_schema, answers.table, matcher)
+            matcher = matcher_for(model, judgements.table, judgements.teaching)
+            verdicts = steps.scores(nodes.of_pairs(rows, schema, "pairs"), carried_schema, judgements.table, matcher)
         return chosen.extended(engine, verdicts, carried, steps.VERDICT)
 
 

@@ -22,7 +22,8 @@ class FittedModel:
     @property
     def sampler(self) -> dict[str, Any] | None:
         """The settings that `signatures` hashes with. A model from an earlier release has none."""
-        return asdict(self._model.sampling) if self._model.sampling else None
+        choice = self._model.sampler
+        return {**asdict(choice.alone), "seed": choice.seed} if choice else None
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write it as JSON to a file or URI, or as model.json in a folder that exists. `--model` reads it too."""

@@ -10,13 +10,12 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from lshe_spark.core.arrays import column, find
+from lshe_spark.core.arrays import column, find, run_starts
 from lshe_spark.core.cells import as_ids
 from lshe_spark.core.errors import InputError
 from lshe_spark.core.hashing import nodes_of
 from lshe_spark.core.pairs import PAIRS
 from lshe_spark.engines.seam import ASSIGNED, Engine, Frame
-from lshe_spark.graph import merges
 from lshe_spark.matcher.svm import Matcher
 from lshe_spark.records.stage import Table
 from lshe_spark.records.texts import is_blank
@@ -26,6 +25,7 @@ from lshe_spark.stages.nodes import require_known
 SIGNATURE = pa.schema([("band_keys", pa.list_(pa.int64())), ("tie_break", pa.int32())])
 VERDICT = pa.schema([("score", pa.float64()), ("match", pa.bool_())])
 COMPONENT = pa.schema([("component", pa.int64())])
+_SIZES = pa.schema([("rows", pa.int64())])
 _YES, _NO = ("true", "1", "yes", "match", "same"), ("false", "0", "-1", "no", "non-match", "different", "unsure", "")
 
 
@@ -106,6 +106,13 @@ def _edges(flag: str | None, pairs: pa.Table) -> pa.Table:
     return pairs.select(PAIRS.names).filter(pc.is_in(answers, pa.array(_YES)))
 
 
+def _named_by_least_node(assigned: pa.Table) -> pa.Table:
+    """Rename whole components, whose rows are adjacent, so that their names are the same on every engine."""
+    nodes, starts = column(assigned, "node"), run_starts(column(assigned, "component"))
+    least = np.minimum.reduceat(nodes, np.flatnonzero(starts))
+    return pa.table([nodes, least[np.cumsum(starts) - 1]], schema=ASSIGNED)
+
+
 def _own_component(carried: Sequence[str], records: pa.Table) -> pa.Table:
     return records.select(carried).append_column("component", pc.coalesce(records["component"], records["node"]))
 
@@ -115,7 +122,7 @@ def components(engine: Engine, identified: Frame, carried: pa.Schema, pairs: Fra
     pairs = pairs.lookup(identified.select(left="node", left_known="node"), "left")
     pairs = pairs.lookup(identified.select(right="node", right_known="node"), "right")
     assigned = engine.components(pairs.map(partial(_edges, flag), PAIRS).keep())
-    named = assigned.map_groups("component", merges.whole_components, merges.MEMBERS).select(*ASSIGNED.names)
+    named = assigned.map_groups("component", _named_by_least_node, ASSIGNED)
     return identified.lookup(named, "node").map(
         partial(_own_component, carried.names), pa.schema([*carried, *COMPONENT])
     )
@@ -129,10 +136,10 @@ def _numbered(rows: pa.Table) -> pa.Table:
 
 
 def _sizes(groups: pa.Table) -> pa.Table:
-    return pa.table([np.unique(column(groups, "component"), return_counts=True)[1]], schema=merges.GROUP_SIZE)
+    return pa.table([np.unique(column(groups, "component"), return_counts=True)[1]], schema=_SIZES)
 
 
 def component_sizes(rows: Frame) -> dict[int, int]:
     """Return the number of components of each size. The rows' `component` may be of any type."""
-    tally = rows.map(_numbered, COMPONENT).map_groups("component", _sizes, merges.GROUP_SIZE).tally("rows")
+    tally = rows.map(_numbered, COMPONENT).map_groups("component", _sizes, _SIZES).tally("rows")
     return dict(zip(tally["rows"].to_pylist(), tally["count"].to_pylist(), strict=True))

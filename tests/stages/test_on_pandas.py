@@ -33,9 +33,11 @@ def test_the_stages_in_a_row_give_what_a_count_with_their_model_gives(people, re
 
 
 def test_fit_gives_the_model_of_a_count(people, records, people_result, people_out, tmp_path):
-    stages.fit(records, people.labels, quiet=True).save(tmp_path / "new" / "m.json")
+    stages.fit(records, people.labels, random_matches=True, quiet=True).save(tmp_path / "new" / "m.json")
     assert json.loads((tmp_path / "new" / "m.json").read_text()) == json.loads((people_out / "model.json").read_text())
-    assert stages.load(people_out).sampler["bands"] == people_result.sampler["bands"]
+    alone = json.loads((people_out / "model.json").read_text())["sampler"]["alone"]
+    assert stages.load(people_out).sampler == {**alone, "seed": people_result.seed}
+    assert alone["bands"] > 0
 
 
 def test_a_loaded_model_gives_the_same_signatures_in_any_row_order(records, model, signed, tmp_path):
