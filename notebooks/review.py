@@ -1,11 +1,11 @@
 # Databricks notebook source
 # MAGIC %md
 # MAGIC # Answer questions until the count is good enough
-# MAGIC Fill in the widgets and run all cells. Answer the pairs that appear below until it says that you can stop, then
+# MAGIC Fill in the widgets and run all cells. Answer the pairs and the cards until it says that you can stop, then
 # MAGIC press **Finish**. The folder `review` gets each answer at once, and the results when you finish. To resume, or
 # MAGIC to hand over to a colleague under another name, run the cells again.
 # MAGIC
-# MAGIC To answer offline, set **Kind** to a sheet. The sheet and a page for answering it appear in the folder `sheets`.
+# MAGIC To answer offline, set **Kind** to pairs, and later to cards. The sheet and its page appear in `sheets`.
 # MAGIC Upload the answered sheet in place of the blank one, raise **Round** by one, and run again.
 
 # COMMAND ----------
@@ -18,9 +18,9 @@ dbutils.widgets.text("folder", "/Volumes/main/crm/lshe", "A volume folder for re
 dbutils.widgets.text("labels", "", "Other labels, if any, with commas")
 dbutils.widgets.text("reviewer", "", "Your name, if the work is shared")
 dbutils.widgets.text("precision", "0.5%", "Precision")
-dbutils.widgets.dropdown("kind", "live", ["live", "review", "audit"], "Kind: live, or a review or audit sheet")
+dbutils.widgets.dropdown("kind", "live", ["live", "pairs", "cards"], "Kind: live, or a sheet of pairs or of cards")
 dbutils.widgets.text("round", "1", "Round of sheets")
-dbutils.widgets.text("size", "200", "Questions on a sheet")
+dbutils.widgets.text("size", "200", "Pairs or cards on a sheet")
 wheel = dbutils.widgets.get("wheel")
 
 # COMMAND ----------
@@ -43,7 +43,7 @@ if kind == "live":
     asking = {"out": folder / "review", "precision": dbutils.widgets.get("precision")}
 else:
     sheet = folder / "sheets" / f"round-{int(dbutils.widgets.get('round')):03}.csv"
-    asking = {"out": sheet, "size": int(dbutils.widgets.get("size")), "audit": kind == "audit"}
+    asking = {"out": sheet, "entities" if kind == "cards" else "size": int(dbutils.widgets.get("size"))}
 
 review = lshe_spark.review(
     dbutils.widgets.get("records"),

@@ -44,8 +44,8 @@ class Reviewer:
             rows += [{"card": card, "left_id": drawn, "right_id": each, "label": 1} for each in found]
         return save_sheet(sheet, rows) if rows else sheet
 
-    def round(self, size, audit=False):
-        return self._sheet(size=size, audit=audit)
+    def round(self, size):
+        return self._sheet(size=size)
 
     def cards(self, count):
         """Answer a sheet of cards, adding a row for each record of the entity that its card does not show."""

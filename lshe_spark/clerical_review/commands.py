@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
-from lshe_spark.clerical_review.usual_folder import ANSWERED_CARDS, ANSWERS, unused_answers
+from lshe_spark.clerical_review.usual_folder import ANSWERED_CARDS, ANSWERS, TRAIL, unused_answers
 from lshe_spark.core.settings import Settings
 from lshe_spark.labels.answered.sheet_folders import same_file
 from lshe_spark.outputs.result import Result
@@ -60,7 +60,7 @@ def _live_folder(settings: Settings) -> str | None:
     for path in _named_labels(settings):
         if os.path.basename(path) in (ANSWERS, ANSWERED_CARDS):
             path = os.path.dirname(path) or "."
-        if os.path.isfile(os.path.join(path, "trail.json")):
+        if os.path.isfile(os.path.join(path, TRAIL)):
             return path
     return None
 

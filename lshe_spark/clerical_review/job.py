@@ -126,7 +126,8 @@ def advice_to_count(records: Any, settings: Settings, sheet: str) -> str:
 
 def _advice(records: Any, settings: Settings, so_far: SoFar, sheet: str, asked: int, reviewer: str) -> str:
     """Say what to do once the sheet is answered, as a count would then. Where that depends on the answers, count."""
-    step = next_step(so_far.evidence, so_far.outcome.count, coming=asked)
+    coming = asked or limits.QUESTIONS  # with no pair left to ask about, only cards can follow
+    step = next_step(so_far.evidence, so_far.outcome.count, coming=coming)
     if step.step != "cards" or so_far.outcome.count.trusted or so_far.evidence.judgements.cards.answered:
         return advice_to_count(records, settings, sheet)
     line = step_command(records, with_label_file(settings, sheet), step.step, step.answers, reviewer)

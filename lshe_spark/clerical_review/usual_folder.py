@@ -4,7 +4,7 @@ import os
 from pathlib import Path
 from typing import Any
 
-ANSWERS, ANSWERED_CARDS = "answers.csv", "answered_cards.csv"
+ANSWERS, ANSWERED_CARDS, TRAIL = "answers.csv", "answered_cards.csv", "trail.json"  # its files
 
 
 def usual_folder(records: Any) -> str:

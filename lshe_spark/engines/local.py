@@ -2,7 +2,7 @@
 
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import AbstractContextManager, nullcontext
+from contextlib import AbstractContextManager, ExitStack, nullcontext
 from functools import partial
 from itertools import chain
 from pathlib import Path
@@ -164,6 +164,9 @@ class LocalEngine:
 
     def computing(self) -> AbstractContextManager[object]:
         return nullcontext()
+
+    def keeping_until(self, stack: ExitStack) -> AbstractContextManager[object]:
+        return nullcontext()  # Python frees a frame that nothing refers to
 
     def frame(self, batches: Iterable[pa.Table], schema: pa.Schema) -> Frame:
         return LocalFrame(lambda: batches, schema, 0).keep()

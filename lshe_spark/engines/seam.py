@@ -1,7 +1,7 @@
 """The handful of operations that the pipeline is written against."""
 
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import AbstractContextManager
+from contextlib import AbstractContextManager, ExitStack
 from typing import Protocol, TypeVar
 
 import numpy as np
@@ -81,6 +81,9 @@ class Engine(Protocol):
 
     def computing(self) -> AbstractContextManager[object]:
         """Put the engine's own settings in force for a block of work, and restore the caller's afterwards."""
+
+    def keeping_until(self, stack: ExitStack) -> AbstractContextManager[object]:
+        """Free what this thread keeps during a block of work when `stack` closes, and not only when the engine does."""
 
     def frame(self, batches: Iterable[pa.Table], schema: pa.Schema) -> Frame: ...
 

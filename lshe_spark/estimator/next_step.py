@@ -1,12 +1,13 @@
 """What a person should do next: answer pairs, answer cards or stop, and about how many."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 from lshe_spark.estimator import trust
 from lshe_spark.estimator.count import Count
 from lshe_spark.estimator.evidence import Evidence
+from lshe_spark.estimator.repeats import lists_without_repeats
 
 Step = Literal["review", "cards", "stop"]
 
@@ -19,11 +20,15 @@ _FIRST_CARDS, _MOST_ADVISED = 100, 1_000
 
 @dataclass(frozen=True)
 class NextStep:
-    """About `answers` more pairs or cards would give a trusted count with the half-width `precision`."""
+    """About `answers` more pairs or cards would give a trusted count with the half-width `precision`.
+
+    Declaring the lists that seem to be `without_repeats` would spare some of that work.
+    """
 
     step: Step
     answers: int = 0
     precision: float | None = None
+    without_repeats: tuple[str, ...] = ()
 
 
 def pairs_wanted(evidence: Evidence, coming: int = 0) -> int:
@@ -44,6 +49,11 @@ def next_step(evidence: Evidence, count: Count, precision: float = PRECISION, co
     The half-width falls with the square root of the number of cards. Where the `precision` would take more than a few
     days' work, the step names the half-width that so many would reach. `coming` more pairs are taken as answered.
     """
+    step = _step(evidence, count, precision, coming)
+    return step if step.step == "stop" else replace(step, without_repeats=lists_without_repeats(evidence.judgements))
+
+
+def _step(evidence: Evidence, count: Count, precision: float, coming: int) -> NextStep:
     low, high = count.interval_without_blanks
     half_width, wanted = (high - low) / 2, max(precision * count.estimate, _FEW_ENTITIES)
     cards = evidence.judgements.cards

@@ -1,5 +1,6 @@
 """From a run's count and evidence to its result. Nothing here changes the count."""
 
+import shlex
 from dataclasses import asdict, replace
 from functools import partial
 from itertools import compress
@@ -78,9 +79,17 @@ def advice_for(step: NextStep) -> str:
     if step.step == "stop":
         return "you can stop here. More answers would change little."
     if step.step == "review":
-        return f"answer about {step.answers:,} questions about pairs, which train the matcher, and then cards."
-    reached = f" That should bring the interval to ±{step.precision:.1%}." if step.precision else ""
-    return f"answer about {step.answers:,} more cards.{reached}"
+        advice = f"answer about {step.answers:,} questions about pairs, which train the matcher, and then cards."
+    else:
+        advice = f"answer about {step.answers:,} cards."
+    if step.precision:
+        advice += f" That should bring the interval to ±{step.precision:.1%}."
+    if lists := step.without_repeats:
+        advice += (
+            f" No match has been found within {' or within '.join(lists)}. If you know that there is none, add "
+            f"--no-repeats {shlex.quote(','.join(lists))}, which narrows the interval."
+        )
+    return advice
 
 
 def _uncertainty(count: Count, evidence: Evidence, as_in_paper: bool) -> Uncertainty:

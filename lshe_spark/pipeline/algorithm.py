@@ -46,7 +46,7 @@ class Pipeline:
         """Sample candidate pairs, label them with the SVM, find the connected components, and cluster within those."""
         table, stored = judgements.table, self._stored
         with self._stage(f"Sampling pairs from {table.size:,} records"):
-            candidates, trainer = self._candidates(judgements)
+            candidates, trainer = self.candidates(judgements)
         with self._stage("Using the stored model" if stored else "Training the SVM"):
             model = stored or replace(trainer.learn(judgements, self._random_matches), block_on=self._settings.block_on)
             matcher = matcher_for(model, table, judgements.teaching)
@@ -59,7 +59,7 @@ class Pipeline:
             clustering = best_clustering(forest, curve, table.size, table.labelled)
         return Evidence(judgements, candidates, model, matcher, forest, curve, clustering)
 
-    def _candidates(self, judgements: Judgements) -> tuple[Candidates, Trainer]:
+    def candidates(self, judgements: Judgements) -> tuple[Candidates, Trainer]:
         """Draw the candidates, unless they are drawn already. Answers can change which columns are compared."""
         table, labels = judgements.table, judgements.teaching.from_source(Source.LABEL)
         if (reading := table.roles.reading) not in self._drawn:

@@ -72,7 +72,7 @@ def test_the_offline_page_saves_what_was_confirmed_and_its_sheet_counts(tab, tmp
     assert tab.inner_text("#status") == "Card 5 of 5, 3 answered, 1 skipped"
 
     saved = saved_sheet(tab, tmp_path)
-    assert (saved.name, tab.title()) == ("cards-4-of-5.csv", "Audit: cards.csv")
+    assert (saved.name, tab.title()) == ("cards-4-of-5.csv", "Review: cards.csv")
     assert {row["label"] for row in read_sheet(saved) if row["card"][0] in "123"} == {"0", "1"}
     working = lshe_spark.estimate(records, saved, **QUIETLY)._card_table().to_pydict()
     assert working["record_id"] == [card["rows"][0]["id"] for card in cards[:3]]

@@ -12,9 +12,9 @@ import pytest
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import lshe_spark
-from benchmarks.stopping import answering
 from lshe_spark import InputError
-from lshe_spark.clerical_review.live.plan import Count, Plan, Request, read_precision
+from lshe_spark.clerical_review.live.card_queue import CardAnswer
+from lshe_spark.clerical_review.live.plan import Plan, Request, read_precision
 from lshe_spark.clerical_review.live.session import Session, open_review
 from lshe_spark.clerical_review.live.view import view_of
 from lshe_spark.core.progress import Progress
@@ -37,6 +37,24 @@ def reviewing(out, records=RECORDS, request=None, **settings):
         yield open_review(stack, records, chosen, request or Request(), Progress(True))
 
 
+def answering(review, table):
+    """Yield the status before each answer from the truth, with the slow work done as soon as it is due."""
+    entity = dict(zip(table["record_id"].to_pylist(), table["entity_id"].to_pylist(), strict=True))
+    while True:
+        while review.advance():
+            pass
+        yield (status := review.status())
+        if card := status.card:
+            same = {each for each in entity if entity[each] == entity[card.drawn.record_id]}
+            for hidden in same - {shown.record_id for shown in card.records()}:
+                assert review.search(card.code, hidden, [])[0].ids[0] == hidden
+            review.answer_card(card.code, CardAnswer(same, same))
+        elif code := status.question and status.question.code:
+            review.answer(str(code), int(entity[code.left_id] == entity[code.right_id]))
+        else:
+            return
+
+
 def give(review, answers, table=PEOPLE):
     return list(islice(answering(review, table), answers + 1))[-1]
 
@@ -49,7 +67,8 @@ def finished(review):
 
 def figures(result):
     found = answer(result)
-    return {**found, "uncertainty": {**found["uncertainty"], "advice": None}}
+    advice = dict.fromkeys(("advice", "next_step", "answers_needed"))  # which follow the review's own precision
+    return {**found, "uncertainty": {**found["uncertainty"], **advice}}
 
 
 @pytest.mark.slow
@@ -58,7 +77,7 @@ def test_it_says_when_to_stop_and_writes_what_estimate_makes_of_its_answers(tmp_
         first = review.status()
         told = next(status for status in answering(review, PEOPLE) if status.verdict)
         result = finished(review)
-    assert (first.counts.training.result.trusted, first.needed) == (False, None)
+    assert (first.counts.training.result.trusted, first.on_cards, told.on_cards) == (False, False, True)
     assert (told.verdict, result.trusted, result.audited) == ("precise", True, True)
     assert told.count == (told.answers, result.estimate, *result.interval)
     assert told.count.half_width <= 0.03 * result.estimate < first.count.half_width
@@ -111,8 +130,9 @@ def test_a_resumed_review_keeps_its_answers_its_chart_and_undo(tmp_path):
             review.answer(saved[-1]["lshe_code"], 1)
         assert (file.read_bytes(), review.status().answers) == (edited, 19)
     file.write_bytes(file.read_bytes().replace(b"1,1,2,,\r\n", b""))
-    with pytest.raises(InputError, match=r"19 of the 19 answers in .*answers.csv"), reviewing(tmp_path, OTHERS):
-        pass
+    with reviewing(tmp_path, OTHERS) as review:
+        status = review.status()
+        assert (status.counts.training.result.input["lapsed"]["answers"], status.can_undo) == (19, False)
     assert read_sheet(file) == saved[:-1]
 
 
@@ -151,7 +171,9 @@ def test_a_count_that_forgets_the_answers_is_not_sent_back_to_review(tmp_path, m
     with reviewing("people-review", write_csv(RECORDS[:60], "people.csv")) as review:
         give(review, 1)
     advice = lshe_spark.estimate("people.csv", **QUIETLY).uncertainty["advice"]
-    assert advice.endswith("Count again with --labels people-review")
+    assert advice.endswith("Run: lshe estimate people.csv --id-column record_id --labels people-review")
+    advice = lshe_spark.estimate("people.csv", "people-review", **QUIETLY).uncertainty["advice"]
+    assert advice.endswith("Run: lshe review people.csv --id-column record_id --out people-review")
 
 
 def test_a_tiny_table_runs_out_of_questions(tmp_path):
@@ -183,7 +205,7 @@ def test_a_failure_behind_the_page_is_shown_and_loses_nothing(tmp_path):
         wait_for(session, lambda view: "The results are in" in view.main)
     assert [row["label"] for row in read_sheet(tmp_path / "answers.csv")] == ["unsure"] * 7
     advice = json.loads((tmp_path / "result.json").read_text())["uncertainty"]["advice"]
-    assert advice == "answer questions with lshe review"
+    assert advice.endswith("and then cards. Run: lshe review")
 
 
 def test_finish_on_a_full_disk_names_the_folder_and_can_be_tried_again(tmp_path, monkeypatch):
@@ -211,7 +233,7 @@ def test_finish_on_a_full_disk_names_the_folder_and_can_be_tried_again(tmp_path,
         ({"out": "sheet.csv"}, "A sheet needs a size"),
         ({"size": 5, "out": None}, "name it, as in --out review.csv"),
         ({"size": 5, "precision": "1%"}, "Leave out either it or --size"),
-        ({"audit": True}, "Review first"),
+        ({"audit": True}, "There is no setting 'audit'"),
         ({"out": "mine"}, "its other work would be lost"),
         ({"out": "mine/answers.csv/deeper"}, "Choose another --out"),
     ],
@@ -230,16 +252,13 @@ def test_a_precision_is_a_percentage_or_a_share():
     assert [read_precision(each) for each in ("0.5%", "0,5 %", 0.005, None)] == [0.005] * 4
 
 
-def test_only_answers_that_measure_can_end_a_review():
-    plan, narrow, wide = Plan(10_000, 0.01, False), Count(600, 5000, 4960, 5040), Count(600, 5000, 4900, 5100)
-    assert [plan.verdict(narrow, audited, []) for audited in (99, 100)] == [None, "precise"]
-    assert plan.verdict(wide, 100, [Count(300, 5000, 4850, 5150)]) is None
-    assert plan.verdict(wide, 100, [Count(300, 5000, 4895, 5105)]) == "levelled"
-
-
-def test_half_the_width_needs_four_times_the_answers():
-    plan, wide = Plan(10_000, 0.01, False), Count(600, 5000, 4900, 5100)
-    assert [plan.answers_needed(wide, 100, floor) for floor in (0, 50)] == [1800, None]
+@pytest.mark.parametrize(
+    ("counted", "wanted", "on_cards", "due"),
+    [(0, 100, False, 30), (200, 200, False, 60), (380, 20, False, 20), (399, 1, False, 8), (100, 900, True, 30)],
+)
+def test_a_count_is_due_when_the_answers_have_grown_or_are_as_many_as_were_wanted(counted, wanted, on_cards, due):
+    plan = Plan(10_000, on_spark=False)
+    assert [plan.count_is_due(since, counted, wanted, on_cards) for since in (due - 1, due)] == [False, True]
 
 
 @pytest.mark.spark
@@ -247,11 +266,13 @@ def test_a_review_on_spark_writes_what_the_local_engine_makes_of_its_answers(spa
     entity = dict(zip(*PEOPLE.select(["record_id", "entity_id"]).to_pydict().values(), strict=True))
     records = spark.createDataFrame(RECORDS.to_pandas()).repartition(2)
     with closing(Session(records, Settings(out=str(tmp_path), **QUIETLY), Request())) as session:
+        stored_at_first = set(spark.sparkContext._jsc.getPersistentRDDs())
         for _ in range(20):
             code = session.review.status().question.code
             session.act("same" if entity[code.left_id] == entity[code.right_id] else "different", str(code))
         session.act("finish")
         wait_for(session, lambda view: "The results are in" in view.main)
-        result = session.review.status().result
+        result, stored_at_last = session.review.status().result, set(spark.sparkContext._jsc.getPersistentRDDs())
     assert (result.engine, result.components_engine) == ("spark", "graphframes")
+    assert stored_at_first - stored_at_last  # the first count's stages have been freed
     assert figures(result) == figures(lshe_spark.estimate(RECORDS, tmp_path / "answers.csv", **QUIETLY))

@@ -6,11 +6,12 @@ import pytest
 
 import lshe_spark
 from benchmarks.generated.ledgers import generate_ledger
+from lshe_spark.clerical_review.cards.deck import node_of
 from lshe_spark.clerical_review.live.card_queue import CardAnswer
 from lshe_spark.clerical_review.live.plan import Request
 from lshe_spark.clerical_review.live.widget import open_widget
 from lshe_spark.core.settings import Settings
-from lshe_spark.estimator import trust
+from lshe_spark.estimator.trust import FEWEST_CARDS
 from tests.clerical_review.test_live import PEOPLE, QUIETLY, RECORDS, figures, finished, give, reviewing
 from tests.reviewer import read_sheet
 
@@ -23,26 +24,16 @@ def next_card(review):
     return review.status().card
 
 
-def answer_cards(review, count):
-    """Answer from the truth, searching by ID for the records that a card does not show."""
-    for _ in range(count):
-        card = next_card(review)
-        same = {each for each, entity in ENTITY.items() if entity == ENTITY[card.drawn.record_id]}
-        for hidden in same - {shown.record_id for shown in card.records()}:
-            assert review.search(card.code, hidden, [])[0].ids[0] == hidden
-        review.answer_card(card.code, CardAnswer(same, same))
-
-
 def test_cards_are_saved_resumed_and_counted_as_estimate_counts_them(tmp_path):
     with reviewing(tmp_path) as review:
         give(review, 10)
         review.move_to_cards()
-        answer_cards(review, 20)
+        give(review, 20)
         skipped = next_card(review)
         review.answer_card(skipped.code, CardAnswer(None))
         review.answer_card(skipped.code, CardAnswer(set()))  # from an old tab
         before, undone = read_sheet(tmp_path / "answered_cards.csv"), next_card(review)
-        answer_cards(review, 1)
+        give(review, 1)
         review.undo()
         assert (read_sheet(tmp_path / "answered_cards.csv"), next_card(review).code) == (before, undone.code)
     with reviewing(tmp_path) as review:
@@ -55,25 +46,29 @@ def test_cards_are_saved_resumed_and_counted_as_estimate_counts_them(tmp_path):
         review.answer_card(last.code, CardAnswer(last.ticked, last.ticked))
         review.answer_card(skipped.code, CardAnswer(None))
         assert read_sheet(tmp_path / "answered_cards.csv") == before
-        answer_cards(review, 20)
+        give(review, FEWEST_CARDS - 20)
         result = finished(review)
-    assert (result.entity_audit["cards"], result.entity_audit["skipped"], result.trusted) == (40, 1, True)
+    assert (result.entity_audit["cards"], result.entity_audit["skipped"], result.trusted) == (FEWEST_CARDS, 1, True)
     assert figures(lshe_spark.estimate(RECORDS, tmp_path, **QUIETLY)) == figures(result)
 
 
-def test_the_review_moves_to_cards_by_itself_when_pairs_cannot_make_the_count_trusted(tmp_path, monkeypatch):
-    monkeypatch.setattr(trust, "GIANT", 1)
-    monkeypatch.setattr(trust, "giant_component", lambda _: [trust.messages.giant(100)])
+def test_a_withheld_record_comes_by_a_typed_search_and_not_by_looking_around(tmp_path):
     with reviewing(tmp_path) as review:
-        assert not review.status().on_cards
-        status = give(review, 400)
-        assert (status.on_cards, status.question, status.card is not None) == (True, None, True)
+        give(review, 40)
+        review.move_to_cards()
+        while not (card := next_card(review)).draw.withheld:
+            give(review, 1)
+        [withheld] = [each for each in ENTITY if node_of(each) == card.draw.withheld]
+        shown = [each.record_id for each in card.records()]
+        around = [each for near in shown[:3] for line in review.around(card.code, near, []) for each in line.ids]
+        assert withheld not in (*shown, *around)
+        assert review.search(card.code, withheld, shown)[0].ids[0] == withheld
 
 
 def test_the_user_can_go_back_to_pairs_whose_answers_then_shape_the_cards(tmp_path):
     with reviewing(tmp_path) as review:
         review.move_to_cards()
-        answer_cards(review, 1)
+        give(review, 1)
         before = next_card(review)
         review.move_to_pairs()
         status = give(review, 10)

@@ -37,7 +37,3 @@ def test_an_answer_replaces_its_match_probability_and_leaves_the_width(answers, 
 
 def test_there_are_never_more_entities_than_records():
     assert running_count(TRAINED, PROBABILITIES, [row("ab", 0)], records=105).high == 105
-
-
-def test_four_times_the_answers_are_projected_to_halve_the_interval():
-    assert TRAINED.projected(200) == (200, 100, 95, 102.5)

@@ -13,7 +13,7 @@ from lshe_spark.clerical_review.page import highlighted
 from lshe_spark.clerical_review.sheet_files import write_sheet
 from lshe_spark.clerical_review.sheet_writer import Question, sheet_lines
 from lshe_spark.engines.access import RecordAccess
-from lshe_spark.labels.answered.sheet_code import Batch, Checks, Code, Link
+from lshe_spark.labels.answered.sheet_code import Batch, Checks, Code
 from tests.clerical_review.test_page import double_click, double_tap, read_and_press
 from tests.reviewer import read_sheet
 
@@ -26,7 +26,7 @@ PAIRS = [
 
 
 def question(left, right, place=0, ids=("007", "123456789012345678")):
-    return Question(Code(place, 3, 0.0, 0, Checks(1, 2, 3, 4), *ids), left, right)
+    return Question(Code(place, 3, Batch(), Checks((1, 2), 3, 4), *ids), left, right)
 
 
 @settings(derandomize=True, max_examples=300)
@@ -42,18 +42,17 @@ def test_no_cell_is_a_formula_however_a_spreadsheet_splits_the_line(texts, delim
 @settings(derandomize=True)
 @given(st.text(), st.text())
 def test_the_code_carries_any_ids_as_letters_and_digits(left, right):
-    for later in ((), (Link(1, -0.25, 2, 3, 4, 5), Batch(6, 2**32 - 1, True))):
-        code = Code(1, 2, -0.5, 2**64 - 1, Checks(3, 4, 2**64 - 1, 0), left, right, *later)
-        assert Code.read(str(code).upper(), "") == code
-        assert str(code).isidentifier()
+    code = Code(1, 2, Batch(6, 2**32 - 1, True), Checks((3, 0, 2**16 - 1), 2**32 - 1, 0), left, right)
+    assert Code.read(str(code).upper(), "") == code
+    assert str(code).isidentifier()
 
 
 def test_a_changed_code_and_one_from_a_later_release_are_refused():
     text = str(question([], []).code)
     with pytest.raises(InputError, match="row 2 was changed"):
         Code.read(text[:-3], "row 2")
-    with pytest.raises(InputError, match="format 4, from a later release"):
-        Code.read(text.replace("lshe1", "lshe4"), "row 2")
+    with pytest.raises(InputError, match="format 5, from a later release"):
+        Code.read(text.replace("lshe4", "lshe5"), "row 2")
 
 
 def test_fields_stand_side_by_side_and_numbers_keep_their_digits():

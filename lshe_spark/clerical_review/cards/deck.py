@@ -5,7 +5,7 @@ enters its own prediction, and on an unchanged table each sheet carries on in th
 """
 
 from collections import defaultdict
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 
@@ -31,8 +31,8 @@ from lshe_spark.labels.answered.card_code import CardCode, Draw, ShownAs
 from lshe_spark.labels.answered.cards import AnsweredCard, Cards
 from lshe_spark.labels.answered.sheets import Row
 from lshe_spark.labels.answered.witnesses import witnesses_for
+from lshe_spark.labels.judgements import Judgements
 from lshe_spark.labels.merge import merge_labels
-from lshe_spark.pipeline.algorithm import Pipeline
 from lshe_spark.pipeline.inputs import Inputs
 from lshe_spark.pipeline.judgements import with_answers
 
@@ -65,19 +65,20 @@ def awaiting_second_look(errors: CardErrors | None) -> list[AnsweredCard]:
 
 
 def without_cards(
-    pipeline: Pipeline, inputs: Inputs, evidence: Evidence, rows: Sequence[Row], settings: Settings
+    run: Callable[[Judgements], Evidence], inputs: Inputs, evidence: Evidence, rows: Sequence[Row], settings: Settings
 ) -> Evidence:
-    """Return the evidence as it would be from the labels and the answers in `rows` alone."""
+    """Return the evidence as it would be from the labels and the answers in `rows` alone. `run` is the pipeline."""
     judgements = evidence.judgements
     if not (judgements.cards.shown or len(inputs.overrides.labels)):
         return evidence
-    return pipeline.run(with_answers(replace(inputs, overrides=merge_labels([])), judgements, rows, [], settings))
+    return run(with_answers(replace(inputs, overrides=merge_labels([])), judgements, rows, [], settings))
 
 
 class Deck:
     """The cards that the clustering `before_cards` gives. The matcher of `today` chooses the neighbours on them.
 
-    Every method uses the engine, and brings only the cards to the driver.
+    Every method uses the engine, and brings only the cards to the driver. The deck keeps its own copy of what it needs,
+    so the stages of the evidence may be freed.
     """
 
     def __init__(self, inputs: Inputs, before_cards: Evidence, today: Evidence, seed: int) -> None:
@@ -85,7 +86,7 @@ class Deck:
         self._shares = predicted_shares(before_cards.forest, BEFORE_CARDS, before_cards.curve).keep()
         members = self._shares.select("node", "size", "rank", component="entity_id")
         members = members.lookup(table.records.select("node", "text"), "node").select(*MEMBERS.names).keep()
-        links = before_cards.clustering.links
+        links = before_cards.clustering.links.select("left_entity_id", "right_entity_id", "linkage", "kept").keep()
         self._neighbourhood = Neighbourhood(members, links, table.size, today.matcher, views_of(table))
 
     def records(self, nodes: Iterable[int], shown_as: ShownAs = ShownAs.NEIGHBOUR) -> dict[int, Shown]:
@@ -168,7 +169,7 @@ class Deck:
             if draw.rank >= first
         }
 
-    def _top_up(self, cards: Cards, reached: Sequence[Draw], shown: int, count: int) -> dict[int, Draw]:
+    def _top_up(self, cards: Cards, reached: Sequence[Draw], count: int) -> dict[int, Draw]:
         """Draw from the records that are known to be new since the last cards of an earlier table, if they are many."""
         outdated = [draw for draw in cards.draws if not draw.same_table]
         if cards.uncovered <= _WORTH_A_TOP_UP or not outdated:
@@ -176,7 +177,8 @@ class Deck:
         new = outdated[-1].new_records(self._inputs.checks)
         if not len(new.nodes) or new.share == 1:
             return {}
-        drawn = self._following(self._shares.map(partial(rows_with, "node", new.nodes), SHARES), reached, shown, count)
+        shares = self._shares.map(partial(rows_with, "node", new.nodes), SHARES)
+        drawn = self._following(shares, reached, cards.shown, count)
         return {node: draw._replace(stratum=new.share, frame_rate=new.frame_rate) for node, draw in drawn.items()}
 
     def new_cards(self, cards: Cards, count: int, pending: Sequence[Draw] = ()) -> list[Card]:
@@ -186,9 +188,9 @@ class Deck:
         """
         if not count:
             return []
-        reached, shown = [*(draw.last for draw in cards.draws), *pending], cards.shown + len(pending)
+        reached = [*(draw.last for draw in cards.draws), *pending]
         return self._cards(
-            self._top_up(cards, reached, shown, count) or self._following(self._shares, reached, shown, count)
+            self._top_up(cards, reached, count) or self._following(self._shares, reached, cards.shown, count)
         )
 
     def second_looks(self, answered: Sequence[AnsweredCard]) -> list[Card]:

@@ -44,7 +44,7 @@ def run_card_round(
     progress = Progress(settings.quiet)
     with counted_so_far(records, settings, out, sorting, progress) as so_far:
         inputs, evidence = so_far.inputs, so_far.evidence
-        before_cards = without_cards(so_far.pipeline, inputs, evidence, inputs.reviews.rows, settings)
+        before_cards = without_cards(so_far.pipeline.run, inputs, evidence, inputs.reviews.rows, settings)
         with progress.stage("Drawing the cards"):
             deck = Deck(inputs, before_cards, evidence, settings.seed)
             cards = deck.sheet(evidence.judgements.cards, so_far.outcome.count.cards, int(size))

@@ -95,7 +95,7 @@ def views_of(table: Table) -> list[View]:
 class Neighbourhood:
     """`members` has MEMBERS rows for the whole table, of `records` rows, and its `component` is the cluster.
 
-    `links` has the LINKS rows of the same clustering.
+    `links` has the links of the same clustering, each with its two entities, its `linkage`, and whether it is `kept`.
     """
 
     members: Frame

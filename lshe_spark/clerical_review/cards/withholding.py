@@ -41,5 +41,5 @@ def least_alike(matcher: Matcher, node: int, cluster: pa.Table) -> int:
     drawn = np.repeat(np.flatnonzero(nodes == node), len(others))
     scores = np.round(matcher.scores(matcher.comparer(texts), nodes, drawn, others), 4)
     copies = Counter(texts.to_pylist())
-    has_copy = [copies[text] > 1 for text in texts.take(others).to_pylist()]
+    has_copy = np.array([copies[text] > 1 for text in texts.take(others).to_pylist()])
     return int(nodes[others[np.lexsort((nodes[others], scores, has_copy))[0]]])

@@ -10,7 +10,6 @@ from lshe_spark.engines.files import Place
 from lshe_spark.labels.answered.sheets import CODE_COLUMN, REVIEWER_COLUMN, Row
 from lshe_spark.labels.merge import UNANSWERED
 
-NAME = "answers.csv"
 _HEADER = ("label", "left_id", "right_id", REVIEWER_COLUMN, CODE_COLUMN)
 
 

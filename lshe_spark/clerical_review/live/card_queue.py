@@ -21,7 +21,6 @@ from lshe_spark.labels.answered.card_sheets import (
 )
 from lshe_spark.labels.merge import UNANSWERED
 
-NAME = "answered_cards.csv"
 _UNDONE_AFTER_RESUMING = 50  # the most showings of an earlier sitting that can be undone
 _SECOND_LOOK = "b"  # follows the name of the card
 _HEADER = ("label", CARD_COLUMN, "left_id", "right_id", REVIEWER_COLUMN, CODE_COLUMN)
@@ -91,6 +90,10 @@ def _card_of(first: Showing, last: Showing, records: Mapping[str, Shown]) -> Car
     return Card(first.first.card, first.draw, [own, *others])
 
 
+def _is_unchanged(row: CardRow, records: Mapping[str, Shown]) -> bool:
+    return bool(row.code and row.record_id in records and row.code.check == records[row.record_id].code.check)
+
+
 class CardQueue:
     """Nothing here uses the engine. The caller keeps two threads from changing it at once."""
 
@@ -123,7 +126,7 @@ class CardQueue:
         return showings_of(self.file.rows)[-_UNDONE_AFTER_RESUMING:]
 
     def recall(self, records: Mapping[str, Shown]) -> None:
-        """Let this reviewer's last cards in the file be undone, as far back as their records are among these."""
+        """Let this reviewer's last cards be undone, as far back as their records are among these and unchanged."""
         showings, self._undoable = self._recent(), []
         rows_before = len(self.file.rows)
         while showings:
@@ -134,7 +137,7 @@ class CardQueue:
                 looks.insert(0, showings.pop())
             rows = [row for look in looks for row in look.rows]
             rows_before -= len(rows)
-            is_own = all(row.code and row.reviewer == self._reviewer and row.record_id in records for row in rows)
+            is_own = all(row.reviewer == self._reviewer and _is_unchanged(row, records) for row in rows)
             if not is_own or self.file.rows[rows_before : rows_before + len(rows)] != tuple(rows):
                 return
             card = _card_of(looks[0], looks[-1], records)

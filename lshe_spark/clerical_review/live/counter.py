@@ -1,12 +1,14 @@
 """The slow work of a live review: train on the answers, draw pairs and write the results. It all uses the engine."""
 
 from collections.abc import Callable, Sequence
+from contextlib import ExitStack
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 
+from lshe_spark.clerical_review.cards.deck import Deck, without_cards
 from lshe_spark.clerical_review.draw import keys_drawn
 from lshe_spark.clerical_review.job import questions_of
 from lshe_spark.clerical_review.live.card_desk import CardDesk
@@ -19,30 +21,39 @@ from lshe_spark.core.progress import Progress
 from lshe_spark.core.settings import Settings
 from lshe_spark.engines.seam import Engine
 from lshe_spark.estimator.evidence import Evidence
-from lshe_spark.estimator.paper import NORMAL_95
+from lshe_spark.estimator.next_step import NextStep, next_step
 from lshe_spark.labels.answered.card_sheets import CardRow
 from lshe_spark.labels.answered.sheets import Row
-from lshe_spark.labels.answers import Answers
+from lshe_spark.labels.judgements import Judgements
 from lshe_spark.outputs.entities import stored_entities
 from lshe_spark.outputs.out_folder import out_folder
 from lshe_spark.outputs.result import Result
-from lshe_spark.pipeline.answers import with_rows
-from lshe_spark.pipeline.cards import with_cards
+from lshe_spark.pipeline.algorithm import Pipeline
 from lshe_spark.pipeline.delivery import Delivery
 from lshe_spark.pipeline.drift import with_drift
 from lshe_spark.pipeline.inputs import Inputs
 from lshe_spark.pipeline.job import computing
-from lshe_spark.pipeline.stages import Pipeline, outcome_of, result_of
+from lshe_spark.pipeline.judgements import with_answers
+from lshe_spark.pipeline.outcome import Outcome, outcome_of
 
 
 @dataclass(frozen=True)
 class Training:
-    """A full count from the answers about pairs in `rows`, and the `card_rows`."""
+    """A full count from the answers about pairs in `rows`, and the `card_rows`.
+
+    `step` is what the review needs next for its precision. Closing `stages` frees what the engine holds for the count.
+    """
 
     rows: Sequence[Row]
     card_rows: Sequence[CardRow]
     evidence: Evidence
-    result: Result
+    outcome: Outcome
+    step: NextStep
+    stages: ExitStack
+
+    @property
+    def result(self) -> Result:
+        return self.outcome.result
 
     @property
     def count(self) -> Count:
@@ -51,17 +62,7 @@ class Training:
     @property
     def cards(self) -> int:
         """Return how many cards were answered."""
-        return len(self.evidence.answers.cards.answered)
-
-    @property
-    def audited(self) -> int:
-        """Return how many of the answers were a probability sample."""
-        return count_answered(self.evidence.answers.audit)
-
-    @property
-    def floor(self) -> float:
-        """Return the part of the interval's half-width that only a larger probe would narrow."""
-        return NORMAL_95 * self.result.uncertainty["standard_errors"].get("probe", 0.0)
+        return len(self.evidence.judgements.cards.answered)
 
     def later(self, rows: Sequence[Row]) -> Sequence[Row] | None:
         """Return the rows that have come since, or None if an answer that this training used has been undone."""
@@ -73,36 +74,46 @@ class Counter:
     """`settings.out` is the review's folder, and `records` the table as the user named it."""
 
     def __init__(
-        self, engine: Engine, records: Any, inputs: Inputs, answers: Answers, settings: Settings, progress: Progress
+        self,
+        engine: Engine,
+        records: Any,
+        inputs: Inputs,
+        judgements: Judgements,
+        settings: Settings,
+        progress: Progress,
     ) -> None:
         self.engine, self.inputs, self.settings = engine, inputs, settings
-        self._answers, self._named = answers, records
-        self._pipeline = Pipeline(engine, answers.table, inputs.model, settings, progress)
+        self._judgements, self._named = judgements, records
+        self._pipeline = Pipeline(engine, inputs.model, inputs.own_keys, settings, progress)
+        inputs.checks.context(inputs.checks.columns)  # now, so that the checks are not freed with some count's stages
 
     @property
     def records(self) -> int:
-        return self._answers.table.size
+        return self._judgements.table.size
 
-    def is_audit(self, row: Row) -> bool:
-        """Return whether the row was drawn as a probability sample of this very table."""
-        return row.context == self._answers.context
+    def _run(self, judgements: Judgements, stages: ExitStack) -> Evidence:
+        """Run the pipeline. Only its candidates, which every run uses, outlast the `stages`."""
+        self._pipeline.candidates(judgements)
+        with self.engine.keeping_until(stages):
+            return self._pipeline.run(judgements)
 
-    def _counted(self, evidence: Evidence, rows: Sequence[Row], card_rows: Sequence[CardRow]) -> Training:
-        evidence = replace(evidence, answers=with_cards(evidence.answers, card_rows))
-        return Training(rows, card_rows, evidence, result_of(self.engine, self.inputs, evidence, self.settings))
-
-    def train(self, rows: Sequence[Row], card_rows: Sequence[CardRow]) -> Training:
+    def train(self, rows: Sequence[Row], card_rows: Sequence[CardRow], precision: float) -> Training:
         with computing(self.engine):
-            evidence = self._pipeline.run(with_rows(self.inputs, self._answers, rows, self.settings))
-            return self._counted(evidence, rows, card_rows)
-
-    def count_cards(self, training: Training, card_rows: Sequence[CardRow]) -> Training:
-        """Count again with other cards. That is quick, since cards do not train the matcher."""
-        with computing(self.engine):
-            return self._counted(training.evidence, training.rows, card_rows)
+            judgements = with_answers(self.inputs, self._judgements, rows, card_rows, self.settings)
+            evidence = self._run(judgements, stages := ExitStack())
+            with self.engine.keeping_until(stages):
+                outcome = outcome_of(self.engine, self.inputs, evidence, self.settings)
+                step = next_step(evidence, outcome.count, precision)
+        return Training(rows, card_rows, evidence, outcome, step, stages)
 
     def card_desk(self, training: Training) -> CardDesk:
-        return CardDesk(self.engine, self.inputs, training.evidence, self.settings.seed)
+        """Return the desk for the clustering that the training's answers about pairs give."""
+        with computing(self.engine), ExitStack() as passing:
+            run = partial(self._run, stages=passing)
+            before_cards = without_cards(run, self.inputs, training.evidence, training.rows, self.settings)
+            with self.engine.keeping_until(stages := ExitStack()):
+                deck = Deck(self.inputs, before_cards, training.evidence, self.settings.seed)
+            return CardDesk(self.engine, self.inputs, deck, training.evidence.judgements.table.identifying, stages)
 
     def probabilities(self, training: Training, rows: Sequence[Row], waiting: Sequence[Question]) -> dict[int, float]:
         """Return the match probabilities of the pairs that the training has had no answer about."""
@@ -110,27 +121,20 @@ class Counter:
         if not len(keys):
             return {}
         with computing(self.engine):
-            return match_probabilities(training.evidence, keys)
+            return match_probabilities(training.evidence.clustering, keys)
 
     def draw_pairs(
-        self,
-        training: Training,
-        rows: Sequence[Row],
-        waiting: Sequence[Question],
-        size: int,
-        audit: bool,
-        reviewer: str,
+        self, training: Training, rows: Sequence[Row], waiting: Sequence[Question], size: int, reviewer: str
     ) -> list[Question]:
         """Draw questions to follow those that are `waiting`, so that every batch is answered from its top."""
         asked, evidence = keys_of_pairs(rows, waiting), training.evidence
-        evidence = replace(evidence, answers=replace(evidence.answers, asked=asked))
+        evidence = replace(evidence, judgements=replace(evidence.judgements, asked=asked))
         with computing(self.engine):
-            drawn = draw_for(reviewer, evidence, size, audit, self.settings.seed)
+            drawn = draw_for(reviewer, evidence, size, self.settings.seed)
             # The training has not seen the latest answers, and would ask about the same doubts again.
             is_new = ~np.isin(keys_drawn(drawn), asked[len(training.rows) :])
             drawn = [drawn[place] for place in np.flatnonzero(is_new)]
-            context = self._answers.context if audit else 0
-            return questions_of(self.inputs, drawn, context, len(asked), reviewer, live=True) if drawn else []
+            return questions_of(self.inputs, drawn, len(asked), reviewer, live=True) if drawn else []
 
     def publish(
         self, training: Training, files: Sequence[str], amend: Callable[[Result], Result], check: Callable[[], None]
@@ -143,7 +147,7 @@ class Counter:
         settings = self.settings.model_copy(update={"labels": (*self.settings.labels, *files)})
         with computing(self.engine), out_folder(folder) as out:
             delivery = Delivery.of(self.engine, self.inputs, self._named, settings, out)
-            outcome = with_drift(outcome_of(self.engine, training.evidence, training.result, finished=True), settings)
+            outcome = with_drift(training.outcome, settings)
             staged = delivery.staged(replace(outcome, result=amend(outcome.result)))
             check()
             staged.publish()

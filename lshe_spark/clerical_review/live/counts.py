@@ -1,14 +1,13 @@
 """The counts of a live review so far, and what they say about stopping."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from lshe_spark.clerical_review.live.counter import Training
 from lshe_spark.clerical_review.live.pair_queue import count_answered
-from lshe_spark.clerical_review.live.plan import Count, Plan, Verdict
+from lshe_spark.clerical_review.live.plan import Count, Plan
 from lshe_spark.clerical_review.live.running_count import running_count
-from lshe_spark.estimator.card_sample import FEWEST_CARDS
+from lshe_spark.labels.answered.card_sheets import CardRow, showings_of
 from lshe_spark.labels.answered.sheets import Row
 
 
@@ -40,53 +39,29 @@ class Counts:
             return None
         return running_count(self.training.count, self.probabilities, later, self.plan.records)
 
-    @property
-    def verdict(self) -> Verdict | None:
-        """Return why the review may stop. Only a trusted count from a training can say so."""
-        if not self.training.result.trusted:
+    def cards_since(self, card_rows: Sequence[CardRow]) -> int | None:
+        """Count the new cards that have been answered since the training, or return None if it used an undone one."""
+        used = len(self.training.card_rows)
+        if card_rows[:used] != self.training.card_rows:
             return None
-        if self.training.cards:
-            count = self.training.count
-            return (
-                "precise"
-                if self.training.cards >= FEWEST_CARDS and count.half_width <= self.plan.target(count)
-                else None
-            )
-        return self.plan.verdict(self.training.count, self.training.audited, self.trail)
+        return sum(each.is_answered and each.draw.look == 1 for each in showings_of(card_rows[used:]))
 
-    @property
-    def call_for_cards(self) -> bool:
-        """Return whether the count cannot be trusted without cards, and pairs have trained the matcher enough."""
-        result = self.training.result
-        return not result.trusted and result.uncertainty["next_step"] == "cards"
+    def _wanted(self, on_cards: bool) -> int:
+        step = self.training.step
+        return step.answers if step.step == ("cards" if on_cards else "review") else 0
 
-    def cards_needed(self) -> int | None:
-        """Forecast the further cards to the goal, or return None if it is too early to tell."""
-        count, cards = self.training.count, self.training.cards
-        if cards < FEWEST_CARDS:
-            return None
-        return max(math.ceil(cards * (count.half_width / self.plan.target(count)) ** 2) - cards, 1)
+    def _since(self, rows: Sequence[Row], card_rows: Sequence[CardRow], on_cards: bool) -> int | None:
+        later, cards = self.training.later(rows), self.cards_since(card_rows)
+        return None if later is None or cards is None else cards if on_cards else count_answered(later)
 
-    def should_check(self, rows: Sequence[Row]) -> bool:
-        """Return whether to train early, because the answers since the last training should have reached the goal."""
-        later = self.training.later(rows) or ()
-        expected = self.training.count.projected(count_answered(rows))
-        audited = self.training.audited + count_answered([row for row in later if row.context])
-        promising = self.verdict is None and self.plan.verdict(expected, audited, self.trail) is not None
-        return promising and self.plan.may_check(len(rows), len(self.training.rows))
+    def needed(self, rows: Sequence[Row], card_rows: Sequence[CardRow], on_cards: bool) -> int | None:
+        """Forecast the further pairs or cards that the next step wants, or return None if it wants none of them."""
+        wanted = self._wanted(on_cards)
+        return max(wanted - (self._since(rows, card_rows, on_cards) or 0), 1) if wanted else None
 
-    def should_measure(self, rows: Sequence[Row]) -> bool:
-        return self.plan.should_measure(self.training.count.projected(count_answered(rows)), self.trail)
-
-    @property
-    def can_forecast(self) -> bool:
-        """Return whether the matcher has been trained. Before that, the interval's width says nothing of the work."""
-        return len(self.training.evidence.answers.labels.match) >= self.plan.fewest
-
-    def answers_needed(self, rows: Sequence[Row]) -> int | None:
-        """Forecast the further answers to the goal, or return None if it is too early or the goal is out of sight."""
-        training = self.training
-        needed = self.plan.answers_needed(training.count, training.audited, training.floor)
-        if needed is None or not self.can_forecast:
-            return None
-        return max(needed - (count_answered(rows) - training.count.answers), 1)
+    def are_outdated(self, rows: Sequence[Row], card_rows: Sequence[CardRow], on_cards: bool) -> bool:
+        """Return whether to count again, because of the later answers or of one that was undone."""
+        if (since := self._since(rows, card_rows, on_cards)) is None:
+            return True
+        counted = self.training.cards if on_cards else len(self.training.rows)
+        return self.plan.count_is_due(since, counted, self._wanted(on_cards), on_cards)

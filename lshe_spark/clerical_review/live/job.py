@@ -5,7 +5,7 @@ from contextlib import closing
 from importlib.util import find_spec
 from typing import TYPE_CHECKING, Any
 
-from lshe_spark.clerical_review.commands import command, review_command
+from lshe_spark.clerical_review.commands import command, live_command
 from lshe_spark.clerical_review.live.plan import Request, read_precision
 from lshe_spark.clerical_review.live.session import Session, without_own_files
 from lshe_spark.clerical_review.usual_folder import usual_folder
@@ -22,13 +22,14 @@ def _in_notebook() -> bool:
 
 
 def run_live(
-    records: Any, settings: Settings, out: str | None, precision: str | float | None, reviewer: str, audit: bool
+    records: Any, settings: Settings, out: str | None, precision: str | float | None, reviewer: str
 ) -> "ReviewWidget | Result | None":
-    again = review_command(records, settings, *(["--out", out] if out else []))
     folder = out or usual_folder(records)
     others = settings.model_copy(update={"labels": tuple(without_own_files(settings.labels, folder))})
+    goal = [] if precision is None else ["--precision", str(precision)]
+    again = live_command(records, others, *goal, "--out", folder)
     count_again = command("estimate", records, others, "--labels", folder)
-    request = Request(read_precision(precision), reviewer, audit, again, count_again)
+    request = Request(read_precision(precision), reviewer, again, count_again)
     settings = settings.model_copy(update={"out": folder})
     if not _in_notebook():
         from lshe_spark.clerical_review.live.server import serve

@@ -10,14 +10,12 @@ from lshe_spark.clerical_review.live.answers_file import AnswersFile
 from lshe_spark.clerical_review.sheet_writer import Question
 from lshe_spark.core.arrays import Array
 from lshe_spark.core.hashing import pair_keys
-from lshe_spark.labels.answered.audit_rows import MOST_SKIPPED
-from lshe_spark.labels.answered.sheet_code import Link
-from lshe_spark.labels.answered.sheet_records import current_rows
+from lshe_spark.labels.answered.sheet_records import unchanged
 from lshe_spark.labels.answered.sheets import Row, ends_of
 from lshe_spark.labels.merge import UNANSWERED
 from lshe_spark.pipeline.inputs import Inputs
 
-_RECENT = 30  # answers, by which the user is found to be often unsure
+_RECENT, _MOST_UNSURE = 30, 6  # the latest answers, and how many of those may be unsure before the page says so
 _UNDONE_AFTER_RESUMING = 50  # the most answers of an earlier sitting that can be undone
 
 
@@ -39,24 +37,20 @@ class PairQueue:
         self.file = file
         self.waiting: deque[Question] = deque()
         self._given = [row for row in inputs.reviews.rows if row.sheet != file.name]
-        every = [*self._given, *file.rows]
-        self._of_changed_records = set(every) - set(current_rows(every, inputs.rows, inputs.columns)[0])
         self._undoable = self._last_questions(inputs, reviewer)
 
     def _last_questions(self, inputs: Inputs, reviewer: str) -> list[Question]:
         """Rebuild the questions that this reviewer answered at the end of the last sitting."""
-        rows: list[Row] = []
-        for row in self.file.rows[-_UNDONE_AFTER_RESUMING:]:
-            is_own = row.code and row.reviewer == reviewer and row not in self._of_changed_records
-            rows = [*rows, row] if is_own else []
-        drawn = [Drawn(int(left), int(right), 1.0, Link()) for left, right in zip(*ends_of(rows), strict=True)]
-        shown = questions_of(inputs, drawn, 0, reviewer=reviewer) if rows else []
+        recent, rows = self.file.rows[-_UNDONE_AFTER_RESUMING:], list[Row]()
+        for row, holds in zip(recent, unchanged(recent, inputs.checks, inputs.rows, inputs.columns), strict=True):
+            rows = [*rows, row] if holds and row.code and row.reviewer == reviewer else []
+        drawn = [Drawn(int(left), int(right)) for left, right in zip(*ends_of(rows), strict=True)]
+        shown = questions_of(inputs, drawn, reviewer=reviewer) if rows else []
         return [replace(each, code=row.code) for each, row in zip(shown, rows, strict=True) if row.code]
 
     def rows(self) -> list[Row]:
-        """Return every answer that still stands, from the given sheets and then from this review."""
-        rows = [*self._given, *self.file.rows]
-        return [row for row in rows if row not in self._of_changed_records] if self._of_changed_records else rows
+        """Return the rows of the given sheets, and then those of this review."""
+        return [*self._given, *self.file.rows]
 
     @property
     def can_undo(self) -> bool:
@@ -65,7 +59,7 @@ class PairQueue:
     @property
     def often_unsure(self) -> bool:
         recent = self.file.rows[-_RECENT:]
-        return len(recent) - count_answered(recent) > MOST_SKIPPED * _RECENT
+        return len(recent) - count_answered(recent) > _MOST_UNSURE
 
     def answer(self, code: str, answer: int) -> None:
         """Save the answer to the first question. An answer to any other, as from an old tab, is dropped."""

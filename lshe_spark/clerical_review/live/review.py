@@ -10,23 +10,21 @@ from dataclasses import dataclass, replace
 
 from lshe_spark.clerical_review.cards.card import Card
 from lshe_spark.clerical_review.cards.layout import CardView, Line
-from lshe_spark.clerical_review.commands import advising
 from lshe_spark.clerical_review.live.card_desk import CardDesk
 from lshe_spark.clerical_review.live.card_queue import CardAnswer, CardQueue
-from lshe_spark.clerical_review.live.counter import Counter, Training
+from lshe_spark.clerical_review.live.counter import Counter
 from lshe_spark.clerical_review.live.counts import Counts
 from lshe_spark.clerical_review.live.pair_queue import PairQueue, count_answered
 from lshe_spark.clerical_review.live.plan import Count, Plan, Request, Verdict
 from lshe_spark.clerical_review.live.trail import read_trail, write_trail
 from lshe_spark.clerical_review.sheet_writer import Question
 from lshe_spark.engines.files import place
-from lshe_spark.estimator.next_step import reviewed_enough
-from lshe_spark.labels.answered.card_sheets import CardRow
+from lshe_spark.labels.answered.card_sheets import CardRow, showings_of
 from lshe_spark.labels.answered.sheets import Row
 from lshe_spark.outputs.result import Result
+from lshe_spark.outputs.summary import advice_for
 
 _CARDS_AT_ONCE, _CARDS_IN_HAND = 30, 8  # more are drawn when so few are left; a draw scans the table twice
-_MAY_STOP = "you can stop here. The count is as precise as the review asked for, or as its answers can make it."
 _Answers = tuple[Sequence[Row], Sequence[CardRow]]  # about pairs, and on cards
 
 
@@ -37,7 +35,8 @@ class Status:
     question: Question | None
     card: Card | None
     on_cards: bool  # whether the review has moved on from pairs
-    answers: int
+    answers: int  # about pairs, and on cards
+    cards: int
     can_undo: bool
     often_unsure: bool
     count: Count | None  # None while it is counted again without an answer that was undone
@@ -54,14 +53,17 @@ class Review:
         """Train once, and draw the first questions."""
         self.counter, self.pairs, self.cards, self.request = counter, pairs, cards, request
         self.out = str(counter.settings.out)
-        self.plan = Plan(counter.records, request.precision, counter.engine.name == "spark")
+        self.plan = Plan(counter.records, counter.engine.name == "spark")
         self._folder, self._lock = place(self.out), threading.RLock()
         self._finishing = self._finished = False
         self._published: tuple[_Answers, Result] | None = None
         self._none_left_at: Sequence[Row] | None = None  # the answers with which a draw last found no pair
         self._desk: CardDesk | None = None
+        self._last_desk: CardDesk | None = None  # whose stages are freed when the next one opens
         self._no_card_left = self._chose_pairs = False
-        self._counts = Counts.after(self.plan, read_trail(self._folder), counter.train(*self._answers()))
+        training = counter.train(*self._answers(), request.precision)
+        self._counts = Counts.after(self.plan, read_trail(self._folder), training)
+        write_trail(self._folder, self._counts.trail)
         self._on_cards = bool(self.cards.file.rows or self._counts.training.cards) or self._cards_are_due
         if not self._on_cards:
             self._draw_pairs()
@@ -72,7 +74,10 @@ class Review:
     @property
     def _cards_are_due(self) -> bool:
         """Whether to move on to cards. That happens between two questions, and never against the user's choice."""
-        return self._counts.call_for_cards and not self._chose_pairs
+        step, no_pair_left = self._counts.training.step.step, self._none_left_at == self.pairs.rows()
+        return (
+            step == "cards" or (step == "review" and no_pair_left and not self.pairs.waiting)
+        ) and not self._chose_pairs
 
     def _put_cards_away(self) -> None:
         """Have the next cards drawn afresh, since the answers about pairs have changed the clustering."""
@@ -146,7 +151,7 @@ class Review:
         if not (on_show := self._on_show(code)):
             return []
         card, desk = on_show
-        clusters = desk.around(record_id, {card.drawn.record_id, *shown})
+        clusters = desk.around(card, record_id, {card.drawn.record_id, *shown})
         self.cards.note_found(card, clusters)
         return desk.layout.lines(card.drawn, clusters)
 
@@ -162,8 +167,10 @@ class Review:
 
     def status(self) -> Status:
         with self._lock:
-            (rows, _), counts, on_cards = (answers := self._answers()), self._counts, self._on_cards
-            count = counts.current(rows)
+            (rows, card_rows), counts, on_cards = (answers := self._answers()), self._counts, self._on_cards
+            since = counts.cards_since(card_rows)
+            count, cards = None if since is None else counts.current(rows), counts.training.cards + (since or 0)
+            is_precise = count is not None and counts.training.step.step == "stop"
             result = self._published[1] if self._published and self._published[0] == answers else None
             if on_cards:
                 exhausted = not self.cards.waiting and self._no_card_left
@@ -173,13 +180,14 @@ class Review:
                 question=self.pairs.waiting[0] if self.pairs.waiting and not on_cards else None,
                 card=self.cards.waiting[0] if self.cards.waiting and on_cards else None,
                 on_cards=on_cards,
-                answers=count_answered(rows) + counts.training.cards,
+                answers=count_answered(rows) + cards,
+                cards=cards,
                 can_undo=(self.cards if on_cards else self.pairs).can_undo,
                 often_unsure=self.pairs.often_unsure and not on_cards,
                 count=count,
                 counts=counts,
-                needed=counts.cards_needed() if on_cards else counts.answers_needed(rows),
-                verdict="exhausted" if exhausted else counts.verdict if count else None,
+                needed=counts.needed(rows, card_rows, on_cards),
+                verdict="exhausted" if exhausted else "precise" if is_precise else None,
                 finishing=self._finishing,
                 result=result,
                 finished=self._finished and result is not None,
@@ -190,31 +198,21 @@ class Review:
         with self._lock:
             return self.pairs.rows(), list(self.pairs.waiting)
 
-    def _note(self, training: Training) -> None:
+    def _catch_up(self, rows: Sequence[Row], card_rows: Sequence[CardRow]) -> bool:
+        """Count with these answers, unless that has been done, and free the last count. Return whether it had to."""
+        last = self._counts.training
+        if (rows, card_rows) == (last.rows, last.card_rows):
+            return False
+        training = self.counter.train(rows, card_rows, self.request.precision)
         probabilities = self.counter.probabilities(training, *self._in_hand())
         self._counts = Counts.after(self.plan, self._counts.trail, training).knowing(probabilities)
         write_trail(self._folder, self._counts.trail)
-
-    def _catch_up(self, rows: Sequence[Row], card_rows: Sequence[CardRow]) -> bool:
-        """Count with these answers, unless that has been done. Return whether it had to."""
-        training = self._counts.training
-        if rows != training.rows:
-            self._note(self.counter.train(rows, card_rows))
-        elif card_rows != training.card_rows:
-            self._note(self.counter.count_cards(training, card_rows))
-        return self._counts.training is not training
+        last.stages.close()
+        return True
 
     def _draw_pairs(self) -> None:
         (rows, waiting), training = self._in_hand(), self._counts.training
-        audit = (
-            self.request.audit
-            or any(each.code.context for each in waiting)
-            or any(map(self.counter.is_audit, rows))
-            or reviewed_enough(training.evidence, len(rows) + len(waiting) - len(training.rows))
-            or self._counts.should_measure(rows)
-        )
-        size = self.plan.batch(len(rows))
-        drawn = self.counter.draw_pairs(training, rows, waiting, size, audit, self.request.reviewer)
+        drawn = self.counter.draw_pairs(training, rows, waiting, self.plan.batch(len(rows)), self.request.reviewer)
         probabilities = self.counter.probabilities(training, rows, [*waiting, *drawn])
         with self._lock:
             self._counts = self._counts.knowing(probabilities)
@@ -229,11 +227,10 @@ class Review:
             {"name": name, "form": "pairs", "rows": rows[name], "restored_ids": 0} for name in rows if rows[name]
         ]
         result = replace(result, input={**result.input, "labels": labels})
-        if result.uncertainty["next_step"] == "stop":
-            return result
-        if self._counts.verdict:
-            return replace(result, uncertainty={**result.uncertainty, "advice": _MAY_STOP})
-        return advising(result, self.request.again)
+        step = self._counts.training.step
+        advice = advice_for(step) + ("" if step.step == "stop" else f" Run: {self.request.again}")
+        uncertainty = result.uncertainty | {"advice": advice, "next_step": step.step, "answers_needed": step.answers}
+        return replace(result, uncertainty=uncertainty)
 
     def _require_latest(self) -> None:
         """Raise InputError if another review of this folder has newer answers, whose results must not be replaced."""
@@ -262,16 +259,20 @@ class Review:
         return True
 
     def _advance_cards(self, answers: _Answers) -> bool:
-        if self._catch_up(*answers):
-            return True
         with self._lock:
-            desk, card_rows, waiting = self._desk, self.cards.rows(), list(self.cards.waiting)
+            desk, own_rows, waiting = self._desk, self.cards.file.rows, list(self.cards.waiting)
+        has_run_out = self._no_card_left and not waiting
+        is_due = desk is None or has_run_out or self._counts.are_outdated(*answers, on_cards=True)
+        if is_due and self._catch_up(*answers):
+            return True
         if desk is None:
             self._open_desk()
             return True
         if self._no_card_left or len(waiting) > _CARDS_IN_HAND:
             return False
-        drawn = desk.next_cards(card_rows, waiting, _CARDS_AT_ONCE)
+        pending = [*(each.draw for each in showings_of(own_rows)), *(card.draw for card in waiting)]
+        cards = replace(self._counts.training.evidence.judgements.cards, shown=len(showings_of(answers[1])))
+        drawn = desk.next_cards(cards, pending, _CARDS_AT_ONCE)
         with self._lock:
             if desk is self._desk:
                 self._no_card_left = not drawn
@@ -280,27 +281,25 @@ class Review:
 
     def _open_desk(self) -> None:
         training = self._counts.training
-        desk = self.counter.card_desk(training)
-        recent = desk.records(self.cards.recent_ids())
+        if self._last_desk:
+            self._last_desk.stages.close()
+        desk = self._last_desk = self.counter.card_desk(training)
+        recent, again = desk.records(self.cards.recent_ids()), desk.second_looks(training.outcome.count.cards)
         with self._lock:
             if self.pairs.rows() == training.rows:  # otherwise the user has gone back to pairs meanwhile
                 self._desk = desk
                 self.cards.recall(recent)
-                self.cards.waiting.extend(desk.second_looks)
+                self.cards.waiting.extend(again)
 
     def _advance_pairs(self) -> bool:
-        rows, waiting = self._in_hand()
-        training = self._counts.training
-        untrained = rows != training.rows
-        if self._cards_are_due and training.later(rows) is not None:
+        (rows, waiting), card_rows = self._in_hand(), self.cards.rows()
+        if self._cards_are_due and self._counts.training.later(rows) is not None:
             return not waiting  # the pair on show is answered first
-        if self._none_left_at is None:
-            draw_is_due = len(waiting) <= self.plan.lead
-            train_first = untrained and self.plan.training_is_due(len(rows), len(training.rows))
-        else:  # after a draw that found nothing, only a training on all the answers can open new questions
-            draw_is_due, train_first = not waiting and self._none_left_at != rows, untrained
-        if training.later(rows) is None or (draw_is_due and train_first) or self._counts.should_check(rows):
-            self._catch_up(rows, training.card_rows)
+        # After a draw that found nothing, only a count from all the answers can open new questions.
+        has_run_out = self._none_left_at is not None and not waiting and self._none_left_at != rows
+        draw_is_due = has_run_out or (self._none_left_at is None and len(waiting) <= self.plan.lead)
+        if has_run_out or self._counts.are_outdated(rows, card_rows, on_cards=False):
+            self._catch_up(rows, card_rows)
         elif not draw_is_due:
             return False
         if draw_is_due and not self._cards_are_due:

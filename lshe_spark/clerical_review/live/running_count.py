@@ -14,27 +14,21 @@ import pyarrow as pa
 
 from lshe_spark.clerical_review.live.pair_queue import count_answered, keys_of_pairs
 from lshe_spark.clerical_review.live.plan import Count
-from lshe_spark.clustering.chances import MERGES, merge_chances
-from lshe_spark.core.arrays import Array
+from lshe_spark.clustering.entities import Clustering
+from lshe_spark.core.arrays import Array, column
 from lshe_spark.core.hashing import keys_of
-from lshe_spark.estimator.evidence import Evidence
 from lshe_spark.labels.answered.sheets import Row
 from lshe_spark.labels.merge import UNANSWERED
 
 
-def _with_keys(keys: Array, pairs: pa.Table) -> pa.Table:
-    return pairs.filter(np.isin(keys_of(pairs), keys))
+def _has_key_among(keys: Array, pairs: pa.Table) -> Array:
+    return np.isin(keys_of(pairs), keys)
 
 
-def match_probabilities(evidence: Evidence, keys: Array) -> dict[int, float]:
-    """Return, by key, the match probability of each of these pairs that is a merge or one of the probe's links."""
-    assessment = evidence.assessment
-    merges = evidence.graph.history.map(partial(merge_chances, assessment.calibration), MERGES)
-    merges = merges.map(partial(_with_keys, keys), MERGES).collect()
-    known = np.r_[keys_of(evidence.probe.links), keys_of(merges)]
-    probabilities = np.r_[assessment.links[assessment.population.neighbours.kind], merges["chance"].to_numpy()]
-    wanted = np.isin(known, keys)
-    return dict(zip(known[wanted].tolist(), probabilities[wanted].tolist(), strict=True))
+def match_probabilities(clustering: Clustering, keys: Array) -> dict[int, float]:
+    """Return, by key, the match probability of each of these pairs that is a link."""
+    links = clustering.links.select("left", "right", "chance").filter(partial(_has_key_among, keys)).collect()
+    return dict(zip(keys_of(links).tolist(), column(links, "chance").tolist(), strict=True))
 
 
 def running_count(trained: Count, probabilities: Mapping[int, float], later: Sequence[Row], records: int) -> Count:

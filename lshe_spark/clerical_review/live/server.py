@@ -82,6 +82,6 @@ def serve(session: Session) -> None:
         click.echo(f"Review at {link}\nEach answer is saved to {file.name}. Press Ctrl-C to stop.")
 
     serve_until_interrupted(app, root, announce)
-    cards = session.review.status().counts.training.cards
+    cards = session.review.status().cards
     saved = counted(len(file.rows), "answer") + (f" and {counted(cards, 'card')}" if cards else "")
     click.echo(f"Stopped with {saved} saved. The same command resumes.", err=True)

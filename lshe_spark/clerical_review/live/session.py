@@ -8,13 +8,13 @@ from contextlib import ExitStack, contextmanager
 from typing import Any
 
 from lshe_spark.clerical_review.job import check_table
-from lshe_spark.clerical_review.live import answers_file, card_queue
 from lshe_spark.clerical_review.live.answers_file import AnswersFile
 from lshe_spark.clerical_review.live.card_queue import CardAnswer, CardQueue, CardsFile
 from lshe_spark.clerical_review.live.counter import Counter
 from lshe_spark.clerical_review.live.pair_queue import PairQueue
 from lshe_spark.clerical_review.live.plan import Request
 from lshe_spark.clerical_review.live.review import Review
+from lshe_spark.clerical_review.usual_folder import ANSWERED_CARDS, ANSWERS
 from lshe_spark.core.errors import LsheError
 from lshe_spark.core.progress import Progress
 from lshe_spark.core.settings import Settings
@@ -24,8 +24,8 @@ from lshe_spark.inputs.engine_choice import reaching
 from lshe_spark.labels.answered.sheet_folders import without_file
 from lshe_spark.labels.merge import UNANSWERED
 from lshe_spark.outputs.out_folder import out_folder
-from lshe_spark.pipeline.answers import sort_answers
 from lshe_spark.pipeline.job import computing, held
+from lshe_spark.pipeline.judgements import sort_judgements
 
 
 class _ClosedError(Exception):
@@ -56,7 +56,7 @@ def _named_in(folder: str, name: str) -> str:
 
 def without_own_files(labels: Sequence[Any], folder: str) -> list[Any]:
     """Return the labels without the review's own answers, which the user may have named, or named the folder of."""
-    for name in (answers_file.NAME, card_queue.NAME):
+    for name in (ANSWERS, ANSWERED_CARDS):
         labels = list(without_file(labels, _named_in(folder, name)))
     return list(labels)
 
@@ -66,18 +66,18 @@ def open_review(stack: ExitStack, records: Any, settings: Settings, request: Req
     stack.enter_context(reaching(settings))
     folder = str(settings.out)
     with out_folder(folder):  # a folder that could not take the results fails now
-        file = AnswersFile(place(folder) / answers_file.NAME, _named_in(folder, answers_file.NAME))
-        cards_file = CardsFile(place(folder) / card_queue.NAME, _named_in(folder, card_queue.NAME))
+        file = AnswersFile(place(folder) / ANSWERS, _named_in(folder, ANSWERS))
+        cards_file = CardsFile(place(folder) / ANSWERED_CARDS, _named_in(folder, ANSWERED_CARDS))
     settings = settings.model_copy(update={"labels": tuple(without_own_files(settings.labels, folder))})
     labels = (*settings.labels, *(each.name for each in (file, cards_file) if each.has_rows))
     engine, inputs = stack.enter_context(held(records, settings.model_copy(update={"labels": labels}), progress))
     with computing(engine):
         with progress.stage("Surveying records"):
-            answers = sort_answers(inputs, settings)
-        check_table(answers, inputs, request.audit)
-        for warning in (*inputs.warnings, *answers.unused, *answers.cards.warnings):
+            judgements = sort_judgements(inputs, settings)
+        check_table(judgements)
+        for warning in judgements.warnings:
             progress.note(f"Warning: {warning}")
-        counter = Counter(engine, records, inputs, answers, settings, progress)
+        counter = Counter(engine, records, inputs, judgements, settings, progress)
         cards = CardQueue(cards_file, inputs.reviews.cards, request.reviewer)
         return Review(counter, PairQueue(file, inputs, request.reviewer), cards, request)
 

@@ -4,17 +4,18 @@ from collections.abc import Sequence
 from contextlib import suppress
 
 from lshe_spark.clerical_review.live.plan import Count
+from lshe_spark.clerical_review.usual_folder import TRAIL
 from lshe_spark.core.errors import InputError
 from lshe_spark.engines.documents import DamagedError, read_document, to_bytes
 from lshe_spark.engines.files import Place, write_text
 
-_NAME, _KIND, _VERSION = "trail.json", "lshe-trail", 1
+_KIND, _VERSION = "lshe-trail", 1
 
 
 def read_trail(folder: Place) -> list[Count]:
     """Return the stored counts, or none if the file is missing or damaged, since no result depends on it."""
     with suppress(FileNotFoundError, DamagedError, KeyError, TypeError, ValueError):
-        counts = read_document(folder / _NAME, _KIND, _VERSION)["counts"]
+        counts = read_document(folder / TRAIL, _KIND, _VERSION)["counts"]
         return [Count(int(answers), *map(float, figures)) for answers, *figures in counts]
     return []
 
@@ -23,6 +24,6 @@ def write_trail(folder: Place, trail: Sequence[Count]) -> None:
     """Store the counts if that is possible. A full disk is reported by the next answer, which matters more."""
     counts = [[round(figure, 1) for figure in each] for each in trail]
     with suppress(InputError, DamagedError, OSError):
-        if (folder / _NAME).exists():
-            read_document(folder / _NAME, _KIND, _VERSION)  # a user's own file of this name is left alone
-        write_text(folder / _NAME, to_bytes({"format": _KIND, "format_version": _VERSION, "counts": counts}).decode())
+        if (folder / TRAIL).exists():
+            read_document(folder / TRAIL, _KIND, _VERSION)  # a user's own file of this name is left alone
+        write_text(folder / TRAIL, to_bytes({"format": _KIND, "format_version": _VERSION, "counts": counts}).decode())

@@ -9,9 +9,8 @@ from lshe_spark.clerical_review.live.review import Review, Status
 from lshe_spark.clerical_review.live.session import Session
 from lshe_spark.clerical_review.page import TEMPLATES, highlighted, spoken
 from lshe_spark.clerical_review.sheet_writer import Question
-from lshe_spark.estimator.card_sample import FEWEST_CARDS
+from lshe_spark.estimator.trust import FEWEST_CARDS
 
-_MOST_CARDS_FORECAST = 2_000
 _highlighted = lru_cache(1024)(highlighted)  # the page asks for the same pair every half second
 
 
@@ -40,42 +39,26 @@ def _rounded_up(answers: int) -> int:
     return math.ceil(answers / step) * step
 
 
-def _advice_on_cards(status: Status, goal: str) -> str:
-    if status.needed is None:
-        return (
-            "The review has moved to cards, because no question about a pair can measure the duplicates that the "
-            f"matcher never found. The count rests on the cards once {FEWEST_CARDS} are answered."
-        )
-    if status.needed > _MOST_CARDS_FORECAST:
-        return "You can stop when the interval is narrow enough for you. Halving it takes four times the cards so far."
-    return f"Roughly {_rounded_up(status.needed):,} more cards for {goal}. You can also stop sooner."
-
-
 def _advice(review: Review, status: Status) -> str:
     """Return a sentence or two on how far there is to go."""
-    plan, training = review.plan, status.counts.training
-    target = plan.target(training.count)
-    by_share = target == plan.precision * training.count.estimate
-    goal = f"±{100 * plan.precision:g}%" if by_share else f"±{target:,.0f} entities"
+    training = status.counts.training
     if status.verdict == "precise":
-        return f"You can stop. The count is within {goal}. Finish writes the results."
-    if status.verdict == "levelled":
-        return (
-            f"You can stop. The interval has stopped narrowing, short of {goal}. Finish writes the results. To check "
-            "them by whole entities, choose Cards."
-        )
+        return f"You can stop. The count is within ±{training.count.half_width:,.0f}. Finish writes the results."
     if status.verdict:
         return "You can stop. Finish writes the results."
-    if status.on_cards:
-        return _advice_on_cards(status, goal)
-    if not status.counts.can_forecast:
-        return f"The first {plan.fewest} or so answers train the matcher. A forecast of the work follows them."
-    if status.needed:
-        purpose = "to confirm" if training.count.half_width <= target else "for"
-        return f"Roughly {_rounded_up(status.needed):,} more answers {purpose} {goal}."
-    if training.floor >= target:
-        return f"Answers alone cannot reach {goal}. Start again with a larger --probe-size; your answers are kept."
-    return f"{goal} is not in sight yet. Go on while the interval narrows."
+    if not status.on_cards:
+        if status.needed is None:
+            return "The matcher has had enough answers about pairs. Choose Cards to measure what it misses."
+        return f"Roughly {_rounded_up(status.needed):,} more answers train the matcher. Cards then measure the count."
+    if status.needed is None or status.cards < FEWEST_CARDS:
+        return (
+            "Only cards can measure the duplicates that the matcher never found. The count can be trusted once "
+            f"{FEWEST_CARDS} are answered, if you search for each."
+        )
+    more = f"Roughly {_rounded_up(status.needed):,} more cards"
+    if training.step.precision is None:
+        return f"{more} are needed before the count can be trusted."
+    return f"{more} for ±{max(training.step.precision, review.request.precision):.1%}. You can also stop sooner."
 
 
 def _count_panel(session: Session, status: Status, advice: str) -> str:

@@ -73,7 +73,7 @@ class SparkEngine:
         self.warnings = lost_defaults(spark)
         self._classic = is_classic(spark)
         self.on_this_machine = on_this_machine(spark)
-        self._cleanup = cleanup
+        self._cleanup, self._of_thread = cleanup, threading.local()
         if scratch is None and self._classic and not self.on_this_machine:
             scratch = spark.sparkContext.getCheckpointDir()
         self._scratch = self._claim(scratch) if scratch else None
@@ -104,6 +104,20 @@ class SparkEngine:
         with shared_change(("settings", id(self.spark)), self._own_settings), describing_jobs(self.spark, "Counting"):
             yield
 
+    @property
+    def _freeing(self) -> ExitStack:
+        """The stack that will free what is stored now."""
+        return getattr(self._of_thread, "stack", self._cleanup)
+
+    @contextmanager
+    def keeping_until(self, stack: ExitStack) -> Iterator[None]:
+        self._cleanup.push(stack)
+        before, self._of_thread.stack = self._freeing, stack
+        try:
+            yield
+        finally:
+            self._of_thread.stack = before
+
     def _wake_workers(self) -> None:
         """Start the Python workers while the driver reads. If they fail, the first real job says why."""
         with suppress(Exception), describing_jobs(self.spark, "Starting the workers"):
@@ -130,7 +144,12 @@ class SparkEngine:
         return str(folder) if is_uri(str(folder)) else shared_location(str(folder), True) or ""
 
     def _new_location(self) -> str | None:
-        return self._location(self._scratch / uuid.uuid4().hex) if self._scratch else None
+        if self._scratch is None:
+            return None
+        folder = self._scratch / uuid.uuid4().hex
+        if self._freeing is not self._cleanup:  # which removes the whole of the scratch folder
+            self._freeing.callback(folder.remove)
+        return self._location(folder)
 
     def _cores(self) -> int:
         return self.spark.sparkContext.defaultParallelism if self._classic else _CONNECT_CORES
@@ -148,7 +167,7 @@ class SparkEngine:
         if not self._classic or len(pickled) < _INLINE_BYTES:
             return pickled
         shared = self.spark.sparkContext.broadcast(pickled)
-        self._cleanup.callback(shared.destroy)
+        self._freeing.callback(shared.destroy)
         return shared
 
     def store(self, rows: DataFrame) -> DataFrame:
@@ -159,7 +178,7 @@ class SparkEngine:
         if not self._classic:
             return self._checkpoint_remotely(rows)
         stored = rows.localCheckpoint(eager=False)
-        self._cleanup.callback(release, self.spark, {stored._jdf.queryExecution().analyzed().rdd().id()})
+        self._freeing.callback(release, self.spark, {stored._jdf.queryExecution().analyzed().rdd().id()})
         return stored
 
     def lasting(self, rows: DataFrame) -> Lasting:

@@ -176,9 +176,22 @@ class CardReader:
         draws = [draw for answered in designs.values() if (draw := self._draw(answered)).cards]
         if not draws:
             return Cards(shown=len(self._showings))
-        covered_then = min(1.0, sum(draw.last.stratum for draw in draws))
         new_since = draws[-1].new_records(self._checks).share
-        return Cards(draws, len(self._showings), new_since + (1 - new_since) * (1 - covered_then))
+        return Cards(draws, len(self._showings), new_since + (1 - new_since) * _uncovered_after(draws))
+
+
+def _uncovered_after(draws: Sequence[CardDraw]) -> float:
+    """Return the share of the table that the draws did not cover on the day of the last.
+
+    A top-up covers the new records once it has as many cards for each as the rest of the table has, or all of them.
+    """
+    last, of_whole = draws[-1].last, sum(len(draw.cards) for draw in draws if draw.last.stratum == 1)
+    if not of_whole:
+        return 1 - min(1.0, sum(draw.last.stratum for draw in draws))
+    if last.stratum == 1 or np.isinf(last.next_lot):
+        return 0.0
+    topped_up = sum(len(draw.cards) for draw in draws if draw.last.context == last.context)
+    return max(last.stratum - topped_up / of_whole, 0.0)
 
 
 def nodes_by_id(showings: Sequence[Showing]) -> dict[str, int]:
