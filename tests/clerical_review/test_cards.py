@@ -1,6 +1,5 @@
 """Sheets of cards, answered from the truth, and the count that they give."""
 
-import shlex
 import shutil
 from functools import cache
 
@@ -11,11 +10,12 @@ import pytest
 
 import lshe_spark
 from lshe_spark import InputError
-from lshe_spark.cli import main
+from lshe_spark.core.hashing import nodes_of
+from lshe_spark.estimator.trust import FEWEST_CARDS
 from lshe_spark.labels.answered.card_code import CardCode
 from lshe_spark.labels.answered.card_sheets import is_card_sheet
 from lshe_spark.synthetic.people import generate_people
-from tests.conftest import answer, write_csv
+from tests.conftest import answer
 from tests.reviewer import Reviewer, read_sheet, save_sheet
 
 PEOPLE = generate_people(700, seed=6, noise=2.5)
@@ -44,6 +44,11 @@ def edited(reviewer, tmp_path, change):
     return reviewer.estimate([reviewer.sheets[0], save_sheet(tmp_path / "cards.csv", rows)])
 
 
+def draws_of(sheet):
+    found = (CardCode.read(row["lshe_code"], "") for row in read_sheet(sheet) if row["lshe_code"])
+    return {code.record_id: code.draw for code in found if code.draw}
+
+
 def codes(result):
     return [each.code for each in result.notices]
 
@@ -53,19 +58,22 @@ def test_the_cards_give_a_trusted_count_that_a_spreadsheet_can_repeat(audited):
     audit, working = result.entity_audit, pd.read_csv(reviewer.folder / "out" / "entity_audit.csv")
     again = audit["baseline"] + (working["weight"] * (1 / working["found_size"] - working["predicted_share"])).sum()
     assert (again, len(working)) == (pytest.approx(audit["estimate"], abs=1e-5), audit["cards"])
-    assert (result.estimate, list(result.interval)) == (pytest.approx(again, abs=0.01), audit["interval"])
-    assert (result.trusted, result.audited, result.uncertainty["parts"]["unseen"]) == (True, True, 0)
+    assert (result.trusted, result.audited) == (True, True)
     assert abs(result.estimate - reviewer.truth) < 4 * result.standard_error < 0.08 * reviewer.truth
     sizes = pd.Series(reviewer.entity).map(pd.Series(reviewer.entity).value_counts())
     assert working["found_size"].tolist() == sizes[working["record_id"].astype(str)].tolist()
     assert 0 < result.lshe.p <= 1
-    assert "depends on the reviewer's search" in str(result)
+    assert audit["withheld_found"] == audit["withheld"] >= 10
     assert "B-cubed" in (reviewer.folder / "out" / "report.html").read_text()
 
 
-def test_the_cards_measure_the_precision_and_recall_of_the_entities(audited):
+def test_the_cards_measure_the_precision_and_recall_of_the_clusters_before_them(audited):
     reviewer, result = audited
-    found = result.entities().assign(truth=lambda rows: rows["record_id"].map(reviewer.entity))
+    found = (
+        reviewer.estimate(reviewer.sheets[:1])
+        .entities()
+        .assign(truth=lambda rows: rows["record_id"].map(reviewer.entity))
+    )
     both = found.groupby(["entity_id", "truth"])["record_id"].transform("size")
     for name, whole in (("precision", "entity_id"), ("recall", "truth")):
         true = (both / found.groupby(whole)["record_id"].transform("size")).mean()
@@ -83,20 +91,47 @@ def test_a_sheet_has_the_columns_of_the_contract_and_the_next_shows_disagreement
     assert result.entity_audit["cards"] == len(first | second)
 
 
-def test_cards_neither_train_the_matcher_nor_enter_their_own_predictions(audited, tmp_path):
+def test_the_next_sheet_carries_on_in_the_same_order_whatever_the_cards_and_overrides_said(audited, tmp_path):
+    reviewer, _ = audited
+    overrides = pa.table({"left_id": ["1"], "right_id": ["2"], "label": [1]})
+    whole = {"entities": 160, "out": tmp_path / "whole.csv", "overrides": overrides}
+    lshe_spark.review(reviewer.records, reviewer.sheets[:1], **whole, **QUIETLY)
+    drawn = [each for sheet in reviewer.sheets[1:] for each in draws_of(sheet).items() if each[1].look == 1]
+    assert drawn == list(draws_of(whole["out"]).items())[: len(drawn)]
+    assert len(drawn) >= 140
+
+
+def test_the_cards_train_the_matcher_and_mend_the_entities(audited):
     reviewer, result = audited
-    without = reviewer.estimate(reviewer.sheets[:1], out=tmp_path / "out")
-    assert (without.matcher, without.components) == (result.matcher, result.components)
+    assert result.matcher["matches"] > reviewer.estimate(reviewer.sheets[:1]).matcher["matches"]
+    entity = result.entities().set_index("record_id")["entity_id"]
     rows = read_sheet(reviewer.sheets[1])
-    card = next(row["card"] for row in rows if row["label"] == "1" and row["left_id"] != row["right_id"])
-    before, after = (
-        edited(reviewer, tmp_path, lambda rows, to=to: [{**row, **to} if row["card"] == card else row for row in rows])
-        ._card_table()
-        .to_pylist()[int(card) - 1]
-        for to in ({}, {"label": 0})
-    )
-    assert after["found_size"] == 1 < before["found_size"]
-    assert after["predicted_share"] == pytest.approx(before["predicted_share"], abs=1e-10)
+    assert [str(int(entity[row["left_id"]] == entity[row["right_id"]])) for row in rows] == [
+        row["label"] for row in rows
+    ]
+
+
+def test_some_cards_leave_off_a_member_that_is_no_copy_and_a_second_look_shows_it(audited, tmp_path):
+    reviewer, _ = audited
+    ids, rows = reviewer.records["record_id"], read_sheet(reviewer.sheets[1])
+    id_of = dict(zip(nodes_of(ids).tolist(), ids.to_pylist(), strict=True))
+    draws = draws_of(reviewer.sheets[1])
+    withheld = {drawn: id_of[draw.withheld] for drawn, draw in draws.items() if draw.withheld}
+    assert 10 <= len(withheld) <= 25
+    for drawn, hidden in withheld.items():
+        shown = {row["right_id"]: row["shown_as"] for row in rows if row["left_id"] == drawn and row["lshe_code"]}
+        assert hidden not in shown
+        assert list(shown.values()).count("its cluster") == draws[drawn].cluster_size - 2
+    assert "leave off a known duplicate" in reviewer.rounds[1].advice
+    assert "leave off a known duplicate" in reviewer.sheets[1].with_suffix(".html").read_text()
+
+    drawn, hidden = next(iter(withheld.items()))
+    rows = [row for row in rows if row["lshe_code"] or row["left_id"] != drawn]
+    next(row for row in rows if row["left_id"] == drawn and row["label"] == "0")["label"] = 1
+    again = Reviewer(PEOPLE, tmp_path, sheets=[reviewer.sheets[0], save_sheet(tmp_path / "a.csv", rows)])
+    assert any(row["lshe_code"] for row in again.cards(60) if (row["left_id"], row["right_id"]) == (drawn, hidden))
+    audit = again.estimate().entity_audit
+    assert audit["withheld_found"] == audit["withheld"] - 1  # to be shown it is not to find it
 
 
 def test_a_reviewer_who_calls_every_record_different_is_not_trusted(audited, tmp_path):
@@ -111,6 +146,7 @@ def test_skipped_cards_are_counted_and_many_withhold_trust(audited, tmp_path, ev
 
     result = edited(audited[0], tmp_path, skipping)
     assert (result.entity_audit["skipped"], result.trusted) == (120 // every, trusted)
+    assert ("many_cards_skipped" in codes(result)) != trusted
 
 
 def test_a_slip_that_a_second_look_overturns_leaves_the_count_as_it_was(audited, tmp_path):
@@ -129,25 +165,20 @@ def test_a_slip_that_a_second_look_overturns_leaves_the_count_as_it_was(audited,
     assert (audit["overturned"], working["found_size"]) == (1, sizes[working["record_id"]].tolist())
 
 
-def test_a_few_cards_only_check_the_count_from_the_pairs(audited, tmp_path):
+@pytest.mark.parametrize("cards", [1, FEWEST_CARDS - 1])
+def test_a_few_cards_are_never_trusted_and_do_not_spoil_the_interval(audited, tmp_path, cards):
     reviewer, _ = audited
-    result = edited(reviewer, tmp_path, lambda rows: [row for row in rows if int(row["card"]) <= 10])
-    assert (result.estimate, result.entity_audit["cards"]) == (reviewer.estimate(reviewer.sheets[:1]).estimate, 10)
-    assert "too_few_cards" in codes(result)
+    result = edited(reviewer, tmp_path, lambda rows: [row for row in rows if int(row["card"]) <= cards])
+    assert (result.trusted, codes(result)[0], result.entity_audit["cards"]) == (False, "too_few_cards", cards)
+    assert 0 < np.ptp(result.interval) < 1.5 * np.ptp(reviewer.estimate(reviewer.sheets[:1]).interval)
 
 
 def test_an_added_record_must_be_in_the_table(audited, tmp_path):
     def adding(rows):
         return [*rows, {**dict.fromkeys(rows[0], ""), "card": rows[0]["card"], "right_id": "nobody", "label": 1}]
 
-    with pytest.raises(InputError, match=r"Card 1, in row \d+ .* adds a record that is not in the table"):
+    with pytest.raises(InputError, match=r"Row \d+ .* adds to card 1 a record that is not in the table"):
         edited(audited[0], tmp_path, adding)
-
-
-def test_cards_of_another_table_are_left_out_with_a_warning(audited):
-    reviewer, _ = audited
-    result = reviewer.estimate(reviewer.sheets[1:2], reviewer.records[1:])
-    assert (result.entity_audit, "cards_stale" in codes(result)) == (None, True)
 
 
 def test_a_census_of_cards_gives_the_exact_count_though_some_records_are_blank(tmp_path):
@@ -160,12 +191,14 @@ def test_a_census_of_cards_gives_the_exact_count_though_some_records_are_blank(t
     assert (result.estimate, result.entity_audit["interval"]) == (reviewer.truth, [reviewer.truth] * 2)
 
 
-def test_a_card_confirms_an_entity_that_really_is_huge(tmp_path):
+def test_cards_confirm_an_entity_that_really_is_huge_but_its_own_card_is_not_enough(tmp_path):
     table = generate_people(300, seed=7)
     copies = table.take([0] * 700).set_column(0, "record_id", pa.array([f"c{number}" for number in range(700)]))
     reviewer = Reviewer(pa.concat_tables([table, copies]), tmp_path, settings={"real_values": "*"})
-    assert "giant_component" in codes(reviewer.estimate())
-    reviewer.cards(50)
+    first = reviewer.cards(FEWEST_CARDS + 30)
+    huge = next(row["card"] for row in first if row["right_id"].startswith("c") and row["label"] == "1")
+    alone = reviewer.estimate([save_sheet(tmp_path / "one.csv", [row for row in first if row["card"] == huge])])
+    assert (alone.trusted, codes(alone)[0]) == (False, "too_few_cards")
     result = reviewer.estimate()
     assert result.trusted
     assert result.interval[0] - 3 <= reviewer.truth <= result.interval[1] + 3
@@ -199,14 +232,6 @@ def test_a_whole_audit_on_spark_draws_the_same_cards_and_gives_the_same_result(a
     assert answer(lshe_spark.estimate(reviewer.records, reviewer.sheets, **on_spark)) == answer(local)
 
 
-def test_overrides_that_are_newer_than_the_cards_leave_the_count_and_say_so(audited):
-    reviewer, before = audited
-    one, other = before.entities().drop_duplicates("entity_id", keep=False)["record_id"][:2]
-    after = reviewer.estimate(overrides=pa.table({"left_id": [one], "right_id": [other], "label": [1]}))
-    assert after.estimate == before.estimate
-    assert set(codes(after)) - set(codes(before)) == {"constraints_changed_since_cards"}
-
-
 def test_a_sheet_that_has_lost_its_codes_does_not_pass_for_labels_but_other_labels_may_have_a_card(audited, tmp_path):
     reviewer, _ = audited
     kept = ("card", "left_id", "right_id", "label")
@@ -215,15 +240,8 @@ def test_a_sheet_that_has_lost_its_codes_does_not_pass_for_labels_but_other_labe
     assert not is_card_sheet(pa.table([["visa"], ["1"], ["2"], [0]], kept))
 
 
-def test_the_advice_to_draw_cards_is_a_command_that_runs(audited, tmp_path, monkeypatch):
-    reviewer, _ = audited
-    monkeypatch.chdir(tmp_path)
-    result = reviewer.estimate(records=write_csv(reviewer.records, "people.csv"))
-    main(shlex.split(result.uncertainty["advice"].partition(" with lshe ")[2].replace("250", "5")))
-    assert len({row["card"] for row in read_sheet("cards1.csv")}) == 5
-
-
-def test_a_card_with_an_unsure_row_is_skipped_and_not_read_as_different(audited, tmp_path):
+@pytest.mark.parametrize("doubt", ["Not sure", ""])
+def test_a_card_with_an_unsure_or_blank_row_is_skipped_and_not_read_as_different(audited, tmp_path, doubt):
     def on_card_two(label):
         def change(rows):
             rows = [row for row in rows if row["card"] != "2" or row["lshe_code"]]
@@ -231,7 +249,7 @@ def test_a_card_with_an_unsure_row_is_skipped_and_not_read_as_different(audited,
 
         return edited(audited[0], tmp_path, change)
 
-    unsure = on_card_two(lambda row: "1" if row["left_id"] == row["right_id"] else "Not sure")
+    unsure = on_card_two(lambda row: "1" if row["left_id"] == row["right_id"] else doubt)
     assert unsure.entity_audit["skipped"] == 1
     assert unsure.entity_audit == on_card_two(lambda _: "").entity_audit
 
@@ -242,19 +260,3 @@ def test_an_added_row_must_name_the_drawn_record_of_its_own_card(audited, tmp_pa
 
     with pytest.raises(InputError, match="has the left_id of another card"):
         edited(audited[0], tmp_path, mismatched)
-
-
-def test_the_cards_design_doubts_an_answer_that_may_be_a_slip(tmp_path):
-    """Every record gets a card, and its code shows how likely it was to be drawn early."""
-    reviewer = Reviewer(generate_people(300, seed=7, noise=0.3), tmp_path)
-    reviewer.round(60)
-    rows = reviewer.round(60)
-    values = {row["record_id"]: set(row.items()) for row in reviewer.records.to_pylist()}
-    different = [row for row in rows if row["label"] == "0"]
-    slip = min(different, key=lambda row: len(values[row["left_id"]] & values[row["right_id"]]))
-    save_sheet(reviewer.sheets[1], [{**row, "label": 1} if row is slip else row for row in rows])
-    codes = [CardCode.read(row["lshe_code"], "") for row in reviewer.cards(300) if row["lshe_code"]]
-    draws = {code.record_id: code.draw for code in codes if code.draw}
-    doubted = draws[slip["left_id"]]
-    assert doubted.predicted_share > 1.2 / doubted.cluster_size
-    assert doubted.size_measure > 2 * np.median([each.size_measure for each in draws.values()])
