@@ -14,10 +14,21 @@ from importlib import import_module
 import click
 
 from lshe_spark.core.errors import InputError, LsheError
+from lshe_spark.core.settings import refuse_retired
 from lshe_spark.version import __version__
 
 
-@click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 120})
+class _Commands(click.Group):
+    def invoke(self, ctx: click.Context) -> typing.Any:
+        """Run the subcommand. A flag that an earlier release had is said to have gone, and not just to be unknown."""
+        try:
+            return super().invoke(ctx)
+        except click.NoSuchOption as unknown:
+            refuse_retired(unknown.option_name)
+            raise
+
+
+@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 120})
 @click.version_option(__version__, prog_name="lshe")
 def lshe() -> None:
     """Count the distinct entities in a dirty table, with a 95% interval."""

@@ -12,6 +12,8 @@ from lshe_spark.core.errors import InputError
 
 # The settings that change the graph, and so void an audit or call for a recount.
 SHAPING = ("seed", "pairs_per_record", "shingle_length", "hashes_per_band", "bands", "weighting", "block_on")
+# The settings that earlier releases had, and why each has gone. Stored files may still hold them.
+RETIRED = {"probe_size": "there is no probe any more"}
 
 
 def _names(value: Any) -> Any:
@@ -117,9 +119,16 @@ class Settings(BaseModel):
     quiet: bool = _setting(False, None, "Show no progress.")
 
 
+def refuse_retired(given: str) -> None:
+    """Raise InputError if this flag or keyword is that of a setting which has gone."""
+    if reason := RETIRED.get(given.lstrip("-").replace("-", "_")):
+        raise InputError(f"{given} has been removed, because {reason}. Leave it out.")
+
+
 def make_settings(values: Mapping[str, Any]) -> Settings:
+    """Return the checked settings. The values may be from a stored file, so the RETIRED ones are ignored."""
     try:
-        settings = Settings(**values)
+        settings = Settings(**{name: value for name, value in values.items() if name not in RETIRED})
     except ValidationError as failure:
         raise InputError(" ".join(map(_explain, failure.errors()))) from None
     if (hashes := (settings.hashes_per_band or 1) * (settings.bands or 1)) > limits.HASHES_PER_RECORD:
@@ -131,6 +140,8 @@ def make_settings(values: Mapping[str, Any]) -> Settings:
         raise InputError("--by and --no-repeats need the corrected estimator. Leave out --estimator paper.")
     if settings.estimator == "paper" and (settings.must_agree or settings.overrides):
         raise InputError("--must-agree and --overrides need the corrected estimator. Leave out --estimator paper.")
+    if settings.estimator == "paper" and settings.block_on:
+        raise InputError("--block-on needs the corrected estimator. Leave out --estimator paper.")
     return settings
 
 

@@ -8,7 +8,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from lshe_spark.core.errors import InputError
-from lshe_spark.core.settings import Settings, make_settings
+from lshe_spark.core.settings import Settings, make_settings, refuse_retired
 from lshe_spark.engines.files import Place, early_place
 from lshe_spark.inputs.sources import is_uri, needs_spark
 
@@ -62,5 +62,7 @@ def resolve_settings(given: Mapping[str, Any], config: str | os.PathLike[str] | 
 
     None in `given` means not given. Paths in the file are relative to the file.
     """
+    for keyword in given:
+        refuse_retired(keyword)
     chosen = {key: value for key, value in given.items() if value is not None or key not in Settings.model_fields}
     return make_settings({**(read_config(os.fspath(config)) if config else {}), **chosen})

@@ -2,7 +2,7 @@
 
 import itertools
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from lshe_spark.core import limits
@@ -36,8 +36,8 @@ class GroupKey(NamedTuple):
 class Layout:
     """The columns to compare. For each list, `picks` maps the names in `row_schema` to those of its own columns.
 
-    The columns to group `by` follow those to compare, and those that `must_agree` come last, even where they are the
-    same.
+    The columns to group `by` follow those to compare. Then come those of each rule to `block_on`, and last those that
+    `must_agree`. A column is read once for each part that it plays.
     """
 
     columns: tuple[str, ...]
@@ -45,11 +45,22 @@ class Layout:
     by: tuple[GroupKey, ...] = ()
     warnings: tuple[Notice, ...] = ()
     must_agree: tuple[str, ...] = ()
+    block_on: tuple[tuple[str, ...], ...] = ()
+
+    @property
+    def blocking(self) -> tuple[str, ...]:
+        """The columns of all the rules to `block_on`, each once."""
+        return tuple(dict.fromkeys(itertools.chain(*self.block_on)))
+
+    @property
+    def values(self) -> list[str]:
+        """The columns of values that are read, in their order."""
+        return [*self.columns, *(key.column for key in self.by), *self.blocking, *self.must_agree]
 
     @property
     def width(self) -> int:
         """The number of columns of values that are read."""
-        return len(self.columns) + len(self.by) + len(self.must_agree)
+        return len(self.values)
 
 
 def _require(wanted: Sequence[str], names: Sequence[str], asker: str, owner: str = "the records") -> list[str]:
@@ -113,6 +124,14 @@ def _group_keys(names: Sequence[str], settings: Settings, lists: int) -> tuple[G
     return keys
 
 
+def _blocking_rule(rule: str, names: Sequence[str]) -> tuple[str, ...]:
+    """Return the columns of one rule of --block-on. A column's own name may have a plus in it."""
+    parts = [rule] if find_name(rule, names) else [part.strip() for part in rule.split("+")]
+    if not all(parts):
+        raise InputError(f"--block-on has the rule {rule!r}, in which a name is missing. Write it as A+B,C.")
+    return tuple(_require(parts, names, "--block-on"))
+
+
 def _all_names(own_names: OwnNames) -> list[str]:
     """Return every column that any list has. Names that differ only in case and spacing are one column."""
     names: list[str] = []
@@ -166,15 +185,17 @@ def choose_layout(headers: Mapping[str, Sequence[str]], settings: Settings, mode
     _require_aligned(own_names, () if settings.columns else columns, roles)
     keys = _group_keys(names, settings, len(headers))
     must_agree = tuple(dict.fromkeys(_require(settings.must_agree, names, "--must-agree")))
-    picks = _picks(own_names, roles, [*columns, *(key.column for key in keys), *must_agree])
+    block_on = tuple(_blocking_rule(rule, names) for rule in settings.block_on)
+    layout = Layout(tuple(modelled or columns), {}, keys, (), must_agree, block_on)
     grouped = [key.column for key in keys if not key.is_list]
     warnings = (
         *_lacking(own_names, grouped, "group_column_missing", "--by groups its records with the gaps"),
         *_lacking(
             own_names, must_agree, "must_agree_column_missing", "under --must-agree its records agree with any value"
         ),
+        *_lacking(own_names, layout.blocking, "block_column_missing", "--block-on pairs none of its records by it"),
     )
-    return Layout(tuple(modelled or columns), picks, keys, warnings, must_agree)
+    return replace(layout, picks=_picks(own_names, roles, layout.values), warnings=warnings)
 
 
 def whole_layout(headers: Mapping[str, Sequence[str]], settings: Settings) -> Layout:

@@ -119,7 +119,7 @@ def read_rows(
     ids_per_source: bool,
     types: Sequence[pa.DataType] | None = None,
 ) -> Frame:
-    """Return a kept frame in `row_schema`, with the columns to compare, to group by, and that must agree.
+    """Return a kept frame in `row_schema`, with the layout's `values`.
 
     Their values are the text that is compared or, with a type for each in `types`, exactly those of the table.
     """

@@ -66,7 +66,7 @@ def _sampler(evidence: Evidence, settings: Settings) -> dict[str, Any]:
         **asdict(choice.characters),
         "value_bands": list(map(list, choice.value_bands)),
         "neighbours": choice.neighbours,
-        "block_on": list(settings.block_on or evidence.model.block_on),
+        "block_on": [] if settings.estimator == "paper" else list(evidence.model.block_on),
         "expected_recall": choice.expected_recall,
         "expected_pairs_per_record": choice.expected_pairs_per_record,
         "pairs_per_record": settings.pairs_per_record,

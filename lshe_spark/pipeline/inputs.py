@@ -34,8 +34,8 @@ from lshe_spark.labels.merge import LabelSheet, merge_labels
 from lshe_spark.labels.stage import Named, read_label_tables
 from lshe_spark.matcher.model import Model
 from lshe_spark.outputs.originals import Originals
-from lshe_spark.pipeline.input_constraints import read_constraints
 from lshe_spark.pipeline.input_labels import as_sheets, find_records, in_standard_form, merged_overrides, read_overrides
+from lshe_spark.pipeline.input_rules import read_constraints, read_own_keys
 from lshe_spark.records.checks import check_rows
 from lshe_spark.records.cleaning.rules import Normalisation
 from lshe_spark.records.constraints import Constraints
@@ -58,6 +58,7 @@ class Inputs:
     The rows are as the user wrote them, but for the order of dates. `records` are under the `normalisation`.
 
     `sources` has each record's `node` and `source`, which is one of `source_names`. It is None for a single list.
+    `own_keys` has the KEYS rows of --block-on, and is None if there is no such rule.
     """
 
     rows: Frame
@@ -113,6 +114,9 @@ def open_inputs(
 
     `records` is a table, or a list or dict of them. Whatever needs no Spark is checked before Spark starts.
     """
+    if model and settings.estimator != "paper":  # new blocking rules replace the model's, and otherwise its own hold
+        model = replace(model, block_on=settings.block_on or model.block_on)
+        settings = settings.model_copy(update={"block_on": model.block_on})
     modelled = model.columns if model else ()
     given, options = given_lists(records), read_options(settings, modelled)
     here = [open_here(each, options) for each in given]
@@ -172,12 +176,13 @@ def _read(
         names = checked.sources if settings.source_column is not None else sorted(lists) if len(lists) > 1 else []
         marks = read_marks(whole, layout, names, cleaning.normalisation, settings)
         constraints, notices = read_constraints(whole, layout, marks, cleaning.normalisation, settings)
+        own_keys, about_keys = read_own_keys(whole, layout, cleaning.normalisation, settings)
         overridden = merged_overrides(overrides, checked, settings)
     warnings = [warning for each in lists.values() for warning in each.warnings(settings.id_column is None)]
     warnings += [each for name, each in checked.day_numbers.items() if name not in cleaning.normalisation.day_numbers]
     warnings += [*checked.warnings, *cleaning.warnings, *labels.warnings, *sheet.warnings, *engine.warnings]
     warnings += [*layout.warnings, *overridden.warnings]
-    warnings += [each for each in notices if each not in checked.warnings]
+    warnings += [each for each in dict.fromkeys([*notices, *about_keys]) if each not in checked.warnings]
     joins = overridden.labels.match
     description = {
         "lists": [{"name": name, **each} for name, each in described.items()],
@@ -192,9 +197,8 @@ def _read(
     inputs = Inputs(
         rows, cleaning.records, layout.columns, sheet, reviews, model, warnings, description, originals=originals
     )
-    inputs = replace(
-        inputs, normalisation=cleaning.normalisation, marks=marks, constraints=constraints, overrides=overridden
-    )
+    inputs = replace(inputs, normalisation=cleaning.normalisation, marks=marks, own_keys=own_keys)
+    inputs = replace(inputs, constraints=constraints, overrides=overridden)
     if settings.source_column is None and len(lists) == 1:
         return inputs
     return replace(inputs, sources=read.select("id", "source").map(listed, LISTED), source_names=names)

@@ -13,6 +13,7 @@ from lshe_spark.core.samples import pairs_drawn
 from lshe_spark.engines.seam import Frame
 from lshe_spark.labels.labelled_pairs import Labels
 from lshe_spark.records.stage import Table
+from lshe_spark.records.texts import is_blank
 from lshe_spark.sampler import tuning
 from lshe_spark.sampler.bands import KEYS, Sampler, bucket_pairs
 from lshe_spark.sampler.blocks import neighbour_pairs
@@ -53,6 +54,15 @@ def banded_pairs(records: Frame, sampler: Sampler) -> Frame:
     return keys.map_groups("key", bucket_pairs, PAIRS, lone=False)
 
 
+def _has_text(records: pa.Table) -> Array:
+    return ~is_blank(records["text"])
+
+
+def with_any_text(keys: Frame, records: Frame) -> Frame:
+    """Leave out the KEYS rows of the records that have no text, since those match nothing."""
+    return keys.lookup(records.select("node", "text"), "node").filter(_has_text).select(*KEYS.names)
+
+
 def candidate_pairs(table: Table, choice: Choice, own_keys: Frame | None) -> Frame:
     """Return each candidate pair once. `own_keys` has KEYS rows for the user's own blocking rules."""
     sampler = sampler_of(table, choice.characters, choice.value_bands, choice.seed)
@@ -60,6 +70,7 @@ def candidate_pairs(table: Table, choice: Choice, own_keys: Frame | None) -> Fra
     if choice.neighbours:
         pairs = pairs.union(neighbour_pairs(table.records, table.size, table.rarity, choice.seed))
     if own_keys is not None:
+        own_keys = with_any_text(own_keys, table.records) if table.blank_records else own_keys
         pairs = pairs.union(own_keys.map_groups("key", partial(bucket_pairs, window=OWN_WINDOW), PAIRS, lone=False))
     return pairs.distinct()
 

@@ -1,7 +1,8 @@
-"""Read what --must-agree and --no-repeats say of the records."""
+"""Read what --must-agree, --no-repeats and --block-on say of the records."""
 
+from collections.abc import Sequence
 from dataclasses import replace
-from functools import partial
+from functools import partial, reduce
 
 import numpy as np
 import pyarrow as pa
@@ -19,6 +20,7 @@ from lshe_spark.records.claims import NO_CLAIM
 from lshe_spark.records.cleaning.rules import Normalisation
 from lshe_spark.records.constraints import Constraints, claims_schema
 from lshe_spark.records.marks import Marks
+from lshe_spark.sampler.bands import KEYS
 
 _CHECKSUM = pa.schema([("checksum", pa.int64())])
 
@@ -55,6 +57,19 @@ def _checksum(claims: pa.Table) -> pa.Table:
     return pa.table([[hashes.sum()]], schema=_CHECKSUM)
 
 
+def _ruled_rows(read: Frame, first: int, columns: Sequence[str], date_order: str) -> tuple[Frame, list[Notice]]:
+    """Return rows in `row_schema` of just these `columns`, which were read from the place `first` on.
+
+    The order of day and month is settled in them, which may give warnings.
+    """
+    parts, names = value_names(first + len(columns))[first:], row_schema(len(columns)).names
+    rows = read.select(**dict(zip(names, ["id", *parts, *names[1 + len(parts) :]], strict=True)))
+    if not columns:
+        return rows, []
+    checked = check_rows(rows, columns, date_order)
+    return checked.rows, checked.warnings
+
+
 def read_constraints(
     read: Frame, layout: Layout, marks: Marks | None, rules: Normalisation, settings: Settings
 ) -> tuple[Constraints, list[Notice]]:
@@ -63,14 +78,37 @@ def read_constraints(
     constraints = Constraints(layout.must_agree, no_repeats)
     if not constraints.rules:
         return constraints, []
-    # The columns that must agree are the last that were read.
-    parts = value_names(layout.width)[layout.width - len(layout.must_agree) :]
-    names = row_schema(len(parts)).names
-    rows = read.select(**dict(zip(names, ["id", *parts, *names[1 + len(parts) :]], strict=True)))
-    warnings: list[Notice] = []
-    if layout.must_agree:
-        checked = check_rows(rows, layout.must_agree, settings.date_order)  # which settles the order of day and month
-        rows, warnings = checked.rows, checked.warnings
-    claims = rows.map(partial(_claims, constraints, rules), claims_schema(len(parts))).keep()
-    checksum = int(column(claims.map(_checksum, _CHECKSUM).collect(), "checksum").sum()) if parts else 0
+    columns = layout.must_agree
+    rows, warnings = _ruled_rows(read, layout.width - len(columns), columns, settings.date_order)
+    claims = rows.map(partial(_claims, constraints, rules), claims_schema(len(columns))).keep()
+    checksum = int(column(claims.map(_checksum, _CHECKSUM).collect(), "checksum").sum()) if columns else 0
     return replace(constraints, claims=claims, claims_checksum=checksum), warnings
+
+
+def _own_keys(layout: Layout, rules: Normalisation, rows: pa.Table) -> pa.Table:
+    """Return a KEYS row for each record and each rule in whose columns it has no gap.
+
+    As in a band, the `order` is the key of the next rule, which sorts like records together in a crowded block.
+    """
+    if not len(rows := rows.filter(pc.not_equal(rows["id"], ""))):
+        return KEYS.empty_table()
+    parts = zip(layout.blocking, value_names(len(layout.blocking)), strict=True)
+    values, keys = {name: _value_claims(rules, name, rows[part]) for name, part in parts}, []
+    for number, rule in enumerate(layout.block_on):
+        key = reduce(pair_keys, (values[name] for name in rule), np.full(len(rows), number))
+        keys.append(np.where(np.all([values[name] != NO_CLAIM for name in rule], axis=0), key, NO_CLAIM))
+    nodes = nodes_of(rows["id"])
+    return pa.concat_tables(
+        pa.table([own, following.astype(np.int32), nodes], schema=KEYS).filter(own != NO_CLAIM)
+        for own, following in zip(keys, keys[1:] + keys[:1], strict=True)
+    )
+
+
+def read_own_keys(
+    read: Frame, layout: Layout, rules: Normalisation, settings: Settings
+) -> tuple[Frame | None, list[Notice]]:
+    """Return the keys of --block-on, if it has any rule, and any warnings about the values in them."""
+    if not layout.block_on:
+        return None, []
+    rows, warnings = _ruled_rows(read, len(layout.columns) + len(layout.by), layout.blocking, settings.date_order)
+    return rows.map(partial(_own_keys, layout, rules), KEYS).keep(), warnings
