@@ -88,7 +88,7 @@ class Engine(Protocol):
     def frame(self, batches: Iterable[pa.Table], schema: pa.Schema) -> Frame: ...
 
     def components(self, edges: Frame) -> Frame:
-        """Return the connected component of each node of kept `left`, `right` edges, under an arbitrary name."""
+        """Return the connected component of each node of kept `left`, `right` edges, named by one of its nodes."""
 
 
 def rebatch(tables: Iterable[pa.Table], key: str | None = None, most_rows: int | None = None) -> Iterator[pa.Table]:

@@ -12,8 +12,8 @@ from lshe_spark import LsheError
 from lshe_spark.engines import seam
 from lshe_spark.engines.local import LocalEngine
 from lshe_spark.engines.session import spark_session
-from lshe_spark.graph.merges import GROUP_SIZE, largest_group
 
+GROUP_SIZE = pa.schema([("size", pa.int64())])
 on_spark = [pytest.param(name, marks=pytest.mark.spark) for name in ("graphframes", "single-task")]
 
 
@@ -27,7 +27,6 @@ def engine(request, monkeypatch):
     # Tasks so small that these few rows are shuffled, and no one task finds the components.
     monkeypatch.setattr("lshe_spark.engines.spark.engine.ROWS_PER_TASK", 1)
     monkeypatch.setattr("lshe_spark.engines.spark.contraction.EDGES_IN_TASK", 150)
-    monkeypatch.setattr("lshe_spark.engines.spark.components.PIECES_FROM", 0)
 
     with spark_session(request.getfixturevalue("spark"), None) as spark, ExitStack() as cleanup:
         yield SparkEngine(spark, cleanup, None, request.param, None)
@@ -36,6 +35,10 @@ def engine(request, monkeypatch):
 def frame(engine, **columns):
     table = pa.table(columns)
     return engine.frame([table], table.schema)
+
+
+def largest_group(batch):
+    return pa.table([[np.unique(batch["component"], return_counts=True)[1].max()]], schema=GROUP_SIZE)
 
 
 def rows(found):
@@ -82,16 +85,18 @@ def test_components_agree_with_scipy_on_long_paths_cliques_and_singletons(engine
     )
     assigned = [found.get(node, ("alone", node)) for node in nodes]
     assert set(found) == set(nodes[np.r_[left, right]])
+    assert all(found[name] == name for name in found.values())
     assert len(set(assigned)) == len(set(zip(assigned, expected, strict=True))) == count
 
 
-@pytest.mark.parametrize("engine", on_spark[1:], indirect=True)
-@pytest.mark.parametrize(("nodes", "components"), [([1, 2, 3], [1, 1, 3]), ([1, 2], [1, 1])])
-def test_wrong_components_and_lost_vertices_are_caught(engine, nodes, components):
-    from lshe_spark.engines.spark.components import check_components
+@pytest.mark.parametrize("engine", ["local"], indirect=True)
+@pytest.mark.parametrize(("names", "wholes"), [([1, 3], [1, 3]), ([1], [1])])
+def test_wrong_components_and_lost_vertices_are_caught(engine, names, wholes):
+    from lshe_spark.engines.spark.components import checked_components
 
-    with pytest.raises(LsheError, match="left 1 edges between different components"):
-        check_components(frame(engine, left=[1, 2], right=[2, 3]), frame(engine, node=nodes, component=components))
+    pieces = frame(engine, node=[1, 2, 2, 3], component=[1, 1, 3, 3])
+    with pytest.raises(LsheError, match="put linked records in different components"):
+        checked_components(pieces, frame(engine, node=names, component=wholes))
 
 
 @pytest.mark.spark

@@ -65,10 +65,10 @@ def test_a_shared_session_keeps_its_caches_settings_and_checkpoint_folder(spark,
     with ExitStack() as cleanup:
         engine = SparkEngine(spark, cleanup, str(tmp_path), "graphframes", None)
         monkeypatch.setattr(GraphFrame, "connectedComponents", with_company)
-        edges = pa.table({"left": [1, 2], "right": [2, 3]})
+        edges = pa.table({"left": range(20), "right": range(1, 21)})
         with engine.computing():
             assert spark.conf.get(BATCH_ROWS) == "512"
-            assert engine.components(engine.frame([edges], edges.schema).keep()).count() == 3
+            assert engine.components(engine.frame([edges], edges.schema).keep()).count() == 21
         assert spark.conf.get(BATCH_ROWS) == rows
     assert seen == [(folder, "3")] * 2
     assert set(context._jsc.getPersistentRDDs()) - before == {each.id() for each in theirs}

@@ -46,7 +46,7 @@ def _between(ends: pa.Table) -> pa.Table:
     return pa.table([np.minimum(one, other)[apart], np.maximum(one, other)[apart]], schema=PAIRS)
 
 
-def with_ends(edges: Frame, assigned: Frame) -> Frame:
+def _with_ends(edges: Frame, assigned: Frame) -> Frame:
     """Return the edges with the components of their two ends, as `one` and `other`."""
     ends = edges.lookup(assigned.select(left="node", one="component"), "left")
     return ends.lookup(assigned.select(right="node", other="component"), "right")
@@ -69,5 +69,5 @@ def by_contraction(edges: Frame, turn: int = 0) -> Frame:
     if edges.count() <= EDGES_IN_TASK:
         return edges.map_parts("left", 1, single_task_components, ASSIGNED).keep()
     pieces = edges.map(_both_ways, PAIRS).map_groups("left", partial(_leaders, turn), ASSIGNED).keep()
-    between = with_ends(edges, pieces).map(_between, PAIRS).distinct().keep()
+    between = _with_ends(edges, pieces).map(_between, PAIRS).distinct().keep()
     return joined(pieces, by_contraction(between, turn + 1)).keep()

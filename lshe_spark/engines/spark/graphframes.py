@@ -6,7 +6,6 @@ the checkpoint folder belongs to the whole context. What it caches is marked, so
 
 import inspect
 import uuid
-import warnings
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, nullcontext
 from importlib import metadata
@@ -75,23 +74,27 @@ class GraphFrames:
 
     def _try(self, in_full: bool) -> None:
         """Try it on one edge. A jar of another version than the wheel loads, and fails only when it is used."""
-        edge = self._spark.range(1).selectExpr("id as node", "id + 1 as component")
+        edge = self._spark.range(1).selectExpr("id as src", "id + 1 as dst")
         if in_full:
             with self.components(edge, 1) as found:
                 found.collect()
         else:
-            self._graph(self._spark.range(2), edge.toDF("src", "dst"))
+            self._graph(self._spark.range(2), edge)
 
     def _options(self) -> dict[str, Any]:
         # Databricks ML runtimes bundle an older release, in which only GraphX needs no checkpoint folder.
         if "use_local_checkpoints" not in inspect.signature(self._graph.connectedComponents).parameters:
             return {"algorithm": "graphx"}
         # A checkpoint in every round keeps the plans short, and planning is most of a round's time.
-        return {"broadcastThreshold": -1, "checkpointInterval": 1, "use_local_checkpoints": True}
+        checkpoints = {"checkpointInterval": 1, "use_local_checkpoints": True}
+        return {"algorithm": "two_phase", "broadcastThreshold": -1, **checkpoints}
 
     @contextmanager
     def components(self, edges: DataFrame, count: int) -> Iterator[DataFrame]:
-        """Yield `node`, `component` for stored edges of the same columns. The caller stores it before leaving."""
+        """Yield `node`, `component` for stored `src`, `dst` edges. The caller stores what it needs before leaving.
+
+        Both algorithms name a component by its least node.
+        """
         with ExitStack() as stack:
             session, mark = self._spark, f"lshe GraphFrames {uuid.uuid4().hex}"
             if self._classic:
@@ -100,13 +103,9 @@ class GraphFrames:
             for key, value in _settings(count).items():
                 stack.enter_context(setting(session, key, value))
             edges = _in_session(session, edges)
-            vertices = edges.selectExpr("explode(array(node, component)) as id").distinct()
-            graph = self._graph(vertices, edges.selectExpr("node as src", "component as dst"))
-            with (
-                local_property(session, _CALL_SITE, mark) if self._classic else nullcontext(),
-                warnings.catch_warnings(),
-            ):
-                warnings.simplefilter("ignore", DeprecationWarning)
+            vertices = edges.selectExpr("explode(array(src, dst)) as id").distinct()
+            graph = self._graph(vertices, edges)
+            with local_property(session, _CALL_SITE, mark) if self._classic else nullcontext():
                 found = graph.connectedComponents(**self._options())
             stack.callback(found.unpersist)
             yield _in_session(self._spark, found.selectExpr("id as node", "component"))
