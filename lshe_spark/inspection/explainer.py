@@ -25,7 +25,8 @@ from lshe_spark.matcher.svm import Matcher
 from lshe_spark.outputs.links import LINK_ROWS
 from lshe_spark.outputs.originals import Originals
 from lshe_spark.outputs.out_folder import ENTITY_ROWS
-from lshe_spark.records.claims import NO_RULE, broken_rules, claims_of
+from lshe_spark.records.claims import NO_RULE, broken_rules
+from lshe_spark.records.constraints import claims_of
 from lshe_spark.records.stage import Table
 from lshe_spark.sampler.candidates import candidate_pairs
 from lshe_spark.sampler.choice import CharacterBands, Choice

@@ -14,8 +14,7 @@ from lshe_spark.labels.forms import COLUMNS, is_entity_table, standard_form
 from lshe_spark.labels.labelled_pairs import Source
 from lshe_spark.labels.merge import LabelSheet, labelled_both_ways, labelled_rows, sheet_of
 from lshe_spark.labels.other_tools import tool_of
-from lshe_spark.records.claims import claims_of
-from lshe_spark.records.constraints import Constraints
+from lshe_spark.records.constraints import Constraints, claims_of
 
 _FAULTS_SHOWN = 10  # in one error
 

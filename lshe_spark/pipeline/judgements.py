@@ -29,7 +29,8 @@ from lshe_spark.labels.labelled_pairs import Labels, Source
 from lshe_spark.labels.merge import UNANSWERED, LabelSheet, unknown_ids
 from lshe_spark.labels.overrides import require_rules_kept
 from lshe_spark.pipeline.inputs import Inputs
-from lshe_spark.records.claims import Claims, claims_of
+from lshe_spark.records.claims import Claims
+from lshe_spark.records.constraints import claims_of
 from lshe_spark.records.reading import Roles
 from lshe_spark.records.roles.stage import roles_by_values, roles_of_named_columns, with_settled_roles
 from lshe_spark.records.stage import Table, prepare

@@ -15,16 +15,12 @@ Records are known here by their positions, and a cluster by the position of one 
 
 from collections import defaultdict
 from collections.abc import Sequence
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
-import pyarrow as pa
 
-from lshe_spark.core.arrays import Array, column, find, run_starts
+from lshe_spark.core.arrays import Array, find, run_starts
 from lshe_spark.core.pairs import label_components
-from lshe_spark.core.samples import rows_with
-from lshe_spark.records.constraints import Constraints, claims_schema
 
 NO_CLAIM = 0
 NO_RULE = -1
@@ -53,17 +49,6 @@ class Claims(NamedTuple):
         parts.append(cls(records, len(values) + lists - 1, records).take(lists != NO_CLAIM))
         return cls(*map(np.concatenate, zip(*parts, strict=True)))
 
-    @classmethod
-    def of_links(cls, links: pa.Table, nodes: Array) -> "Claims":
-        """Return the claims that `with_claims` has put on these links. `nodes` holds all their ends, sorted."""
-        names = [name.removeprefix("left_claim_") for name in links.column_names if name.startswith("left_claim_")]
-        if not names:
-            return cls.none()
-        columns = np.full((len(names), len(nodes)), NO_CLAIM, np.int64)
-        for end in ("left", "right"):
-            columns[:, find(nodes, column(links, end))] = [column(links, f"{end}_claim_{name}") for name in names]
-        return cls.of_records(list(columns))
-
     def take(self, rows: Array) -> "Claims":
         return Claims(self.record[rows], self.rule[rows], self.value[rows])
 
@@ -72,16 +57,6 @@ class Claims(NamedTuple):
         rules = self.rule.max(initial=NO_RULE) + 1 + np.arange(len(left))
         sides = np.repeat([0, 1], len(left))
         return Claims(np.r_[self.record, left, right], np.r_[self.rule, rules, rules], np.r_[self.value, sides])
-
-
-def claims_of(constraints: Constraints, nodes: Array) -> Claims:
-    """Return what a few sorted `nodes` claim under --must-agree and --no-repeats."""
-    if constraints.claims is None or not len(nodes):
-        return Claims.none()
-    schema = claims_schema(len(constraints.must_agree))
-    rows = constraints.claims.map(partial(rows_with, "node", nodes), schema).collect().sort_by("node")
-    claims = Claims.of_records([column(rows, name) for name in constraints.claim_columns])
-    return claims._replace(record=find(nodes, column(rows, "node"))[claims.record])
 
 
 class _Held(NamedTuple):

@@ -2,10 +2,14 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import pyarrow as pa
 
+from lshe_spark.core.arrays import Array, column, find
+from lshe_spark.core.samples import rows_with
 from lshe_spark.engines.seam import Frame
+from lshe_spark.records.claims import Claims
 
 
 def claims_schema(must_agree_columns: int) -> pa.Schema:
@@ -40,3 +44,13 @@ class Constraints:
     def claim_columns(self) -> list[str]:
         """The columns of `claims` other than `node`."""
         return claims_schema(len(self.must_agree)).names[1:]
+
+
+def claims_of(constraints: Constraints, nodes: Array) -> Claims:
+    """Return what a few sorted `nodes` claim under --must-agree and --no-repeats."""
+    if constraints.claims is None or not len(nodes):
+        return Claims.none()
+    schema = claims_schema(len(constraints.must_agree))
+    rows = constraints.claims.map(partial(rows_with, "node", nodes), schema).collect().sort_by("node")
+    claims = Claims.of_records([column(rows, name) for name in constraints.claim_columns])
+    return claims._replace(record=find(nodes, column(rows, "node"))[claims.record])

@@ -17,11 +17,9 @@ from lshe_spark import InputError, estimate
 from lshe_spark.clerical_review.sheet_writer import Question, sheet_lines
 from lshe_spark.cli import main
 from lshe_spark.core import limits
-from lshe_spark.core.hashing import nodes_of
 from lshe_spark.core.progress import Progress
 from lshe_spark.inputs.config import resolve_settings
 from lshe_spark.labels.answered.sheet_code import Batch, Checks, Code
-from lshe_spark.outputs.overlap import source_overlap
 from lshe_spark.pipeline.inputs import open_inputs
 from lshe_spark.records.stage import prepare
 from tests.conftest import ROOT, SHARED, answer, write_csv
@@ -30,24 +28,22 @@ from tests.inputs.test_sources import NESTED, workbook
 AWKWARD_NAMES = ["id", "src", "dst", "component", "label", "a.b", "first name", "back`tick", "row", "source"]
 
 
-def opened(records, assigned_to=None, quiet=True, stored=None, **settings):
-    """`texts` has each record's normalised fields by ID. `assigned_to` gives each ID a component, for the overlap."""
+def opened(records, quiet=True, stored=None, **settings):
+    """`texts` has each record's normalised fields by ID, and `lists` the name of its source list, if there are any."""
     with ExitStack() as stack:
-        engine, inputs = open_inputs(stack, records, resolve_settings(settings, None), stored, Progress(quiet))
+        _, inputs = open_inputs(stack, records, resolve_settings(settings, None), stored, Progress(quiet))
         table = prepare(inputs.records, inputs.columns, inputs.sheet.labels.nodes, 0, False, inputs.normalisation)
-        rows, overlap = table.records.collect().to_pydict(), None
+        rows, lists = table.records.collect().to_pydict(), {}
         inputs.sheet.require_known(table.labelled["node"].to_numpy())
-        if assigned_to:
-            assigned = pa.table(
-                {"node": nodes_of(pa.array(list(assigned_to))), "component": list(assigned_to.values())}
-            )
-            overlap = source_overlap(inputs.sources, inputs.source_names, engine.frame([assigned], assigned.schema))
+        if inputs.marks and inputs.marks.lists:
+            marked = table.records.lookup(inputs.marks.frame, "node").collect().to_pylist()
+            lists = {row["id"]: inputs.marks.lists[row["list"]] for row in marked}
     texts = {id_: text.split("\x1f") for id_, text in zip(rows["id"], rows["text"], strict=True)}
     ids = inputs.sheet.ids.to_pydict()
     pairs = zip(ids["left_id"], ids["right_id"], inputs.sheet.labels.match, strict=True)
     labels = {(*sorted(pair), int(match)) for *pair, match in pairs}
     found = {**vars(inputs), "warnings": list(map(str, inputs.warnings))}
-    return SimpleNamespace(**found, table=table, texts=texts, labels=labels, overlap=overlap)
+    return SimpleNamespace(**found, table=table, texts=texts, labels=labels, lists=lists)
 
 
 @pytest.fixture
@@ -167,12 +163,7 @@ def test_each_list_shows_its_own_order_of_day_and_month(save):
     assert opened(save("id,born\n1,01/02/1990\n"), id_column="id", date_order="dmy").texts == {"1": ["1990 02 01"]}
 
 
-OVERLAP = {
-    "records": {"north": 3, "south": 2},
-    "entities": {"north": 2, "south": 2},
-    "overlap": [{"sources": each, "entities": 1} for each in (["north"], ["north", "south"], ["south"])],
-}
-COMPONENTS = {"north:1": 5, "north:2": 5, "north:3": 6, "south:1": 5, "south:2": 7}
+LISTS = {"north:1": "north", "north:2": "north", "north:3": "north", "south:1": "south", "south:2": "south"}
 
 
 def save_lists(save):
@@ -191,14 +182,14 @@ def test_source_lists_in_a_folder_a_list_or_a_column_are_one_table(save):
     splink = save(
         "source_dataset_l,unique_id_l,source_dataset_r,unique_id_r,clerical_match_score\nnorth,1,south,1,1\n", "l.csv"
     )
-    settings = {"id_column": "id", "ids_per_source": True, "labels": splink, "assigned_to": COMPONENTS}
+    settings = {"id_column": "id", "ids_per_source": True, "labels": splink}
     for found in (
         opened(folder, **settings),
         opened(sorted(folder.iterdir()), **settings),
         opened(stacked, source_column="list", **settings),
-        opened(folder / "*", exclude="id", labels=splink, assigned_to=COMPONENTS),
+        opened(folder / "*", exclude="id", labels=splink),
     ):
-        assert (found.columns, found.texts["south:2"], found.overlap) == (("name", "town"), ["di", "z"], OVERLAP)
+        assert (found.columns, found.texts["south:2"], found.lists) == (("name", "town"), ["di", "z"], LISTS)
         assert found.labels == {("north:1", "south:1", 1)}
     with pytest.raises(InputError, match=r"2 of the records repeat another's ID, such as '1', '2'.*--ids-per-source"):
         opened(folder, id_column="id")
@@ -206,8 +197,8 @@ def test_source_lists_in_a_folder_a_list_or_a_column_are_one_table(save):
 
 def test_the_pieces_of_one_table_are_not_source_lists(save):
     save("id,name\n1,ann\n", "out/part-00000.csv"), save("", "out/part-00001.csv")
-    found = opened(save("name,id\nbob,2\n", "out/part-00002.csv").parent, id_column="id", assigned_to={"1": 1, "2": 2})
-    assert (found.texts, found.overlap) == ({"1": ["ann"], "2": ["bob"]}, None)
+    found = opened(save("name,id\nbob,2\n", "out/part-00002.csv").parent, id_column="id")
+    assert (found.texts, found.lists) == ({"1": ["ann"], "2": ["bob"]}, {})
 
 
 def test_a_column_that_one_list_lacks_is_empty_there_only_when_asked():
@@ -323,7 +314,8 @@ def test_source_lists_on_the_command_line_give_the_count_of_the_whole(
 ):
     lists, out = [write_csv(people.records[:300], tmp_path / "a.csv"), str(tmp_path / "b.parquet")], tmp_path / "out"
     pq.write_table(people.records[300:].select(people.records.column_names[::-1]), lists[1])
-    main(["estimate", *lists, "--labels", people_files[1], "--id-column", "record_id", "--out", str(out)])
+    labels = ["--labels", people_files[1], "--random-matches"]
+    main(["estimate", *lists, *labels, "--id-column", "record_id", "--out", str(out)])
     result = json.loads((out / "result.json").read_text())
     assert answer(result) | {"sources": None} == answer(people_result)
 

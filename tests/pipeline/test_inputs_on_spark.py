@@ -7,7 +7,7 @@ from lshe_spark import InputError
 from lshe_spark.inputs import spark_files
 from lshe_spark.records.placeholders import stage
 from tests.inputs.test_binary_files import TABLE, WRITERS
-from tests.pipeline.test_inputs import AWKWARD_NAMES, COMPONENTS, OVERLAP, opened, save, save_lists  # noqa: F401
+from tests.pipeline.test_inputs import AWKWARD_NAMES, LISTS, opened, save, save_lists  # noqa: F401
 from tests.pipeline.test_inputs_columns import suggestion, two_lists
 from tests.pipeline.test_inputs_labels import RECORDS, answered, marked_records, training_file
 from tests.pipeline.test_inputs_placeholders import NOBODY, with_crowd
@@ -19,9 +19,9 @@ pytestmark = pytest.mark.spark
 def test_lists_and_labels_at_a_uri(spark, save):
     folder = save_lists(save)
     labels = save("left_id;right_id;label\r\nnorth:1.0;south:1;Yes\r\n".encode("utf-16"), "my labels.csv")
-    settings = {"id_column": "id", "ids_per_source": True, "assigned_to": COMPONENTS}
+    settings = {"id_column": "id", "ids_per_source": True}
     found = opened(f"file://{folder}", labels=f"file://{labels}", **settings)
-    assert (found.texts, found.overlap) == (opened(folder, **settings).texts, OVERLAP)
+    assert (found.texts, found.lists) == (opened(folder, **settings).texts, LISTS)
     assert found.labels == {("north:1", "south:1", 1)}
 
 
