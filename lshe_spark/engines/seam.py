@@ -1,7 +1,7 @@
 """The handful of operations that the pipeline is written against."""
 
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import AbstractContextManager
+from contextlib import AbstractContextManager, ExitStack
 from typing import Protocol, TypeVar
 
 import numpy as np
@@ -82,10 +82,13 @@ class Engine(Protocol):
     def computing(self) -> AbstractContextManager[object]:
         """Put the engine's own settings in force for a block of work, and restore the caller's afterwards."""
 
+    def keeping_until(self, stack: ExitStack) -> AbstractContextManager[object]:
+        """Free what this thread keeps during a block of work when `stack` closes, and not only when the engine does."""
+
     def frame(self, batches: Iterable[pa.Table], schema: pa.Schema) -> Frame: ...
 
     def components(self, edges: Frame) -> Frame:
-        """Return the connected component of each node of kept `left`, `right` edges, under an arbitrary name."""
+        """Return the connected component of each node of kept `left`, `right` edges, named by one of its nodes."""
 
 
 def rebatch(tables: Iterable[pa.Table], key: str | None = None, most_rows: int | None = None) -> Iterator[pa.Table]:
