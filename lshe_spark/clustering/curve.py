@@ -16,10 +16,9 @@ from scipy.special import expit, logit, ndtri
 
 from lshe_spark.core.arrays import Array, column, distinct_hashes
 from lshe_spark.core.hashing import draws, salt
-from lshe_spark.core.tuned import ERROR_RATE, SHIFT_SPREAD, SIZE_SPREAD, SLOPE, SLOPE_SPREAD, TRIES_POWER
+from lshe_spark.core.tuned import CURVE_COEFFICIENTS, ERROR_RATE, SHIFT_SPREAD, SIZE_SPREAD, SLOPE, SLOPE_SPREAD, TRIES_POWER
 from lshe_spark.matcher.model import Calibration
 
-ANCHOR = 0.75
 DRAWS = 199  # of everything that is uncertain; a prime, so that every stride visits them all
 _BANDS = np.array([-1.0, 0.0, 1.0, 3.0])  # the SVM's margins and its boundary part them
 SLOPES = len(_BANDS) - 1
@@ -77,8 +76,8 @@ def prior(mean_entity_size: float) -> Calibration:
     log_tries = round(TRIES_POWER * float(np.log(mean_entity_size)), 2)
     slopes = SLOPE_SPREAD * np.array([1, 1, 2])
     root = np.diag([*slopes, SHIFT_SPREAD, *[SIZE_SPREAD] * 3, 0.05 + log_tries / 2, 1.5])
-    root[:2, INTERCEPT] = SHIFT_SPREAD / SLOPE * np.array([1, -1]) * ANCHOR
-    mean = np.array([*[np.log(SLOPE)] * SLOPES, 0, 0, 0, SIZE_SPREAD, log_tries, logit(ERROR_RATE)])
+    root[:2, INTERCEPT] = SHIFT_SPREAD / SLOPE / 2 * np.array([1, -1])
+    mean = np.array([*[np.log(SLOPE)] * SLOPES, *CURVE_COEFFICIENTS, log_tries, logit(ERROR_RATE)])
     return Calibration(mean, root @ root.T)
 
 

@@ -9,9 +9,10 @@ RARITY_CAP = (
 
 # The matcher
 COST = 0.1  # the SVM's C for a judged pair; choosing it for each table by leave-one-out loss gave no better clusters
-UNLABELLED_COST = 0.04  # and for a pair that it labelled itself; more lets such pairs outvote the labels
-STAND_IN_COST = 0.02  # and for a made-up pair; more keeps it from learning the table's own kinds of damage
+UNLABELLED_COST = 0.02  # and for a pair that it labelled itself; more lets such pairs outvote the labels
+STAND_IN_COST = 0.03  # and for a made-up pair; more keeps it from learning the table's own kinds of damage
 STAND_IN_DAMAGE = 0.35  # the share of a made-up match's fields that are damaged
+GUESSED_MATCHES = 0.1  # their total cost over that of the non-matches; with no limit, large entities ran together
 SURE_SCORE = 0.5  # beyond this the SVM takes its own word for a pair
 
 # The graph
@@ -20,8 +21,9 @@ BEST_LINK_SHARE = 0.3  # of a linkage; 0 to 0.3 made the fewest wrong merges
 
 # The priors of the calibration, in log odds. Judgements move them.
 SLOPE = 5.0  # for each margin of the SVM
-SLOPE_SPREAD = 0.25  # of the logarithm of each slope
-SIZE_SPREAD = 0.25  # of the coefficients of the clusters' sizes
+SLOPE_SPREAD = 0.35  # of the logarithm of each slope
+CURVE_COEFFICIENTS = (0.5, -0.3, 0.1, 0.25)  # about their means when the truth is fitted in each of 19 public tables
+SIZE_SPREAD = 0.4  # of the coefficients of the clusters' sizes
 SHIFT_SPREAD = 2.0  # of the intercept; with half of it, a misplaced boundary was believed too often
 LABELS_WEIGHT = 0.5  # the power of the labels' likelihood, whose model is rough; at 1, too many intervals just missed
 TRIES_POWER = 0.2  # of the mean size of an entity, which gives a cluster's tries

@@ -38,4 +38,4 @@ def find_edges(table: Table, candidates: Candidates, matcher: Matcher, floor: fl
     screen = None
     if table.size > SCREENED_FROM:
         screen = Screen.fit(candidates.sample, column(matcher.score_pairs(candidates.sample), "score"))
-    return table.with_texts(candidates.pairs).map(partial(_edges, matcher, screen, floor), SCORED).keep()
+    return table.with_texts(candidates.pairs).map(partial(_edges, matcher, screen, floor), SCORED)

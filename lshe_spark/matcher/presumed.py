@@ -73,7 +73,7 @@ def _differ_in_a_number(table: Table, features: Array, values: PairedValues, cha
     """
     by_column = of_columns(features, len(table.columns))
     only_number = (by_column[:, :, OTHER_NUMBER] > 0) & (by_column[:, :, EDIT_LIKENESS] > _NEARLY_EQUAL)
-    return only_number.any(axis=1) & (values.least_shared() - chance < _BEYOND_CHANCE)
+    return only_number.any(axis=1) & (values.least_shared(without=only_number) - chance < _BEYOND_CHANCE)
 
 
 def presume(table: Table, pairs: pa.Table, features: Array) -> Array:

@@ -1,13 +1,13 @@
 """Train the SVM on the judged pairs, on stand-ins while those are few, and on the candidates that it is sure of."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import sparse
 from scipy.special import ndtr
 
 from lshe_spark.core.arrays import Array
-from lshe_spark.core.tuned import COST, STAND_IN_COST, SURE_SCORE, UNLABELLED_COST
+from lshe_spark.core.tuned import COST, GUESSED_MATCHES, STAND_IN_COST, SURE_SCORE, UNLABELLED_COST
 from lshe_spark.matcher.features import FIELD_FEATURES, RECORD_FEATURES, of_columns
 from lshe_spark.matcher.solver import Problem
 
@@ -79,40 +79,51 @@ def _boundary_by_matches(candidates: Array, matches: Array) -> float:
     return float(_THRESHOLDS[np.argmax(np.round(2 * true_for_each_match * _over(matches) - _over(candidates), 6))])
 
 
+def _with_matches_outweighed(problem: Problem) -> Problem:
+    """Return the problem in which the matches together cost at most GUESSED_MATCHES times what the non-matches do.
+
+    Where most candidates are true, an SVM that takes its own word for them would otherwise end by accepting them all.
+    """
+    match = problem.signs > 0
+    factor = min(GUESSED_MATCHES * problem.costs[~match].sum() / problem.costs[match].sum(), 1)
+    return replace(problem, costs=np.where(match, round(factor, _DECIMALS), 1) * problem.costs)
+
+
 def train(judged: Examples, sampled: Array, stand_ins: Examples, pool: Array, presumed: Array, fields: int) -> Fit:
     """Train the SVM. `pool` has the features of random candidates, and `presumed` what the columns' roles make of each.
 
     `sampled` marks the judged matches that are a random sample of the true candidates. Until there are FEWEST_LABELS of
-    each kind, the SVM is trained in rounds, each of which adds the candidates that the last was sure of.
+    each kind, the SVM is trained in rounds. Each adds the candidates that the last was sure of, and halves the cost of
+    the made-up look-alikes, as real ones take their place.
     """
     basis, fewest = _basis(pool.shape[1], fields), min(judged.match.sum(), (~judged.match).sum())
     fading, is_guess = 1 / (1 + (fewest / FEWEST_LABELS) ** 2), fewest < FEWEST_LABELS
-    candidates = _inputs(pool, basis)
+    candidates, has_sample = _inputs(pool, basis), sampled.sum() >= FEWEST_LABELS
     # Judged matches come mostly from the largest entities, so the presumed ones stay, to stand for the others.
     is_known = (presumed == MATCH) | ((presumed == NON_MATCH) & is_guess)
     unlabelled_cost = UNLABELLED_COST * (fading if is_guess else 1)
-    taught = (
-        Problem.of(_inputs(judged.features, basis), judged.match, COST)
-        + Problem.of(_inputs(stand_ins.features, basis), stand_ins.match, STAND_IN_COST * fading)
-        + Problem.of(candidates[is_known], presumed[is_known] == MATCH, unlabelled_cost)
-    )
+    labelled = Problem.of(_inputs(judged.features, basis), judged.match, COST)
+    made_up = Problem.of(_inputs(stand_ins.features, basis), stand_ins.match, STAND_IN_COST * fading)
+    known = Problem.of(candidates[is_known], presumed[is_known] == MATCH, unlabelled_cost)
 
     def solved(problem: Problem) -> tuple[Array, Array, float]:
+        """Return the weights, the judged pairs' leave-one-out scores, and the boundary."""
         weights = problem.solve()
         scores = np.round(candidates @ weights, _DECIMALS)
-        held_out = np.round(problem.left_out(weights)[: len(sampled)], _DECIMALS)
-        if sampled.sum() >= FEWEST_LABELS:
+        held_out = np.round(problem.left_out(weights)[: len(sampled)], _DECIMALS) if len(sampled) else scores[:0]
+        if has_sample:
             return weights, held_out, _boundary_by_matches(scores, held_out[sampled])
         return weights, held_out, _valley(scores) if is_guess and len(scores) else 0.0
 
-    (weights, held_out, boundary), mined = solved(taught), 0
+    (weights, held_out, boundary), mined = solved(labelled + made_up + known), 0
     for _ in range(_ROUNDS if is_guess else 0):
         scores = np.round(candidates @ weights - boundary, _DECIMALS)
         sure = ~is_known & ((scores > SURE_SCORE) | ((scores < -SURE_SCORE) & (presumed != UNDECIDABLE)))
-        weights, held_out, boundary = solved(taught + Problem.of(candidates[sure], scores[sure] > 0, unlabelled_cost))
-        mined = int((scores[sure] < 0).sum())
+        own, mined = Problem.of(candidates[sure], scores[sure] > 0, unlabelled_cost), int((scores[sure] < 0).sum())
+        made_up = replace(made_up, costs=np.where(stand_ins.match, made_up.costs, made_up.costs / 2))
+        weights, held_out, boundary = solved(labelled + _with_matches_outweighed(made_up + known + own))
     # A boundary that was raised has narrowed the margin, which the later stages take to be 1.
-    margin = np.clip(np.median(held_out[sampled]) - boundary, _LEAST_MARGIN, 1) if sampled.sum() >= FEWEST_LABELS else 1
+    margin = np.clip(np.median(held_out[sampled]) - boundary, _LEAST_MARGIN, 1) if has_sample else 1
     return Fit(
         weights=np.round(basis @ weights[:-1] / margin, _DECIMALS),
         intercept=round(float((_INTERCEPT_SCALE * weights[-1] - boundary) / margin), _DECIMALS),

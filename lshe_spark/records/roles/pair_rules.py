@@ -74,9 +74,13 @@ class PairedValues:
             shared += agreeing[name] * np.minimum(*map(column.information_of, self._sides[name]))
         return np.round(shared, 6)
 
-    def least_shared(self) -> Array:
-        """Return the information, in nats, of the values that each pair plainly has in common."""
-        return self._information(self._alike)
+    def least_shared(self, without: Array | None = None) -> Array:
+        """Return the information, in nats, of the values that each pair plainly has in common.
+
+        `without` marks, by pair and column, values that are not to be counted.
+        """
+        counted = np.ones((self._pairs, len(self._columns)), dtype=bool) if without is None else ~without
+        return self._information({name: self._alike[name] & counted[:, at] for at, name in enumerate(self._columns)})
 
     def most_shared(self) -> Array:
         """Return the information of all the values in which each pair does not plainly differ."""

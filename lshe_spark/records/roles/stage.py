@@ -26,8 +26,13 @@ def sample_columns(table: Table) -> list[Column]:
 
 
 def is_free_text(table: Table) -> bool:
-    """Return whether a column that identifies the entities holds long text, such as titles."""
-    return any(each.is_long_text for each in sample_columns(table) if each.name in table.identifying)
+    """Return whether the entities are identified by long text, such as titles, and not by the other columns alone.
+
+    Those would need about log N nats to single out one of N records.
+    """
+    identifying = [each for each in sample_columns(table) if each.name in table.identifying]
+    in_short_columns = sum(each.information for each in identifying if not each.is_long_text)
+    return any(each.is_long_text for each in identifying) and in_short_columns < 0.75 * np.log(len(table.sample))
 
 
 def _found_roles(whole: Table, columns: Sequence[Column]) -> Roles:
