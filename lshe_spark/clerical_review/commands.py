@@ -14,7 +14,10 @@ from lshe_spark.outputs.result import Result
 
 _DELIVERY = ("deduplicated", "deduplicated_csv", "keep", "examples", "out_tables", "table_format")
 _OF_THIS_RUN = ("labels", "overrides", "out", "quiet", "estimator", *_DELIVERY)
-_SHEETS = {"review": ("size", "review"), "cards": ("entities", "cards")}  # each step's flag, and the name of its sheet
+STEP_SHEETS = {
+    "review": ("size", "review"),
+    "cards": ("entities", "cards"),
+}  # each step's flag, and the name of its sheet
 
 
 def _paths(values: Sequence[Any]) -> list[str] | None:
@@ -65,7 +68,7 @@ def _live_folder(settings: Settings) -> str | None:
     return None
 
 
-def _unused_sheet_name(settings: Settings, stem: str) -> str:
+def unused_sheet_name(settings: Settings, stem: str) -> str:
     """Return a name for the next sheet. It is in the folder of labels if there is one, or else beside the last file."""
     paths = _named_labels(settings)
     folder = next(filter(os.path.isdir, paths), os.path.dirname(paths[-1]) if paths else "")
@@ -86,8 +89,8 @@ def step_command(records: Any, settings: Settings, step: str, answers: int, revi
         return live_command(records, resumed, *named, "--out", folder)
     if not (settings.labels or settings.model or settings.entity_column):
         return live_command(records, settings, *named)
-    flag, stem = _SHEETS[step]
-    sheet = _unused_sheet_name(settings, stem)
+    flag, stem = STEP_SHEETS[step]
+    sheet = unused_sheet_name(settings, stem)
     in_python = f"lshe_spark.review(), with the same records and labels, {flag}={answers} and out={sheet!r}"
     return command("review", records, settings, *named, f"--{flag}", str(answers), "--out", sheet) or in_python
 
@@ -99,7 +102,7 @@ def advising(result: Result, advice: str) -> Result:
 def with_first_step(records: Any, settings: Settings, result: Result) -> Result:
     """End the result's advice with the whole command that follows it."""
     step, answers = result.uncertainty["next_step"], result.uncertainty["answers_needed"]
-    if step not in _SHEETS:
+    if step not in STEP_SHEETS:
         return result
     if not settings.labels and (folder := unused_answers(records)):
         line = count_command(records, with_label_file(settings, folder))

@@ -1,7 +1,6 @@
 """`lshe recount` and `lshe history`."""
 
 import json
-from collections import Counter
 from typing import TYPE_CHECKING
 
 import click
@@ -10,7 +9,7 @@ from lshe_spark.cli.options import json_option, setting_options
 from lshe_spark.core.errors import LsheError
 
 if TYPE_CHECKING:
-    from lshe_spark.recount.history import Entry
+    from lshe_spark.recount.history import Change, Entry
     from lshe_spark.recount.job import Recount
 
 _MOST_LINES = 10  # about the groups that changed, and about the lists
@@ -20,6 +19,14 @@ def _span(interval: list[float]) -> str:
     return "{:+,} to {:+,}".format(*map(round, interval))
 
 
+def _whole_change(entry: "Entry", change: "Change") -> tuple[int, int]:
+    """Return the change and the revision in whole numbers that add up to the move between the rounded counts."""
+    revision = change.revision or 0
+    moved = round(entry.estimate) - round(round(entry.estimate - change.entities - revision, 2))
+    entities = round(change.entities) if revision else moved
+    return entities, moved - entities
+
+
 def _details(entry: "Entry") -> list[str]:
     lines = []
     if entry.change and (counts := entry.change.breakdown):
@@ -27,11 +34,11 @@ def _details(entry: "Entry") -> list[str]:
         kinds = ("new_entities", "new_records_of_known_entities", "merges", "splits", "removals")
         events = ", ".join(f"{kind.replace('_', ' ')} {counts[kind]:,}" for kind in kinds)
         lines += [f"In the table: {records}", f"In entities/: {events}"]
-    if entry.change and (revision := round(entry.change.revision or 0)):
-        lines.append(f"Revised:      by {revision:+,} besides, as the records that stayed are judged afresh")
+    if entry.change and (revision := _whole_change(entry, entry.change)[1]):
+        lines.append(f"Revised:      by {revision:+,} besides, since the model, settings or judgements changed")
     if entry.state and entry.state.full_count:
         lines.append(f"Not compared: {entry.state.full_count}")
-    if (audit := entry.last_audit) and not entry.audited:
+    if (audit := entry.last_audit) and audit.recount != entry.number:
         since = "" if audit.changed_records is None else f"; {audit.changed_records:,} records have changed since"
         lines.append(f"Last audit:   recount {audit.recount}, {audit.days:g} days before{since}")
     return lines
@@ -44,12 +51,12 @@ def _change(entry: "Entry") -> str:
     if change.interval:
         verdict = f"95% interval {_span(change.interval)}"
     method = "" if change.same_method else "; the columns, model, labels, settings or release changed too"
-    return f"{round(change.entities):+,} entities, {verdict}; {change.records:+,} records{method}"
+    return f"{_whole_change(entry, change)[0]:+,} entities, {verdict}; {change.records:+,} records{method}"
 
 
 def _changed_parts(entry: "Entry") -> list[str]:
     """Return a line for each of the groups and source lists that have changed most."""
-    from lshe_spark.recount.parts import name_of
+    from lshe_spark.recount.figures import is_new, name_of
 
     lines = []
     for kind, rows in (("group", entry.groups), ("list", entry.sources)):
@@ -57,21 +64,18 @@ def _changed_parts(entry: "Entry") -> list[str]:
         changed.sort(key=lambda row: -abs(row["change"]["entities"]))
         for row in changed[:_MOST_LINES]:
             entities, interval = round(row["change"]["entities"]), _span(row["change"]["interval"])
-            lines.append(f"In the {kind} {name_of(row)!r}: {entities:+,} entities, 95% interval {interval}")
+            new = "new " if is_new(row) else ""
+            lines.append(f"In the {new}{kind} {name_of(row)!r}: {entities:+,} entities, 95% interval {interval}")
         if len(changed) > _MOST_LINES:
             lines.append(f"and {len(changed) - _MOST_LINES:,} more {kind}s, in --json")
     return lines
 
 
-def _is_of_a_part(broken_limit: str) -> bool:
-    return broken_limit.startswith(("groups.", "sources."))
-
-
 def _failure(done: "Recount", accepted: bool) -> str:
-    """Return the error for broken limits. The names of groups and lists are values of records, so it has none."""
-    of_parts = Counter(each.partition(":")[0] for each in done.broken_limits if _is_of_a_part(each))
-    lines = [each for each in done.broken_limits if not _is_of_a_part(each)]
-    lines += [f"{limit}: broken by {count:,} of them, which the output names" for limit, count in of_parts.items()]
+    """Return the error for broken limits, which is all that a scheduler may pass on."""
+    lines, more = done.broken_limits[: 2 * _MOST_LINES], len(done.broken_limits) - 2 * _MOST_LINES
+    lines += [f"and {more:,} more, in --json"] if more > 0 else []
+    lines += [f"Next: {done.entry.advice}"] if done.entry.advice else []
     opening = f"Recount {done.entry.number} breaks its limits. Check the table, or change [limits]."
     if accepted:
         opening = f"Recount {done.entry.number} was accepted and recorded, though it breaks its limits."
@@ -99,7 +103,8 @@ def _summary(done: "Recount") -> str:
         *_details(entry),
         *_changed_parts(entry),
         *terminal_lines(entry.groups, None),
-        *(f"Broken limit: {each}" for each in done.broken_limits if _is_of_a_part(each)),
+        *(f"Broken limit: {each}" for each in done.broken_limits if each.startswith(("groups.", "sources."))),
+        *([f"Next: {entry.advice}"] if entry.advice else []),
     ]
     return "\n".join([*lines, *(f"Warning: {warning}" for warning in entry.warnings)])
 
@@ -123,6 +128,7 @@ def recount(config: str, accept: bool, as_json: bool) -> None:
 
 def _row(entry: "Entry") -> list[str]:
     change = entry.change
+    entities, revision = _whole_change(entry, change) if change else (0, 0)
     notes = {
         "DO NOT RELY": not entry.trusted,
         "beyond noise": change and change.exceeds_noise,
@@ -137,8 +143,8 @@ def _row(entry: "Entry") -> list[str]:
         f"{entry.records:,}",
         f"{entry.estimate:,.0f}",
         f"{entry.low:,.0f} to {entry.high:,.0f}",
-        (f"{round(change.entities):+,}" if change else "")
-        + (f" ({_span(change.interval)})" if change and change.interval else ""),
+        (f"{entities:+,}" if change else "") + (f" ({_span(change.interval)})" if change and change.interval else ""),
+        f"{revision:+,}" if revision else "",
         ", ".join(note for note, applies in notes.items() if applies),
     ]
 
@@ -155,7 +161,8 @@ def history(location: str, master: str | None, as_json: bool) -> None:
     if as_json:
         click.echo(json.dumps([entry.to_dict() for entry in entries], indent=2))
         return
-    rows = [["#", "Time (UTC)", "Records", "Entities", "95% interval", "Change", "Notes"], *map(_row, entries)]
+    heading = ["#", "Time (UTC)", "Records", "Entities", "95% interval", "Change", "Revision", "Notes"]
+    rows = [heading, *map(_row, entries)]
     widths = [max(map(len, cells)) for cells in zip(*rows, strict=True)]
     for *figures, notes in rows:
         click.echo("  ".join([*map(str.rjust, figures, widths), notes]).rstrip())

@@ -36,6 +36,8 @@ LINKS = pa.schema(
     ]
 )
 _NAMED = pa.schema([("node", pa.int64()), ("id", pa.string()), ("component", pa.int64())])
+_WITH_EARLIER = _NAMED.append(pa.field("earlier_id", pa.int64()))
+_IN_DOUBT = 0.25  # on either side of one half; the links that a recount's new rarity tipped over lay within 0.16
 _BOTH = stacked_schema(ENTITIES, LINKS)
 
 
@@ -92,9 +94,19 @@ class Clustering:
         return column(self.judged, name)[find(column(self.judged, "node"), nodes)]
 
 
+def _kept(records: pa.Table, left: Array, right: Array, chance: Array) -> Array:
+    """Return which links are kept. One that is in doubt stays as it was, if both its records have an `earlier_id`."""
+    if "earlier_id" not in records.column_names:
+        return chance > LIKELY
+    known, earlier = np.asarray(records["earlier_id"].is_valid()), records["earlier_id"].fill_null(0).to_numpy()
+    as_before = known[left] & known[right] & (abs(chance - LIKELY) < _IN_DOUBT)
+    return np.where(as_before, earlier[left] == earlier[right], chance > LIKELY)
+
+
 def _entities_and_links(curve: Curve, records: pa.Table, links: pa.Table) -> tuple[pa.Table, pa.Table]:
     nodes, chance = column(records, "node"), curve.chances(Links.of(links))
-    left, right, kept = find(nodes, column(links, "left")), find(nodes, column(links, "right")), chance > LIKELY
+    left, right = find(nodes, column(links, "left")), find(nodes, column(links, "right"))
+    kept = _kept(records, left, right, chance)
     entity = label_components(len(nodes), left[kept], right[kept])
     size, best, weakest = np.bincount(entity)[entity], np.zeros(len(nodes)), np.ones(len(nodes))
     np.maximum.at(best, np.r_[left, right], np.r_[chance, chance])
@@ -133,9 +145,17 @@ def _judged_rows(curve: Curve, judged: pa.Table, linked: Sequence[pa.Table]) -> 
     return pa.concat_tables([found, _entities_and_links(curve, alone, LINKS.empty_table())[0]]).sort_by("node")
 
 
-def best_clustering(forest: Forest, curve: Curve, size: int, judged: pa.Table) -> Clustering:
-    """Return the clustering of a table of this `size`. `judged` has the `node` and `id` of the judged records."""
-    linked, alone = by_component(forest.records, _NAMED, forest.links(FINAL), partial(_cut, curve), _BOTH)
+def best_clustering(
+    forest: Forest, curve: Curve, size: int, judged: pa.Table, earlier: Frame | None = None
+) -> Clustering:
+    """Return the clustering of a table of this `size`. `judged` has the `node` and `id` of the judged records.
+
+    A recount gives the `node` and the `earlier` `entity_id` of the records that have not changed.
+    """
+    records, fields = forest.records.select(*_NAMED.names), _NAMED
+    if earlier is not None:
+        records, fields = records.lookup(earlier.select("node", earlier_id="entity_id"), "node"), _WITH_EARLIER
+    linked, alone = by_component(records, fields, forest.links(FINAL), partial(_cut, curve), _BOTH)
     linked, summaries = linked.map_and_summarise(partial(_with_summary, curve, column(judged, "node")), _BOTH)
     in_sizes, totals = sum((each[0] for each in summaries), Counter[int]()), [each[2] for each in summaries]
     in_sizes[1] += size - in_sizes.total()

@@ -10,7 +10,6 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from lshe_spark.clustering.entities import ENTITIES, LINKS, Clustering
 from lshe_spark.core.arrays import column, run_starts
 from lshe_spark.core.errors import InputError
 from lshe_spark.core.hashing import nodes_of
@@ -31,6 +30,8 @@ from lshe_spark.pipeline.drift import with_drift
 from lshe_spark.pipeline.job import opened
 from lshe_spark.pipeline.judgements import sort_judgements
 from lshe_spark.pipeline.outcome import Outcome, count_judged
+from lshe_spark.recount.feeds import UNREADABLE
+from lshe_spark.recount.renaming import with_doubts_as_before, with_lasting_ids
 from lshe_spark.recount.stored_frames import read_frame
 from lshe_spark.version import __version__
 
@@ -115,30 +116,19 @@ def _by_node(entities: pa.Table) -> pa.Table:
     return pa.table([nodes_of(entities["record_id"]), entities["entity_id"]], schema=_NAMED)
 
 
-def _renamed(clustering: Clustering, named: Frame) -> Clustering:
-    """Return the clustering with the `entity_id` of the `named` records in place of its own."""
-
-    def with_names(rows: Frame, schema: pa.Schema, node: str, entity: str) -> Frame:
-        others = rows.select(*(name for name in schema.names if name != entity))
-        return others.lookup(named.select(**{node: "node", entity: "entity_id"}), node).select(*schema.names)
-
-    links = with_names(clustering.links, LINKS, "left", "left_entity_id")
-    return replace(
-        clustering,
-        records=with_names(clustering.records, ENTITIES, "node", "entity_id"),
-        links=with_names(links, LINKS, "right", "right_entity_id"),
-    )
-
-
 def _as_the_recount_left_it(engine: Engine, stored: StoredRun, outcome: Outcome) -> Outcome:
-    """Take from the folder the lasting IDs, which only the nights before could show."""
+    """Take from the folder what only the nights before could show: an unread feed, the doubtful links and the IDs."""
+    if any(notice["code"] == UNREADABLE for notice in stored.document["notices"]):
+        outcome = replace(outcome, result=replace(outcome.result, trusted=False))
     try:
         entities = read_frame(engine, stored.folder / "entities", ENTITY_ROWS)
     except DamagedError:
         return outcome  # the comparison of the tables reports it
+    named = entities.map(_by_node, _NAMED)
+    outcome = with_doubts_as_before(outcome, named)
     if _partition_checksum(entities) != _partition_checksum(entity_rows(outcome.clustering.records)):
         return outcome
-    return replace(outcome, clustering=_renamed(outcome.clustering, entities.map(_by_node, _NAMED)))
+    return with_lasting_ids(outcome, named)
 
 
 def _changed_files(stored: StoredRun, result: Result) -> Iterator[str]:

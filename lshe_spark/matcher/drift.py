@@ -12,6 +12,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from lshe_spark.core.arrays import Array
 from lshe_spark.records.normalise import split_fields
 
 Kind = Literal["columns", "gaps", "scores", "size"]
@@ -21,6 +22,7 @@ _CHANCE_OF_SCORES = 2.2  # the Kolmogorov-Smirnov statistic that chance passes a
 # What matters is a judgement, not a measurement.
 _GAP_POINTS, _DIGIT_POINTS, _SCORE_POINTS = 0.05, 0.2, 0.1
 _MOST_EVIDENCE_LOST = 0.25
+_UNREADABLE_POINTS, _RARE_FORM, _FEWEST_USUAL = 0.1, 0.01, 60
 _LENGTH_RATIO, _DUPLICATES_RATIO, _SIZE_RATIO = 1.25, 1.5, 2.0
 _SCORE_BINS = np.r_[np.arange(0.05, 3, 0.2), np.inf]  # between the tenths to which linkages are tallied
 
@@ -119,6 +121,45 @@ def emptied(was: Profile, now: Profile, importance: Mapping[str, float]) -> list
         if today - before > _GAP_POINTS and _shares_differ((before, today), (was.sampled, now.sampled))
     }
     return list(lost) if sum(lost.values()) > _MOST_EVIDENCE_LOST else []
+
+
+def _forms(values: pa.Array) -> Array:
+    """Return a small number for each value's form: its rough length, and whether it has digits and letters."""
+    length = np.floor(1.5 * np.log2(np.maximum(np.asarray(pc.utf8_length(values)), 1))).astype(np.int64)
+    digits, letters = (np.asarray(pc.match_substring_regex(values, each)) for each in ("[0-9]", r"\pL"))
+    return 4 * length + 2 * digits + letters
+
+
+def _unusable(texts: pa.Array, usual: pa.Array) -> Array:
+    """Return, by record and column, which values are missing, of a rare form, or `usual` only in another column."""
+    known, unusable = split_fields(usual), []
+    anywhere = pc.unique(pa.concat_arrays(known))
+    for values, own in zip(split_fields(texts), known, strict=True):
+        forms, counts = np.unique(_forms(own), return_counts=True)
+        has_rare_form = ~np.isin(_forms(values), forms[counts > _RARE_FORM * len(own)])
+        is_misplaced = np.asarray(pc.is_in(values, anywhere)) & ~np.asarray(pc.is_in(values, own))
+        unusable.append(np.asarray(pc.equal(values, "")) | has_rare_form | is_misplaced)
+    return np.column_stack(unusable)
+
+
+def unreadable(feed: pa.Array, usual: pa.Array, importance: Mapping[str, float]) -> tuple[float, list[str]]:
+    """Return the share of a feed in which the matcher has lost much of what it goes by, and the columns at fault.
+
+    Half of the `usual` texts show what each column holds. The others show how much is lost as a rule, and only the
+    share beyond theirs is returned. `importance` has each column's share of what the matcher goes by, in their order.
+    """
+    if len(usual) < _FEWEST_USUAL or not len(feed):
+        return 0.0, []
+    half, weights = len(usual) // 2, np.array(list(importance.values()))
+    in_feed, as_a_rule = _unusable(feed, usual[:half]), _unusable(usual[half:], usual[:half])
+    lost, usually_lost = (np.round((each * weights).sum(axis=1), 6) for each in (in_feed, as_a_rule))
+    most = np.median(usually_lost) + _MOST_EVIDENCE_LOST
+    shares = float((lost > most).mean()), float((usually_lost > most).mean())
+    if shares[0] - shares[1] <= _UNREADABLE_POINTS or not _shares_differ(shares, (len(lost), len(usually_lost))):
+        return 0.0, []
+    excess = in_feed[lost > most].mean(axis=0) - as_a_rule.mean(axis=0)
+    at_fault = [name for name, each in zip(importance, excess, strict=True) if each >= excess.max() / 4]
+    return shares[0] - shares[1], at_fault
 
 
 def drift(was: Profile, now: Profile) -> dict[str, list[str]]:

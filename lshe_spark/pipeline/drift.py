@@ -35,7 +35,7 @@ def _drifted(found: dict[str, list[str]]) -> Notice:
     return Notice(
         "drift",
         f"The table has drifted from the one that the model saw: {'; '.join(clauses[:_CLAUSES_SHOWN])}{more}. The "
-        "interval does not allow for that. Check the source, and then audit or train anew.",
+        "interval does not allow for that. Check the source, and then answer cards or train anew.",
     )
 
 
@@ -43,7 +43,7 @@ def _emptied(names: list[str]) -> Notice:
     return Notice(
         "columns_emptied",
         f"Far more of the records have nothing in {listed(list(map(repr, names)))} than in the table that the model "
-        "saw, so it may merge different entities. Check the export. If it is right, audit it or train a new model.",
+        "saw, so it may merge different entities. Check the export. If it is right, answer cards or train a new model.",
     )
 
 

@@ -4,7 +4,7 @@ Records are matched by their text first, so that it does no harm when an export 
 left over are matched by their IDs, and the matcher says whether each was corrected or replaced.
 """
 
-from collections import Counter
+from collections import Counter, defaultdict
 from dataclasses import dataclass
 from functools import partial
 
@@ -17,6 +17,7 @@ from lshe_spark.core.hashing import nodes_of, pair_keys
 from lshe_spark.engines.seam import Frame
 from lshe_spark.matcher.svm import Matcher
 from lshe_spark.records.texts import is_blank
+from lshe_spark.recount.figures import GROUP, LIST, WHOLE, Part
 from lshe_spark.recount.tracked import (
     CORRECTED,
     LAST_NIGHT,
@@ -33,34 +34,68 @@ from lshe_spark.recount.tracked import (
 )
 
 _FEWEST_RENUMBERED = 10  # fewer may well be records that were deleted while exact copies of them were added
-_INHERITED = ("entity_id", "born", "former_id", "former_born", "basis")
+_TALLIED = ("side", "kind", "blank", "group", "list", "regrouped", "relisted")
+_INHERITED = ("entity_id", "born", "former_id", "former_born")
+
+
+@dataclass(frozen=True)
+class Turnover:
+    """How many records have changed in one part of the table, and how far its true count can have moved."""
+
+    changed: int = 0
+    blank_arrived: int = 0
+    blank_departed: int = 0
+    possible: tuple[int, int] = (0, 0)
 
 
 @dataclass(frozen=True)
 class Comparison:
-    """`rows` has the TRACKED rows of every side with their kinds, and `counts` their number by side and kind."""
+    """`rows` has the TRACKED rows of every side with their kinds. `tally` counts them by the _TALLIED columns."""
 
     rows: Frame
-    counts: Counter[tuple[int, int]]
+    tally: pa.Table
 
     def side(self, side: int) -> Frame:
         return self.rows.map(partial(on_side, side), TRACKED)
 
-    @property
-    def arrived(self) -> int:
-        return self.counts[TONIGHT, UNMATCHED] + self.counts[TONIGHT, REPLACED]
+    def _count(self, side: int, *kinds: int) -> int:
+        rows = on_side(side, self.tally)
+        return int(column(rows, "count")[np.isin(column(rows, "kind"), kinds)].sum())
 
     def breakdown(self) -> dict[str, int]:
         """Count the changes to the records. Unless the IDs have plainly shifted, a new ID is a new record."""
-        added, deleted = self.counts[TONIGHT, UNMATCHED], self.counts[LAST_NIGHT, UNMATCHED]
-        renumbered = self.counts[TONIGHT, RENUMBERED]
+        added, deleted = self._count(TONIGHT, UNMATCHED), self._count(LAST_NIGHT, UNMATCHED)
+        renumbered = self._count(TONIGHT, RENUMBERED)
         if renumbered < max(_FEWEST_RENUMBERED, min(added, deleted)):
             added, deleted, renumbered = added + renumbered, deleted + renumbered, 0
         return {
             "added_records": added,
-            "edited_records": self.counts[TONIGHT, CORRECTED] + self.counts[TONIGHT, REPLACED],
+            "edited_records": self._count(TONIGHT, CORRECTED, REPLACED),
             "deleted_records": deleted,
             "renumbered_records": renumbered,
+        }
+
+    def turnover(self) -> dict[Part, Turnover]:
+        """Return each part's turnover. A record that moves departs from one part and arrives in another."""
+        changed, moved, blank = Counter[Part](), *(defaultdict[Part, Counter[int]](Counter) for _ in range(2))
+        for row in self.tally.filter(column(self.tally, "side") != REMEMBERED).to_pylist():
+            side, count = row["side"], row["count"]
+            parts = {WHOLE: False, (GROUP, row["group"]): row["regrouped"], (LIST, row["list"]): row["relisted"]}
+            for part, has_moved in parts.items():
+                changed[part] += count * (row["kind"] >= CORRECTED or has_moved)
+                if row["kind"] >= REPLACED or has_moved:
+                    moved[part][side] += count
+                    blank[part][side] += count * row["blank"]
+        # A record takes a share of its entity from the other groups that hold it, so any record may move any group.
+        in_groups = sum(each.total() for (scope, _), each in moved.items() if scope == GROUP)
+        return {
+            part: Turnover(
+                changed[part],
+                blank[part][TONIGHT],
+                blank[part][LAST_NIGHT],
+                (-in_groups, in_groups) if part[0] == GROUP else (-moved[part][LAST_NIGHT], moved[part][TONIGHT]),
+            )
+            for part in changed
         }
 
 
@@ -161,5 +196,4 @@ def compare(tonight: Frame, earlier: Frame, matcher: Matcher | None) -> Comparis
     left_over = by_content.map(partial(_left_over, True), TRACKED)
     by_id = left_over.map_groups("node", partial(match_by_id, matcher), TRACKED).keep()
     rows = by_content.map(partial(_left_over, False), TRACKED).union(by_id)
-    tally = rows.tally("side", "kind").to_pylist()
-    return Comparison(rows, Counter({(row["side"], row["kind"]): row["count"] for row in tally}))
+    return Comparison(rows, rows.tally(*_TALLIED))

@@ -57,6 +57,7 @@ class Limits(ChangeLimits):
 
 @dataclass(frozen=True)
 class RecountConfig:
+    location: str
     records: Any
     history: str
     limits: Limits
@@ -128,4 +129,4 @@ def read_recount_config(path: str, overrides: Mapping[str, Any] | None = None) -
         raise InputError(f'{path} has [limits.groups] and no groups. Add by = "COLUMN" above [limits].')
     if state is not None:
         settings = _with_state(settings, state)
-    return RecountConfig(records, history, limits, settings, state, remember_days)
+    return RecountConfig(path, records, history, limits, settings, state, remember_days)

@@ -1,18 +1,21 @@
 """From a result to its entry in the history."""
 
 import math
+import shlex
 from collections.abc import Sequence
 from dataclasses import replace
 from datetime import datetime, timezone
 
+from lshe_spark.clerical_review.commands import STEP_SHEETS, unused_sheet_name
 from lshe_spark.estimator.paper import NORMAL_95
 from lshe_spark.outputs.out_folder import OutFolder, stored_result
 from lshe_spark.outputs.provenance import without_secrets
-from lshe_spark.outputs.result import Result
+from lshe_spark.pipeline.outcome import Outcome
 from lshe_spark.recount.config import RecountConfig
-from lshe_spark.recount.history import Change, Entry, LastAudit, Standing
-from lshe_spark.recount.night import Measured
-from lshe_spark.recount.parts import PartChanges, group_rows, list_rows
+from lshe_spark.recount.differences import change_in, with_changes
+from lshe_spark.recount.figures import WHOLE, group_rows, list_rows
+from lshe_spark.recount.history import Change, Entry, LastAudit
+from lshe_spark.recount.night import Night
 from lshe_spark.recount.tonight import Tonight
 
 
@@ -20,46 +23,48 @@ def days_between(earlier: str, later: datetime) -> float:
     return (later - datetime.fromisoformat(earlier)).total_seconds() / 86_400
 
 
-def _change(before: Entry, result: Result, method: str, measured: Measured | None) -> Change:
-    """Return the measured change, or else the difference of the two counts with the noise of independent ones."""
-    difference, records = round(result.estimate - before.estimate, 2), result.records - before.records
-    if measured is None:
-        noise = round(NORMAL_95 * math.hypot(before.standard_error, result.standard_error), 2)
-        return Change(difference, records, noise, abs(difference) > noise, method == before.method)
-    entities, low, high = measured.total
-    return Change(
-        entities=entities,
-        records=records,
-        noise=(high - low) / 2,
-        exceeds_noise=not low <= 0 <= high,
-        same_method=method == before.method,
-        interval=[low, high],
-        revision=round(difference - entities, 2) + 0.0,
-        breakdown=measured.breakdown,
-    )
+def _change(before: Entry, entry: Entry, night: Night | None) -> Change:
+    """Return the change. Without a state, it has only the noise of two independent counts."""
+    same_method = entry.method == before.method
+    if night is None:
+        difference = round(entry.estimate - before.estimate, 2)
+        noise = round(NORMAL_95 * math.hypot(before.standard_error, entry.standard_error), 2)
+        return Change(difference, entry.records - before.records, noise, abs(difference) > noise, same_method)
+    change = change_in(WHOLE, before.total, entry.total, night.pairing)
+    low, high = change["interval"]
+    return Change(**change, noise=(high - low) / 2, same_method=same_method, breakdown=night.breakdown)
 
 
-def _last_audit(entries: Sequence[Entry]) -> LastAudit | None:
-    """Return how old the latest audit is at the last of the entries."""
-    audited = [place for place, entry in enumerate(entries) if entry.audited]
-    if not audited:
+def _last_audit(before: Entry | None, entry: Entry, cards_are_current: bool) -> LastAudit | None:
+    """Return when cards were last added. An entry of an earlier release does not say how many it had."""
+    last = before.last_audit if before else None
+    has_more = cards_are_current if before is None or before.cards is None else (entry.cards or 0) > before.cards
+    if entry.audited and (last is None or has_more):
+        return LastAudit(entry.number, entry.time, 0.0, 0)
+    if last is None:
         return None
-    # A table keeps its audit for as long as it is unchanged, so the audit dates from the first of such a run.
-    first = audited[-1]
-    while first - 1 in audited and entries[first - 1].fingerprint == entries[first].fingerprint:
-        first -= 1
-    audit, since = entries[first], entries[audited[-1] + 1 :]
-    breakdowns = [entry.change.breakdown for entry in since if entry.change and entry.change.breakdown]
-    changed = sum(each[f"{kind}_records"] for each in breakdowns for kind in ("added", "edited", "deleted"))
-    days = round(days_between(audit.time, datetime.fromisoformat(entries[-1].time)), 1)
-    return LastAudit(audit.number, audit.time, days, changed if len(breakdowns) == len(since) else None)
+    breakdown, changed = entry.change.breakdown if entry.change else None, None
+    if breakdown and last.changed_records is not None:
+        changed = last.changed_records + sum(breakdown[f"{kind}_records"] for kind in ("added", "edited", "deleted"))
+    days = round(days_between(last.time, datetime.fromisoformat(entry.time)), 1)
+    return replace(last, days=days, changed_records=changed)
+
+
+def _advice(outcome: Outcome, config: RecountConfig) -> str | None:
+    """Return what a person must answer for the count to be trusted, with the whole command."""
+    uncertainty = outcome.result.uncertainty
+    if outcome.count.trusted or (step := uncertainty["next_step"]) not in STEP_SHEETS:
+        return None
+    flag, stem = STEP_SHEETS[step]
+    asked = f"--{flag}", str(uncertainty["answers_needed"]), "--out", unused_sheet_name(config.settings, stem)
+    return f"{uncertainty['advice']} Run: {shlex.join(['lshe', 'review', without_secrets(config.location), *asked])}"
 
 
 def entry_of(
-    earlier: Sequence[Entry], tonight: Tonight, result: Result, config: RecountConfig, measured: Measured | None = None
+    earlier: Sequence[Entry], tonight: Tonight, outcome: Outcome, config: RecountConfig, night: Night | None = None
 ) -> Entry:
-    """Return the entry that follows the `earlier` ones, without its timings."""
-    before, parts = earlier[-1] if earlier else None, measured.parts if measured else PartChanges()
+    """Return the entry that follows the `earlier` ones, without its timings. Only a state gives a `night`."""
+    before, result, pairing = earlier[-1] if earlier else None, outcome.result, night.pairing if night else None
     entry = Entry(
         number=before.number + 1 if before else 1,
         time=datetime.now(timezone.utc).isoformat(timespec="seconds"),
@@ -70,7 +75,7 @@ def entry_of(
         high=result.interval[1],
         trusted=result.trusted,
         audited=result.audited,
-        change=_change(before, result, tonight.method, measured) if before else None,
+        change=None,
         drift=result.drift,
         warnings=list(result.warnings),
         fingerprint=result.input["fingerprint"],
@@ -79,21 +84,14 @@ def entry_of(
         engine=result.engine,
         version=result.version,
         seconds={},
-        groups=group_rows(result, before.groups if before else None, parts),
-        sources=list_rows(result, before.sources if before else None, parts),
+        groups=with_changes(group_rows(outcome), before.groups if before else None, pairing),
+        sources=with_changes(list_rows(outcome), before.sources if before else None, pairing),
         parts_fingerprint=tonight.parts_fingerprint,
+        cards=len(tonight.judgements.cards.answered) + tonight.judgements.lapsed.cards,
+        advice=_advice(outcome, config),
     )
-    return replace(entry, last_audit=_last_audit([*earlier, entry]))
-
-
-def with_standing(entry: Entry, result: Result, not_compared: str | None) -> Entry:
-    """Add what a recount with a state records. `not_compared` says why its change could not be measured."""
-    assert result.clustering is not None
-    entry = replace(entry, state=Standing(not_compared, entry.number, result.clustering["entities"]))
-    if entry.change is None or entry.change.interval:
-        return entry
-    interval = [float(round(entry.change.entities + side * entry.change.noise)) for side in (-1, 1)]
-    return replace(entry, change=replace(entry.change, interval=interval, revision=0.0))
+    entry = replace(entry, change=_change(before, entry, night) if before else None)
+    return replace(entry, last_audit=_last_audit(before, entry, outcome.cards_are_current))
 
 
 def holds(out: OutFolder, entry: Entry) -> bool:

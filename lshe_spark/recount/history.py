@@ -14,7 +14,7 @@ from lshe_spark.engines.files import Place, place
 from lshe_spark.engines.locks import claimed_folder, require_held
 
 FORMAT = "lshe-recount"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _NAME = re.compile(r"recount-(\d+)\.json")
 
 
@@ -23,7 +23,7 @@ class Change:
     """The change since the entry before. `noise` is the half-width of its 95% interval.
 
     Only a recount with a state has the last three fields. `revision` is how far the count moved besides, because the
-    records that stayed are now judged differently.
+    model, the settings or the judgements changed.
     """
 
     entities: float
@@ -41,17 +41,16 @@ class Standing:
     """What a recount with a state adds to its entry.
 
     `full_count` says why the table could not be compared with the last one, so that the change is only the difference
-    of two full counts. Every recount counts in full, so `last_full_count` is its own number.
+    of two full counts.
     """
 
     full_count: str | None
-    last_full_count: int
     clustered_entities: int
 
 
 @dataclass(frozen=True)
 class LastAudit:
-    """The latest recount that an audit entered, and the days and the changes to the records since then."""
+    """The latest recount that had new cards, and the days and the changes to the records since then."""
 
     recount: int
     time: str
@@ -64,7 +63,8 @@ class Entry:
     """One recount.
 
     `fingerprint` is a hash of the records, `parts_fingerprint` of their groups, source lists and values that must
-    agree, and `method` of the header, model, labels, settings and release.
+    agree, and `method` of the header, model, labels, settings and release. `cards` counts the answered cards that were
+    given, and `advice` says what would make an untrusted count trusted.
     """
 
     number: int
@@ -90,6 +90,13 @@ class Entry:
     sources: list[dict[str, Any]] | None = None
     parts_fingerprint: str | None = None
     last_audit: LastAudit | None = None
+    cards: int | None = None
+    advice: str | None = None
+
+    @property
+    def total(self) -> dict[str, Any]:
+        """The count in the form of a row of `groups` or `sources`."""
+        return {"records": self.records, "estimate": self.estimate, "interval": [self.low, self.high]}
 
     def to_dict(self) -> dict[str, Any]:
         fields = asdict(self)

@@ -14,11 +14,11 @@ from lshe_spark.engines.locks import locked
 from lshe_spark.inputs.engine_choice import reaching, surviving
 from lshe_spark.outputs.out_folder import OutFolder, out_folder
 from lshe_spark.pipeline.delivery import Staged
-from lshe_spark.pipeline.stages import Outcome
+from lshe_spark.pipeline.outcome import Outcome
 from lshe_spark.recount.alerts import broken_limits
 from lshe_spark.recount.config import RecountConfig, read_recount_config
-from lshe_spark.recount.entries import entry_of, holds, with_standing
-from lshe_spark.recount.history import Entry, History, read_history, writable_history
+from lshe_spark.recount.entries import entry_of, holds
+from lshe_spark.recount.history import Entry, History, Standing, read_history, writable_history
 from lshe_spark.recount.night import Earlier, count_night, with_warnings
 from lshe_spark.recount.published_ids import folder_of_model, published_ids
 from lshe_spark.recount.state import State, writable_state
@@ -77,7 +77,7 @@ class _Run:
         """Write the tables where they do not show yet."""
         delivery, has_state = tonight.delivery, self.config.state is not None
         with self.progress.stage("Writing") if delivery.writes else nullcontext():
-            return delivery.staged(outcome, lasting_ids=has_state, finished=has_state or delivery.writes)
+            return delivery.staged(outcome, lasting_ids=has_state)
 
 
 def _publish(staged: Staged, series: list[Entry]) -> None:
@@ -92,7 +92,8 @@ def _without_state(run: _Run) -> Recount:
         tonight = stack.enter_context(open_tonight(run.config, run.progress, out))
         if latest and tonight.repeats(latest) and run.is_delivered(out, latest):
             return run.repeated(latest)
-        staged = run.staged(tonight, tonight.count(finished=tonight.delivery.writes))
+        outcome = tonight.count()
+        staged = run.staged(tonight, outcome)
 
         lock = stack.enter_context(locked(run.history.folder))
         entries = run.history.entries()
@@ -102,7 +103,7 @@ def _without_state(run: _Run) -> Recount:
             if repeated is entries[-1]:
                 _publish(staged, entries)
             return run.repeated(repeated)
-        done = run.judged(entry_of(entries, tonight, staged.result, run.config))
+        done = run.judged(entry_of(entries, tonight, outcome, run.config))
         if not done.refused:
             _publish(staged, [*entries, done.entry])
             run.history.append(done.entry, lock)
@@ -159,8 +160,8 @@ def _with_state(run: _Run, state: State) -> Recount:
             _publish(run.staged(tonight, outcome), entries)
             return run.repeated(repeated)
 
-        entry = entry_of(entries, tonight, outcome.result, run.config, night.measured)
-        done = run.judged(with_standing(entry, outcome.result, not_compared))
+        entry = entry_of(entries, tonight, outcome, run.config, night)
+        done = run.judged(replace(entry, state=Standing(not_compared, outcome.clustering.entities)))
         if done.refused:
             return done
         with run.progress.stage("Writing the state"):

@@ -28,7 +28,7 @@ _HELD, _RETURNED, _ABSORBED, _DEPARTED = range(4)
 _CLAIMS = pa.schema(
     [
         ("id", pa.string()),
-        *((name, pa.int64()) for name in ("delivered", "entity_id", "born", "grounds", "records")),
+        *((name, pa.int64()) for name in ("cluster", "entity_id", "born", "grounds", "records")),
         ("in_use", pa.bool_()),
     ]
 )
@@ -61,7 +61,7 @@ def _claims(rows: pa.Table) -> pa.Table:
         (_ABSORBED, has_former & ~changed, "former_id", "former_born"),
         (_DEPARTED, departed, "entity_id", "born"),
     ):
-        own = rows.select(["id", "delivered", entity, born]).filter(claimants)
+        own = rows.select(["id", "cluster", entity, born]).filter(claimants)
         ones = np.ones(len(own), np.int64)
         claims.append(pa.table([*own.columns, grounds * ones, ones, ones < 0], schema=_CLAIMS))
     return pa.concat_tables(claims)
@@ -74,7 +74,7 @@ def _how_many_share(keys: Array) -> Array:
 
 def _offers(claims: pa.Table) -> pa.Table:
     """Return the best claim to each ID. For an entity that has no records left, return those that departed."""
-    cluster, entity, grounds = (column(claims, name) for name in ("delivered", "entity_id", "grounds"))
+    cluster, entity, grounds = (column(claims, name) for name in ("cluster", "entity_id", "grounds"))
     in_use = np.isin(entity, entity[np.isin(grounds, (_HELD, _DEPARTED))])
     records = _how_many_share(pair_keys(pair_keys(entity, ~cluster), grounds))
     eligible = (grounds != _DEPARTED) & ~(in_use & (grounds == _ABSORBED))
@@ -120,8 +120,8 @@ def _split_off(cluster: Array, old: Array, strayed: Array) -> Array:
 def _named(naming: Naming, rows: pa.Table) -> pa.Table:
     """Give whole clusters their IDs, and their records their fates."""
     offers, records = on_side(_OFFER, rows), on_side(TONIGHT, rows)
-    accepted, cluster = _accepted(offers), column(records, "delivered")
-    taken = _place_among(column(accepted, "delivered"), cluster)
+    accepted, cluster = _accepted(offers), column(records, "cluster")
+    taken = _place_among(column(accepted, "cluster"), cluster)
     entity = np.where(taken >= 0, np.r_[column(accepted, "entity_id"), 0][taken], naming.new_ids(cluster))
     born = np.r_[column(accepted, "born"), naming.number][taken]
     continues = np.r_[column(accepted, "in_use"), False][taken]
@@ -129,7 +129,7 @@ def _named(naming: Naming, rows: pa.Table) -> pa.Table:
     stayed = column(records, "born") != NEVER
     old = np.where(stayed, column(records, "entity_id"), column(records, "former_id"))
     old_born = np.where(stayed, column(records, "born"), column(records, "former_born"))
-    offered = pair_keys(column(offers, "delivered"), ~column(offers, "entity_id"))[column(offers, "in_use")]
+    offered = pair_keys(column(offers, "cluster"), ~column(offers, "entity_id"))[column(offers, "in_use")]
     brought_id = (old_born != NEVER) & (_place_among(offered, pair_keys(cluster, ~old)) >= 0)
     merged = brought_id & (old != entity)
     strayed = stayed & ~brought_id
@@ -148,9 +148,9 @@ def _named(naming: Naming, rows: pa.Table) -> pa.Table:
 def hand_on(tonight: Frame, last_night: Frame, naming: Naming) -> Frame:
     """Return FATES rows for tonight's records, with their lasting IDs, and for the records of removed entities.
 
-    Both frames have compared TRACKED rows, and tonight's have their `delivered` clusters.
+    Both frames have compared TRACKED rows, and tonight's have their clusters.
     """
     claims = tonight.map(_claims, _CLAIMS).union(last_night.map(_claims, _CLAIMS))
     offers = claims.map_groups("entity_id", _offers, _CLAIMS).keep()
     rows = tonight.map(_records_beside_offers, _WITH_OFFERS).union(offers.map(_offers_beside_records, _WITH_OFFERS))
-    return rows.map_groups("delivered", partial(_named, naming), FATES).union(offers.map(_removals, FATES)).keep()
+    return rows.map_groups("cluster", partial(_named, naming), FATES).union(offers.map(_removals, FATES)).keep()

@@ -3,16 +3,17 @@
 import shlex
 from collections.abc import Mapping
 from dataclasses import replace
-from functools import partial
 from typing import Any
+
+import numpy as np
 
 from lshe_spark.clerical_review.cards.job import run_card_round
 from lshe_spark.clerical_review.job import Sorting, corrected_only, run_round
 from lshe_spark.clerical_review.round import Round
 from lshe_spark.engines.files import place
 from lshe_spark.inputs.engine_choice import reaching
+from lshe_spark.pipeline.judgements import sort_judgements
 from lshe_spark.recount.config import RecountConfig, read_recount_config
-from lshe_spark.recount.given_labels import as_in_recount
 from lshe_spark.recount.history import History
 from lshe_spark.recount.state import State
 
@@ -24,9 +25,12 @@ def _config(location: str, given: Mapping[str, Any]) -> RecountConfig:
 def _as_last_night(config: RecountConfig) -> Sorting:
     """Return a sorting that sets aside the same labels and overrides as the last recount did."""
     if config.state is None:
-        return partial(as_in_recount, ())
+        return sort_judgements
     with reaching(config.settings, config.history, config.state):
-        return partial(as_in_recount, State(place(config.state)).set_aside(History(place(config.history)).entries()))
+        named = State(place(config.state)).named_records(History(place(config.history)).entries())
+    return lambda inputs, settings: sort_judgements(
+        inputs, settings, np.union1d(named.replaced, named.in_stale_pairs(inputs))
+    )
 
 
 def _advising_recount(drawn: Round, location: str) -> Round:

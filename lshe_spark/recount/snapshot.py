@@ -3,7 +3,7 @@
 import io
 import zipfile
 import zlib
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from functools import partial
 from typing import Any
 
@@ -12,35 +12,44 @@ import pyarrow as pa
 from pydantic import TypeAdapter
 
 from lshe_spark.core.arrays import Array
-from lshe_spark.core.hashing import pair_keys
 from lshe_spark.engines.documents import DamagedError, to_bytes
 from lshe_spark.engines.files import Place
 from lshe_spark.engines.seam import Engine, Frame
 from lshe_spark.recount.comparison import with_content
-from lshe_spark.recount.given_labels import SeenLabels
+from lshe_spark.recount.figures import Errors
+from lshe_spark.recount.named_records import NamedRecords
 from lshe_spark.recount.stored_frames import checksum, read_frame, require_listed
 from lshe_spark.recount.tracked import LAST_NIGHT, REMEMBERED, TRACKED, as_tracked, schema_of
 
+FORMAT_VERSION = 3
 _ENTITY = ("entity_id", "born", "former_id", "former_born")
-_RECORDS = schema_of("node", "id", "text", "group", "list", "basis", "cluster", "link_chance", *_ENTITY)
+
+
+def _longs(*names: str) -> list[tuple[str, pa.DataType]]:
+    return [(name, pa.int64()) for name in names]
+
+
+# The columns of the records in each format. Those that are no longer used are read for the sake of the checksum.
+_TEXTS, _CHANCE = schema_of("node", "id", "text"), ("link_chance", pa.float64())
+_RECORDS = {
+    1: pa.schema([*_TEXTS, *_longs("component", "size", "rank", "since", "entity_id", "born"), _CHANCE]),
+    2: pa.schema([*_TEXTS, *_longs("group", "list", "basis", "cluster"), _CHANCE, *_longs(*_ENTITY)]),
+    3: pa.schema([*_TEXTS, *_longs("group", "list", *_ENTITY)]),
+}
 _DELETED = schema_of("node", "content", "entity_id", "born", "deleted_at")
-_FIRST_FORMAT_RECORDS = pa.schema(
-    [
-        *schema_of("node", "id", "text"),
-        *((name, pa.int64()) for name in ("component", "size", "rank", "since", "entity_id", "born")),
-        TRACKED.field("link_chance"),
-    ]
-)
 _MANIFEST, _ARRAYS = "state.json", "arrays.npz"
 
 
 @dataclass(frozen=True)
 class Manifest:
-    """The `columns` that the records' texts are made of, and whether their groups and lists are known."""
+    """The `columns` that the records' texts are made of, and a hash of the `model`.
+
+    `unread` has the recounts that named the entities of feeds that the model cannot read.
+    """
 
     columns: list[str]
-    by: list[str]
-    has_lists: bool
+    model: str = ""
+    unread: list[int] = field(default_factory=list)
 
 
 @dataclass(frozen=True)
@@ -50,15 +59,18 @@ class Snapshot:
     manifest: Manifest
     records: Frame
     deleted: Frame
-    labels: SeenLabels
+    named: NamedRecords
+    errors: Errors
 
 
 def write_snapshot(snapshot: Snapshot, folder: Place) -> dict[str, Any]:
     """Write the snapshot's files, and return the manifest and the checksums that `read_snapshot` needs."""
-    manifest, arrays = asdict(snapshot.manifest), io.BytesIO()
-    np.savez(arrays, **vars(snapshot.labels))
+    manifest, arrays, named = asdict(snapshot.manifest), io.BytesIO(), snapshot.named
+    parts, errors = np.array(list(snapshot.errors), np.int64), np.array(list(snapshot.errors.values()))
+    np.savez(arrays, parts=parts, errors=errors, nodes=named.nodes, contents=named.contents, replaced=named.replaced)
     checksums: dict[str, Any] = {_MANIFEST: zlib.crc32(to_bytes(manifest)), _ARRAYS: zlib.crc32(arrays.getvalue())}
-    for name, rows, schema in (("records", snapshot.records, _RECORDS), ("deleted", snapshot.deleted, _DELETED)):
+    frames = ("records", snapshot.records, _RECORDS[FORMAT_VERSION]), ("deleted", snapshot.deleted, _DELETED)
+    for name, rows, schema in frames:
         stored = rows.select(*schema.names)
         stored.write_parquet(str(folder / name))
         checksums[name] = checksum(stored)
@@ -73,55 +85,42 @@ def _checked_frame(engine: Engine, folder: Place, schema: pa.Schema, checksums: 
     return rows
 
 
-def _first_format_labels(arrays: dict[str, Array]) -> SeenLabels:
-    """Return the labels that a state of format 1 had seen.
-
-    Format 1 has the labels that applied and the keys of those that did not, without their texts.
-    """
-    if not arrays:
-        return SeenLabels.none()
-    keys = np.r_[arrays["stale"], pair_keys(arrays["left"], arrays["right"]) ^ arrays["match"]]
-    return SeenLabels.of(keys, np.zeros(len(keys), np.int64), np.arange(len(keys)) < len(arrays["stale"]))
+def _unpacked(arrays: dict[str, Array], version: int) -> tuple[NamedRecords, Errors]:
+    if version == 1:
+        return NamedRecords(stale_pairs=arrays["stale"]) if arrays else NamedRecords(), {}
+    if version == 2:
+        return NamedRecords(stale_pairs=arrays["keys"][arrays["stale"]]), {}
+    errors = {(scope, key): each for (scope, key), each in zip(arrays["parts"].tolist(), arrays["errors"], strict=True)}
+    return NamedRecords(arrays["nodes"], arrays["contents"], arrays["replaced"]), errors
 
 
-def _first_format_records(records: pa.Table) -> pa.Table:
-    return with_content(LAST_NIGHT, records.append_column("cluster", records["entity_id"]))
-
-
-def read_labels(folder: Place, document: dict[str, Any]) -> SeenLabels:
-    """Read the labels that a snapshot of any format had seen, given its state.json. Raises DamagedError."""
+def read_arrays(folder: Place, document: dict[str, Any]) -> tuple[NamedRecords, Errors]:
+    """Read the named records and the errors of a snapshot of any format, given its state.json. Raises DamagedError."""
     require_listed(folder / _ARRAYS)
     content = (folder / _ARRAYS).read()
     try:
         if document["checksums"][_ARRAYS] != zlib.crc32(content):
             raise DamagedError
-        arrays = dict(np.load(io.BytesIO(content), allow_pickle=False))
-        return _first_format_labels(arrays) if document["format_version"] == 1 else SeenLabels(**arrays)
+        return _unpacked(dict(np.load(io.BytesIO(content), allow_pickle=False)), document["format_version"])
     except (KeyError, TypeError, ValueError, zipfile.BadZipFile):
         raise DamagedError from None
 
 
 def read_snapshot(engine: Engine, folder: Place, document: dict[str, Any]) -> Snapshot:
     """Read a snapshot of any format, given its state.json. Raises DamagedError."""
-    first_format, labels = document["format_version"] == 1, read_labels(folder, document)
+    version, (named, errors) = document["format_version"], read_arrays(folder, document)
     try:
-        checksums, written = document["checksums"], document["manifest"]
+        checksums, written, schema = document["checksums"], document["manifest"], _RECORDS[version]
         if checksums[_MANIFEST] != zlib.crc32(to_bytes(written)):
             raise DamagedError
-        if first_format:
-            manifest = Manifest(written["result"]["columns"]["used"], [], False)
-        else:
-            manifest = TypeAdapter(Manifest).validate_python(written)
+        written = {"columns": written["result"]["columns"]["used"]} if version == 1 else written
+        manifest = TypeAdapter(Manifest).validate_python(written)
     except (KeyError, TypeError, ValueError):
         raise DamagedError from None
-    if first_format:
-        records = _checked_frame(engine, folder / "records", _FIRST_FORMAT_RECORDS, checksums)
-        return Snapshot(manifest, records.map(_first_format_records, TRACKED), engine.frame([], TRACKED), labels)
-    records = _checked_frame(engine, folder / "records", _RECORDS, checksums)
-    deleted = _checked_frame(engine, folder / "deleted", _DELETED, checksums)
-    return Snapshot(
-        manifest,
-        records.map(partial(with_content, LAST_NIGHT), TRACKED),
-        deleted.map(partial(as_tracked, side=REMEMBERED), TRACKED),
-        labels,
+    records = _checked_frame(engine, folder / "records", schema, checksums).map(
+        partial(with_content, LAST_NIGHT), TRACKED
     )
+    deleted = (
+        _checked_frame(engine, folder / "deleted", _DELETED, checksums) if version > 1 else engine.frame([], _DELETED)
+    )
+    return Snapshot(manifest, records, deleted.map(partial(as_tracked, side=REMEMBERED), TRACKED), named, errors)

@@ -20,11 +20,11 @@ from lshe_spark.engines.parquet import write_table
 from lshe_spark.engines.seam import Engine, Frame
 from lshe_spark.recount.events import EVENTS_VERSION, schema_file
 from lshe_spark.recount.history import Entry
-from lshe_spark.recount.snapshot import Snapshot, read_labels, read_snapshot, write_snapshot
+from lshe_spark.recount.named_records import NamedRecords
+from lshe_spark.recount.snapshot import FORMAT_VERSION, Snapshot, read_arrays, read_snapshot, write_snapshot
 from lshe_spark.recount.stored_frames import require_listed
 
 FORMAT = "lshe-state"
-FORMAT_VERSION = 2
 _SNAPSHOT = re.compile(r"snapshot-(\d+)-[0-9a-f]{8}")
 _MANIFEST, _EVENTS = "state.json", "events"
 _EVENTS_SCHEMA = "0-schema.parquet"  # named so as to come first
@@ -85,13 +85,12 @@ class State:
             found = self._committed([entry for entry in entries if entry.state])
             return (found[0], read_snapshot(engine, *found[1:])) if found else None
 
-    def set_aside(self, entries: Sequence[Entry]) -> list[int]:
-        """Return the keys of the labels and overrides that the last snapshot found stale. This needs no lock."""
+    def named_records(self, entries: Sequence[Entry]) -> NamedRecords:
+        """Return what the last snapshot knew of the records that labels and overrides name. This needs no lock."""
         with _explained(self.folder), suppress(DamagedError):
             if found := self._committed([entry for entry in entries if entry.state]):
-                labels = read_labels(*found[1:])
-                return labels.keys[labels.stale].tolist()
-        return []
+                return read_arrays(*found[1:])[0]
+        return NamedRecords()
 
     def write(self, entry: Entry, snapshot: Snapshot, events: Frame, lock: Place, access: RecordAccess) -> None:
         """Write a snapshot beside the last. It counts for nothing until the history has the entry."""

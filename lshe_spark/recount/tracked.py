@@ -29,11 +29,7 @@ _COLUMNS: dict[str, tuple[pa.DataType, Any]] = {  # each with its type and its d
     "list": (pa.int64(), 0),  # a hash of the name of its source list
     "regrouped": (pa.bool_(), False),  # whether its counterpart is in another group
     "relisted": (pa.bool_(), False),  # or in another list
-    "basis": (pa.int64(), 0),  # a hash of what its clustering rests on; until tonight's is known, its counterpart's
-    "earlier_basis": (pa.int64(), 0),
     "cluster": (pa.int64(), 0),  # the count's own name for the record's cluster
-    "delivered": (pa.int64(), 0),  # a name for its cluster once the untouched entities have been carried over
-    "link_chance": (pa.float64(), None),
     "entity_id": (pa.int64(), 0),  # the lasting ID; until tonight's records are named, that of their counterparts
     "born": (pa.int64(), NEVER),  # the number of the recount that first gave out that ID
     "former_id": (pa.int64(), 0),  # an ID that the record once had, and may get back

@@ -9,14 +9,14 @@ from lshe_spark.recount.lasting_ids import Naming, hand_on
 from lshe_spark.recount.tracked import LAST_NIGHT, NEVER, SAME, TONIGHT, UNMATCHED, as_tracked, on_side
 
 NEW = (0, NEVER)
-NAMES = ("delivered", "entity_id", "born", "former_id", "former_born")
+NAMES = ("cluster", "entity_id", "born", "former_id", "former_born")
 
 
 def fates_of(records, number=9):
     """Each record has the NAMES, of which the last two may be left out. A deleted one has the cluster None."""
     full = [(cluster or 0, *rest, *NEW)[:5] for cluster, *rest in records]
     rows = pa.table(list(np.array(full, dtype=np.int64).reshape(-1, 5).T), NAMES)
-    there, known = np.array(rows["delivered"]) != 0, np.array(rows["born"]) != NEVER
+    there, known = np.array(rows["cluster"]) != 0, np.array(rows["born"]) != NEVER
     rows = as_tracked(rows, id=list(map(str, range(len(rows)))), kind=np.where(there & known, SAME, UNMATCHED))
     tonight, last_night = as_tracked(rows.filter(there)), as_tracked(rows.filter(known), side=LAST_NIGHT)
     return hand_on(LocalFrame.of(tonight), LocalFrame.of(last_night), Naming(number, np.uint64(number)))
@@ -24,7 +24,7 @@ def fates_of(records, number=9):
 
 def handed_on(records, number=9):
     fates = fates_of(records, number)
-    ids = {row["delivered"]: row["entity_id"] for row in on_side(TONIGHT, fates.collect()).to_pylist()}
+    ids = {row["cluster"]: row["entity_id"] for row in on_side(TONIGHT, fates.collect()).to_pylist()}
     events = events_of(fates)
     return ids, {tuple(row.values())[:3] for row in events.collect().to_pylist()}, count_events(events, fates)
 
