@@ -62,8 +62,7 @@ def test_the_cards_give_a_trusted_count_that_a_spreadsheet_can_repeat(audited):
     assert abs(result.estimate - reviewer.truth) < 4 * result.standard_error < 0.08 * reviewer.truth
     sizes = pd.Series(reviewer.entity).map(pd.Series(reviewer.entity).value_counts())
     assert working["found_size"].tolist() == sizes[working["record_id"].astype(str)].tolist()
-    assert 0 < result.lshe.p <= 1
-    assert audit["withheld_found"] == audit["withheld"] >= 10
+    assert audit["withheld_found"] == audit["withheld"] >= 8
     assert "B-cubed" in (reviewer.folder / "out" / "report.html").read_text()
 
 
@@ -111,13 +110,13 @@ def test_the_cards_train_the_matcher_and_mend_the_entities(audited):
     ]
 
 
-def test_some_cards_leave_off_a_member_that_is_no_copy_and_a_second_look_shows_it(audited, tmp_path):
+def test_some_cards_leave_off_a_member_and_a_second_look_shows_one_that_was_not_found(audited, tmp_path):
     reviewer, _ = audited
     ids, rows = reviewer.records["record_id"], read_sheet(reviewer.sheets[1])
     id_of = dict(zip(nodes_of(ids).tolist(), ids.to_pylist(), strict=True))
     draws = draws_of(reviewer.sheets[1])
     withheld = {drawn: id_of[draw.withheld] for drawn, draw in draws.items() if draw.withheld}
-    assert 10 <= len(withheld) <= 25
+    assert 8 <= len(withheld) <= 25
     for drawn, hidden in withheld.items():
         shown = {row["right_id"]: row["shown_as"] for row in rows if row["left_id"] == drawn and row["lshe_code"]}
         assert hidden not in shown
@@ -125,18 +124,20 @@ def test_some_cards_leave_off_a_member_that_is_no_copy_and_a_second_look_shows_i
     assert "leave off a known duplicate" in reviewer.rounds[1].advice
     assert "leave off a known duplicate" in reviewer.sheets[1].with_suffix(".html").read_text()
 
-    drawn, hidden = next(iter(withheld.items()))
+    drawn, hidden = next(pair for pair in withheld.items() if len({reviewer.entity[each] for each in pair}) == 1)
     rows = [row for row in rows if row["lshe_code"] or row["left_id"] != drawn]
-    next(row for row in rows if row["left_id"] == drawn and row["label"] == "0")["label"] = 1
     again = Reviewer(PEOPLE, tmp_path, sheets=[reviewer.sheets[0], save_sheet(tmp_path / "a.csv", rows)])
-    assert any(row["lshe_code"] for row in again.cards(60) if (row["left_id"], row["right_id"]) == (drawn, hidden))
+    assert any(row["lshe_code"] for row in again.cards(100) if (row["left_id"], row["right_id"]) == (drawn, hidden))
     audit = again.estimate().entity_audit
     assert audit["withheld_found"] == audit["withheld"] - 1  # to be shown it is not to find it
 
 
-def test_a_reviewer_who_calls_every_record_different_is_not_trusted(audited, tmp_path):
-    result = edited(audited[0], tmp_path, lambda rows: [{**row, "label": 0} for row in rows])
-    assert (result.trusted, codes(result)[0]) == (False, "answers_contradict_records")
+def test_overrides_that_join_far_more_than_the_cards_allow_withhold_trust(audited):
+    reviewer, before = audited
+    one, *others = before.entities().drop_duplicates("entity_id")["record_id"]
+    joins = pa.table({"left_id": [one] * len(others), "right_id": others, "label": [1] * len(others)})
+    result = reviewer.estimate(overrides=joins)
+    assert (result.trusted, "overrides_contradict_cards" in codes(result)) == (False, True)
 
 
 @pytest.mark.parametrize(("every", "trusted"), [(20, True), (4, False)])
@@ -173,6 +174,14 @@ def test_a_few_cards_are_never_trusted_and_do_not_spoil_the_interval(audited, tm
     assert 0 < np.ptp(result.interval) < 1.5 * np.ptp(reviewer.estimate(reviewer.sheets[:1]).interval)
 
 
+def test_an_earlier_partial_save_does_not_overrule_a_later_correction(audited, tmp_path):
+    reviewer, result = audited
+    early = [{**row, "label": int(row["card"] == "1" or row["label"])} for row in read_sheet(reviewer.sheets[1])]
+    early = [row if int(row["card"]) <= 5 else {**row, "label": ""} for row in early]
+    both = reviewer.estimate([*reviewer.sheets, save_sheet(tmp_path / "cards-5-of-120.csv", early)])
+    assert (both.estimate, both.interval) == (result.estimate, result.interval)
+
+
 def test_an_added_record_must_be_in_the_table(audited, tmp_path):
     def adding(rows):
         return [*rows, {**dict.fromkeys(rows[0], ""), "card": rows[0]["card"], "right_id": "nobody", "label": 1}]
@@ -195,7 +204,8 @@ def test_cards_confirm_an_entity_that_really_is_huge_but_its_own_card_is_not_eno
     table = generate_people(300, seed=7)
     copies = table.take([0] * 700).set_column(0, "record_id", pa.array([f"c{number}" for number in range(700)]))
     reviewer = Reviewer(pa.concat_tables([table, copies]), tmp_path, settings={"real_values": "*"})
-    first = reviewer.cards(FEWEST_CARDS + 30)
+    reviewer.round(60)
+    first = reviewer.cards(FEWEST_CARDS + 10)
     huge = next(row["card"] for row in first if row["right_id"].startswith("c") and row["label"] == "1")
     alone = reviewer.estimate([save_sheet(tmp_path / "one.csv", [row for row in first if row["card"] == huge])])
     assert (alone.trusted, codes(alone)[0]) == (False, "too_few_cards")

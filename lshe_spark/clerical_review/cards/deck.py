@@ -55,13 +55,22 @@ def _within_limit(clusters: Sequence[Cluster]) -> Sequence[Cluster]:
     return clusters[: int(np.searchsorted(records_before, _MOST_NEIGHBOURING_RECORDS))]
 
 
+def _is_unsettled(card: AnsweredCard) -> bool:
+    """Return whether the card has had one look, and disagrees or has no answer about the record that it withheld.
+
+    A withheld record that nobody found may be no member at all, and only the reviewer can say.
+    """
+    is_unjudged = card.withheld is not None and card.withheld not in {*card.members, *card.rejected}
+    return card.needs_second_look or (is_unjudged and card.looks < 2)
+
+
 def awaiting_second_look(errors: CardErrors | None) -> list[AnsweredCard]:
-    """Return the cards that disagree with the clustering and were answered once, those that matter most first."""
+    """Return the cards to show again, those with the most effect on the count first."""
     if errors is None:
         return []
     cards, weight = errors.sample.cards, errors.sample.sample.weight
     effect = np.round(weight * abs(1 / errors.found_size - errors.of_drawn("share")), 6)
-    return [cards[place] for place in np.argsort(-effect, kind="stable") if cards[place].needs_second_look]
+    return [cards[place] for place in np.argsort(-effect, kind="stable") if _is_unsettled(cards[place])]
 
 
 def without_cards(

@@ -31,15 +31,14 @@ class CardDesk:
         self._engine, self._deck, self.stages = engine, deck, stages
         self._search, self.layout = TableSearch(inputs.records), CardLayout(inputs.columns, identifying)
 
-    def second_looks(self, errors: CardErrors | None) -> list[Card]:
-        """Return the cards of sheets that await a second look. The live page gives its own cards one at once."""
-        with computing(self._engine):
-            return self._deck.second_looks(awaiting_second_look(errors))
+    def next_cards(self, cards: Cards, errors: CardErrors | None, pending: Sequence[Draw], count: int) -> list[Card]:
+        """Return the second looks that are due, and up to `count` new cards.
 
-    def next_cards(self, cards: Cards, pending: Sequence[Draw], count: int) -> list[Card]:
-        """Return up to `count` cards to follow the counted `cards`, and the `pending` ones of this review."""
+        They follow the counted `cards`, which have these `errors`, and the `pending` ones of this review.
+        """
+        again = [card for card in awaiting_second_look(errors) if card.draw._replace(look=2) not in pending]
         with computing(self._engine):
-            return self._deck.new_cards(cards, count, pending)
+            return [*self._deck.second_looks(again), *self._deck.new_cards(cards, count, pending)]
 
     def records(self, record_ids: Sequence[str]) -> dict[str, Shown]:
         """Return, by ID, those of these records that the table has."""

@@ -271,8 +271,9 @@ class Review:
         if self._no_card_left or len(waiting) > _CARDS_IN_HAND:
             return False
         pending = [*(each.draw for each in showings_of(own_rows)), *(card.draw for card in waiting)]
-        cards = replace(self._counts.training.evidence.judgements.cards, shown=len(showings_of(answers[1])))
-        drawn = desk.next_cards(cards, pending, _CARDS_AT_ONCE)
+        training = self._counts.training
+        cards = replace(training.evidence.judgements.cards, shown=len(showings_of(answers[1])))
+        drawn = desk.next_cards(cards, training.outcome.count.cards, pending, _CARDS_AT_ONCE)
         with self._lock:
             if desk is self._desk:
                 self._no_card_left = not drawn
@@ -284,12 +285,11 @@ class Review:
         if self._last_desk:
             self._last_desk.stages.close()
         desk = self._last_desk = self.counter.card_desk(training)
-        recent, again = desk.records(self.cards.recent_ids()), desk.second_looks(training.outcome.count.cards)
+        recent = desk.records(self.cards.recent_ids())
         with self._lock:
             if self.pairs.rows() == training.rows:  # otherwise the user has gone back to pairs meanwhile
                 self._desk = desk
                 self.cards.recall(recent)
-                self.cards.waiting.extend(again)
 
     def _advance_pairs(self) -> bool:
         (rows, waiting), card_rows = self._in_hand(), self.cards.rows()
