@@ -31,6 +31,7 @@ MISSED_PER_DOUBT = 2.0  # and for each link that is expected to be on the wrong 
 
 # The questions
 SIDE_SHARE = 0.1  # of a sheet, for each of the kinds of question that guard against the matcher's blind spots
+PRECISION = 0.005  # the half-width, as a share of the count, at which more work is not advised
 CARD_SHARES = (0.3, 0.45, 0.1, 0.15)  # of the cards, for each measure in clerical_review/cards/design.py
 
 # The groups

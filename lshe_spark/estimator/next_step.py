@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass, replace
 from typing import Literal
 
+from lshe_spark.core.tuned import PRECISION
 from lshe_spark.estimator import trust
 from lshe_spark.estimator.count import Count
 from lshe_spark.estimator.evidence import Evidence
@@ -11,7 +12,6 @@ from lshe_spark.estimator.repeats import lists_without_repeats
 
 Step = Literal["review", "cards", "stop"]
 
-PRECISION = 0.005  # the half-width, as a share of the count, at which more work is not advised
 _FEW_ENTITIES = 3  # a half-width that is narrow enough for any count
 _FEWEST_PAIRS, _ENOUGH_PAIRS = 100, 400  # the curve means little with fewer, and more spare no cards
 _FEW_DOUBTS = 10  # links that are expected to be on the wrong side

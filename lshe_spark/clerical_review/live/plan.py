@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
 from lshe_spark.core.errors import InputError
-from lshe_spark.estimator.next_step import PRECISION
+from lshe_spark.core.tuned import PRECISION
 
 Verdict = Literal["precise", "exhausted"]
 _SMALLEST_BATCH, _LARGEST_BATCH = 30, 400
