@@ -20,6 +20,12 @@ def _explain(records: Any, settings: "Settings", result: Result, one: Any, other
     return explain_result(records, settings, result, one, other)
 
 
+def _match(*arguments: Any) -> Any:
+    from lshe_spark.lookup.job import match_result
+
+    return match_result(*arguments)
+
+
 def estimate(
     records: Any, labels: Any = None, *, config: str | os.PathLike[str] | None = None, **settings: Any
 ) -> Result:
@@ -40,7 +46,7 @@ def estimate(
 
     chosen = resolve_settings({"labels": labels, **settings}, config)
     result = run_job(records, chosen, partial(with_first_step, records, chosen))
-    return replace(result, _explain=partial(_explain, records, chosen))
+    return replace(result, _explain=partial(_explain, records, chosen), _match=partial(_match, records, chosen))
 
 
 @overload

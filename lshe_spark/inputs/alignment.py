@@ -46,6 +46,13 @@ def renamed(headers: Mapping[str, Sequence[str]], rename: Sequence[str]) -> dict
     return {name: {changes[name].get(own, own): own for own in header} for name, header in headers.items()}
 
 
+def applicable(rename: Sequence[str], headers: Mapping[str, Sequence[str]]) -> tuple[str, ...]:
+    """Return those of another table's renamings that fit these lists, which have the old name and not the new one."""
+    names = [name for header in headers.values() for name in header]
+    entries = {each: _entry(each, list(headers)) for each in rename}
+    return tuple(each for each, (_, old, new) in entries.items() if find_name(old, names) and not find_name(new, names))
+
+
 def _trigrams(text: str) -> list[str]:
     return [f" {text} "[start : start + 3] for start in range(len(text))]
 

@@ -62,6 +62,11 @@ class Layout:
         """The number of columns of values that are read."""
         return len(self.values)
 
+    def absent_from(self, list_name: str) -> list[str]:
+        """Return those of the `values` that this list has no column for."""
+        parts = zip(value_names(self.width), self.values, strict=True)
+        return [name for part, name in parts if part not in self.picks[list_name]]
+
 
 def _require(wanted: Sequence[str], names: Sequence[str], asker: str, owner: str = "the records") -> list[str]:
     found = [find_name(name, names) for name in wanted]
@@ -196,6 +201,14 @@ def choose_layout(headers: Mapping[str, Sequence[str]], settings: Settings, mode
         *_lacking(own_names, layout.blocking, "block_column_missing", "--block-on pairs none of its records by it"),
     )
     return replace(layout, picks=_picks(own_names, roles, layout.values), warnings=warnings)
+
+
+def layout_like(layout: Layout, headers: Mapping[str, Sequence[str]], settings: Settings) -> Layout:
+    """Return the layout in which other lists' columns play the same parts. One that a list lacks is empty in it."""
+    own_names = renamed(headers, settings.rename)
+    roles = _roles(_all_names(own_names), settings)
+    _require_aligned(own_names, (), roles)
+    return replace(layout, picks=_picks(own_names, roles, layout.values), warnings=())
 
 
 def whole_layout(headers: Mapping[str, Sequence[str]], settings: Settings) -> Layout:

@@ -96,13 +96,17 @@ def open_on_spark(engine: "SparkEngine", given: Given, opened: Opened | None, op
     return [Opened(each, table.source, table.seen, table) for each, table in found]
 
 
-def lay_out(opened: Sequence[Opened], settings: Settings, modelled: Sequence[str]) -> tuple[dict[str, Opened], Layout]:
-    lists = dict(zip(list_names([each.given for each in opened]), opened, strict=True))
+def require_ids(opened: Sequence[Opened], settings: Settings) -> None:
     if settings.id_column is None and not all(each.source.single_file for each in opened):
         raise InputError(
             "Row numbers are IDs only in a single file. Name the column that identifies each record with --id-column "
             "(id_column in Python)."
         )
+
+
+def lay_out(opened: Sequence[Opened], settings: Settings, modelled: Sequence[str]) -> tuple[dict[str, Opened], Layout]:
+    lists = dict(zip(list_names([each.given for each in opened]), opened, strict=True))
+    require_ids(opened, settings)
     try:
         return lists, choose_layout({name: each.source.names for name, each in lists.items()}, settings, modelled)
     except UnalignedError as failure:

@@ -28,8 +28,9 @@ Explanation = PairExplanation | EntityExplanation
 _NOTHING_COMPARED = "The table has no two records to compare, so there is nothing to explain."
 
 
-def _require_same_table(fingerprint: str, result: Mapping[str, Any]) -> None:
-    if fingerprint != result["input"]["fingerprint"]:
+def require_same_table(fingerprint: str, counted: str) -> None:
+    """Raise InputError unless the table has the fingerprint that it had when it was `counted`."""
+    if fingerprint != counted:
         raise InputError("The records have changed since they were counted. Pass the table as it was, or count again.")
 
 
@@ -43,7 +44,7 @@ def _from_folder(stored: StoredRun, records: Any, settings: Settings) -> Iterato
     with held(records, settings, progress) as (engine, inputs):
         with computing(engine), progress.stage("Opening the result"):
             judgements = sort_judgements(inputs, settings)
-            _require_same_table(judgements.table.fingerprint, stored.document)
+            require_same_table(judgements.table.fingerprint, stored.document["input"]["fingerprint"])
             try:
                 entities = read_frame(engine, stored.folder / "entities", ENTITY_ROWS)
                 links = read_frame(engine, stored.folder / "links", LINK_ROWS)
@@ -66,9 +67,7 @@ def opened_result(
         stored = StoredRun.at(location)
         # What the labels and overrides decided is in links/, so their files may have changed or gone.
         settings = stored.settings({**where, "labels": [], "overrides": []})
-        if missing := stored.missing(table := stored.records(records)):
-            raise InputError(f"The table {missing} is not there. If it has moved, name it with --records.")
-        with _from_folder(stored, table, settings) as (engine, explainer):
+        with _from_folder(stored, stored.table(records), settings) as (engine, explainer):
             yield stored, engine, explainer
 
 
@@ -92,7 +91,7 @@ def explain_result(records: Any, settings: Settings, result: Result, one: Any, o
         if (evidence := outcome.evidence) is None:
             raise LsheError(_NOTHING_COMPARED)
         table, document = evidence.judgements.table, result.to_dict()
-        _require_same_table(table.fingerprint, document)
+        require_same_table(table.fingerprint, result.input["fingerprint"])
         tables = Delivery.of(engine, inputs, records, quietly).tables(outcome)
         entities, links = tables["entities"].keep(), tables["links"].keep()
         explainer = Explainer(table, inputs.originals, evidence.matcher, entities, links, document, inputs.own_keys)

@@ -78,6 +78,12 @@ class StoredRun:
             raise InputError("The records were passed from Python, so the result cannot name them. Add --records FILE.")
         return self.located(self.run["records"])
 
+    def table(self, named: Sequence[str]) -> Any:
+        """Do what `records` does, and raise InputError if one of the table's files has gone."""
+        if missing := self.missing(table := self.records(named)):
+            raise InputError(f"The table {missing} is not there. If it has moved, name it with --records.")
+        return table
+
     @property
     def names_all_inputs(self) -> bool:
         """Whether every table of labels or overrides is in a file that the result names."""

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 import pyarrow.csv
 from rich.cells import cell_len, set_cell_size
 
@@ -73,6 +74,12 @@ def _inert_column(values: pa.ChunkedArray) -> pa.Array | pa.ChunkedArray:
         return values
     encoded = values.combine_chunks().dictionary_encode()
     return pa.array(map(as_shown, encoded.dictionary.to_pylist()), pa.string()).take(encoded.indices)
+
+
+def with_entity_ids_as_text(rows: pa.Table) -> pa.Table:
+    """Put an apostrophe before each `entity_id`. As a number, one of 19 digits would lose four in a spreadsheet."""
+    ids = pc.binary_join_element_wise("'", rows["entity_id"].cast(pa.string()), "")
+    return rows.set_column(rows.column_names.index("entity_id"), "entity_id", ids)
 
 
 def as_csv(table: pa.Table, encoding: str, header: bool = True) -> bytes:

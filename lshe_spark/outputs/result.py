@@ -18,6 +18,7 @@ from lshe_spark.outputs.result_parts import (
 
 if TYPE_CHECKING:
     from lshe_spark.estimator.paper import PaperEstimate
+    from lshe_spark.matcher.model import Model
     from lshe_spark.outputs.margins import Margin
 
 SCHEMA_VERSION = 2
@@ -61,6 +62,8 @@ class Result:
     _card_table: Callable[[], Any] | None = field(default=None, compare=False, repr=False)
     margins: "list[Margin] | None" = None
     _explain: Callable[["Result", Any, Any], Any] | None = field(default=None, compare=False, repr=False)
+    _model: "Model | None" = field(default=None, compare=False, repr=False)
+    _match: Callable[..., Any] | None = field(default=None, compare=False, repr=False)
 
     @property
     def warnings(self) -> tuple[str, ...]:
@@ -102,9 +105,20 @@ class Result:
             )
         return self._explain(self, record_id, other_id)
 
+    def match(self, records: Any, **settings: Any) -> Any:
+        """Look up new `records`, which may have only some of the columns, among this count's entities.
+
+        Return each one's `record_id`, `entity_id`, `probability` and `nearest_record_id`, as a DataFrame of the kind
+        that `entities` gives. The entity is null for a record that is new. The settings, such as `id_column` and
+        `rename`, say how to read the new records. The counted table is read again, and nothing is changed.
+        """
+        if self._match is None:
+            raise LsheError("This result does not hold its table. Run lshe match on the folder that it was written to.")
+        return self._match(self, self._model, records, settings)
+
     def __getstate__(self) -> dict[str, Any]:
         """Leave the user's table out of a pickled result, since a Spark DataFrame cannot be pickled."""
-        return {**vars(self), "_explain": None}
+        return {**vars(self), "_explain": None, "_model": None, "_match": None}
 
     def to_pandas(self) -> Any:
         """Return the main figures as a pandas DataFrame of one row, whose columns are the same for every result."""

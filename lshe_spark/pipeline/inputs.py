@@ -14,7 +14,7 @@ from lshe_spark.engines.local import LocalEngine
 from lshe_spark.engines.seam import Engine, Frame
 from lshe_spark.groups.reading import read_marks
 from lshe_spark.inputs.engine_choice import start_spark, wants_spark
-from lshe_spark.inputs.layout import whole_layout
+from lshe_spark.inputs.layout import Layout, whole_layout
 from lshe_spark.inputs.lists import Given, given_lists, local_files
 from lshe_spark.inputs.opened_lists import (
     Opened,
@@ -75,6 +75,7 @@ class Inputs:
     marks: Marks | None = None
     own_keys: Frame | None = None
     originals: Originals = field(kw_only=True)
+    layout: Layout = field(kw_only=True)
     constraints: Constraints = field(default_factory=Constraints)
     access: RecordAccess = field(default_factory=RecordAccess)
     overrides: LabelSheet = field(default_factory=lambda: merge_labels([]))
@@ -195,7 +196,16 @@ def _read(
         "overrides": {"joined": int(joins.sum()), "kept_apart": int((~joins).sum())} if len(joins) else None,
     }
     inputs = Inputs(
-        rows, cleaning.records, layout.columns, sheet, reviews, model, warnings, description, originals=originals
+        rows,
+        cleaning.records,
+        layout.columns,
+        sheet,
+        reviews,
+        model,
+        warnings,
+        description,
+        originals=originals,
+        layout=layout,
     )
     inputs = replace(inputs, normalisation=cleaning.normalisation, marks=marks, own_keys=own_keys)
     inputs = replace(inputs, constraints=constraints, overrides=overridden)

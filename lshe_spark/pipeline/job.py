@@ -88,7 +88,7 @@ def _attempt(
         with progress.stage("Writing") if delivery.writes else nullcontext():
             staged = delivery.staged(replace(outcome, result=amend(outcome.result)))
             staged.publish()
-        result = staged.result
+        result = replace(staged.result, _model=outcome.model)
         if not keep:
             return result
         if engine.name == "local":

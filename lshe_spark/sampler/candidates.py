@@ -54,13 +54,13 @@ def banded_pairs(records: Frame, sampler: Sampler) -> Frame:
     return keys.map_groups("key", bucket_pairs, PAIRS, lone=False)
 
 
-def _has_text(records: pa.Table) -> Array:
-    return ~is_blank(records["text"])
+def has_text(records: pa.Table) -> Array:
+    return ~is_blank(records["text"].fill_null(""))
 
 
 def with_any_text(keys: Frame, records: Frame) -> Frame:
-    """Leave out the KEYS rows of the records that have no text, since those match nothing."""
-    return keys.lookup(records.select("node", "text"), "node").filter(_has_text).select(*KEYS.names)
+    """Return the KEYS rows of those of the `records` that have any text. The others match nothing."""
+    return keys.lookup(records.select("node", "text"), "node").filter(has_text).select(*KEYS.names)
 
 
 def candidate_pairs(table: Table, choice: Choice, own_keys: Frame | None) -> Frame:

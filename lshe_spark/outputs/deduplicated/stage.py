@@ -17,7 +17,7 @@ from lshe_spark.engines.seam import Frame
 from lshe_spark.inputs.names import find_name
 from lshe_spark.inputs.rows import row_schema
 from lshe_spark.outputs.deduplicated.survivorship import Rule, read_rules, surviving_rows
-from lshe_spark.outputs.group_tables import as_csv
+from lshe_spark.outputs.group_tables import as_csv, with_entity_ids_as_text
 from lshe_spark.outputs.originals import Originals
 from lshe_spark.records.checks import check_rows
 from lshe_spark.records.cleaning.rules import Normalisation
@@ -124,6 +124,4 @@ def csv_pieces(table: Frame, schema: pa.Schema) -> Iterator[bytes]:
     pieces = max(math.ceil(table.count() * len(schema) / _CSV_CELLS_AT_ONCE), 1)
     for piece in range(pieces):
         rows = table.map(partial(_in_piece, piece, pieces), schema).collect().sort_by("entity_id")
-        # As a number, an ID of 19 digits would lose its last four in a spreadsheet.
-        ids = pc.binary_join_element_wise("'", rows["entity_id"].cast(pa.string()), "")
-        yield as_csv(rows.set_column(0, "entity_id", ids), "utf-8-sig", header=piece == 0)
+        yield as_csv(with_entity_ids_as_text(rows), "utf-8-sig", header=piece == 0)
