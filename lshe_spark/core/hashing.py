@@ -7,6 +7,7 @@ import numpy as np
 import pyarrow as pa
 
 from lshe_spark.core.arrays import Array, column, frozen
+from lshe_spark.core.cells import in_one_chunk
 from lshe_spark.core.kernels import inlined, kernel
 
 GOLDEN = np.uint64(0x9E3779B97F4A7C15)  # 2^64 / golden ratio, SplitMix64's increment
@@ -55,8 +56,7 @@ def utf8_bytes(texts: pa.Array | pa.ChunkedArray) -> tuple[Array, Array]:
     """Return the bytes of one or more texts, and the offset at which each starts."""
     if texts.type not in (pa.string(), pa.binary()) or getattr(texts, "num_chunks", 1) > 1:
         texts = texts.cast(pa.large_binary())
-    if isinstance(texts, pa.ChunkedArray):
-        texts = texts.chunk(0) if texts.num_chunks == 1 else texts.combine_chunks()  # which copies even one chunk
+    texts = in_one_chunk(texts)
     _, bounds, data = texts.buffers()
     kind = np.int64 if texts.type == pa.large_binary() else np.int32
     offsets = np.frombuffer(bounds, kind, texts.offset + len(texts) + 1)[texts.offset :].astype(np.int64)

@@ -7,16 +7,16 @@ import pyarrow.compute as pc
 from lshe_spark.core.arrays import Array
 from lshe_spark.core.hashing import draws, salt
 from lshe_spark.labels.known_entities import pairs_within_entities
-from lshe_spark.labels.similarity import FEWEST_RANDOM_PAIRS, cosines, spelling_vectors
+from lshe_spark.labels.similarity import FEWEST_RANDOM_PAIRS, cosines, spelling_vectors, unalike_up_to
 from lshe_spark.records.cleaning.stock_values import is_certain, is_suspect
 from lshe_spark.records.columns import usual_count
 from lshe_spark.records.normalise import normalise_column
 from lshe_spark.records.rarity import count_rarity
 from lshe_spark.records.texts import is_blank
 
-# A pair is unalike if it is no more similar than the first share of random pairs, or if it has under the second share
-# of the usual similarity of two records with one ID.
-_RANDOM_QUANTILE, _SHARE_OF_USUAL = 0.8, 0.25
+# A pair is unalike if it is no more similar than random pairs, or has under this share of the usual similarity of two
+# records with one ID.
+_SHARE_OF_USUAL = 0.25
 _FEWEST_PAIRS = 5  # which takes four records; fewer may well be a hard match, and cost the count little if they are not
 _MANY_RECORDS, _NEARLY_ALL = 8, 0.8  # of an ID with fewer records, this share of the pairs must be unalike
 _FEW_FILLERS, _RARELY = 10, 0.02  # if more IDs, and a larger share of them, join unalike records, true entities do too
@@ -38,12 +38,10 @@ def filler_ids(nodes: Array, texts: pa.Array, entity: Array, names: pa.Array, ra
     if not len(left) or len(random_texts) <= FEWEST_RANDOM_PAIRS:
         return means_unknown
 
-    all_texts = pa.concat_arrays([texts, random_texts])
-    vectors = spelling_vectors(all_texts, count_rarity(all_texts))
-    random = len(texts) + np.arange(1, len(random_texts))
-    similarity = cosines(vectors, left, right)
+    rarity = count_rarity(pa.concat_arrays([texts, random_texts]))
+    similarity = cosines(spelling_vectors(texts, rarity), left, right)
     usual = np.median(similarity[np.unique(entity[left], return_index=True)[1]])
-    threshold = max(np.quantile(cosines(vectors, random - 1, random), _RANDOM_QUANTILE), _SHARE_OF_USUAL * usual)
+    threshold = max(unalike_up_to(random_texts, rarity), _SHARE_OF_USUAL * usual)
 
     # A record with no text neither fits an entity nor clashes with it.
     blank = is_blank(texts)

@@ -40,7 +40,7 @@ from lshe_spark.records.cleaning.rules import Normalisation
 from lshe_spark.records.constraints import Constraints
 from lshe_spark.records.ids import colliding_ids, marked
 from lshe_spark.records.marks import Marks
-from lshe_spark.records.placeholders.stage import settle_normalisation
+from lshe_spark.records.placeholders.learning import settle_normalisation
 from lshe_spark.records.texts import to_records
 
 if TYPE_CHECKING:

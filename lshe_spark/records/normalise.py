@@ -142,10 +142,11 @@ def _more_than_words(gaps: frozenset[str], values: pa.Array) -> pa.Array:
     known = times | fractions | (are(rf"{_ISO_DATE}$|^\d+$") & ~are(_PACKED_DATE.pattern, pc.ascii_ltrim(lower, "0")))
     special = are(r"[^\x00-\x7f]") | np.asarray(pc.is_in(trimmed, pa.array(gaps, pa.string())))
     special |= are(_NUMBER_OR_DATE, lower) & ~known
+    slowly = [normalise_value(each, gaps) for each in pc.filter(values, special).to_pylist()]
     for chosen, normalised in (
-        (times, _iso_times(trimmed.filter(times))),
-        (fractions, pc.ascii_rtrim(pc.ascii_rtrim(trimmed.filter(fractions), "0"), ".")),
-        (special, pa.array([normalise_value(each, gaps) for each in values.filter(special).to_pylist()], pa.string())),
+        (times, _iso_times(pc.filter(trimmed, times))),
+        (fractions, pc.ascii_rtrim(pc.ascii_rtrim(pc.filter(trimmed, fractions), "0"), ".")),
+        (special, pa.array(slowly, pa.string())),
     ):
         words = pc.replace_with_mask(words, chosen, normalised)
     return words
@@ -160,7 +161,7 @@ def normalise_column(values: pa.Array | pa.ChunkedArray, gaps: frozenset[str] = 
     if not len(values):
         return pa.array([], pa.string())
     words, doubtful = ascii_words(whole := pc.fill_null(in_one_chunk(values).cast(pa.string()), ""), _ASCII_BYTES)
-    if not len(encoded := whole.filter(doubtful).dictionary_encode()):
+    if not len(encoded := pc.filter(whole, doubtful).dictionary_encode()):
         return words
     return pc.replace_with_mask(words, doubtful, _more_than_words(gaps, encoded.dictionary).take(encoded.indices))
 

@@ -166,7 +166,7 @@ def _survey(records: Frame, state: np.uint64, wanted: Array) -> tuple[Counter[st
     totals = sum((each for each, _ in batches), Counter[str]())
     rate = min(rate, SAMPLE_CHARACTERS / max(totals["characters"], 1))
     draw, drawn = partial(records_drawn, rate, state, wanted), [each for _, each in batches]
-    if None in drawn:
+    if any(each is None for each in drawn):
         return totals, rate, records.map(draw, texts.RECORDS).collect()
     return totals, rate, draw(pa.concat_tables([texts.RECORDS.empty_table(), *drawn]))
 

@@ -5,7 +5,7 @@ import pytest
 
 from lshe_spark import InputError
 from lshe_spark.inputs import spark_files
-from lshe_spark.records.placeholders import stage
+from lshe_spark.records.placeholders import learning
 from tests.inputs.test_binary_files import TABLE, WRITERS
 from tests.pipeline.test_inputs import AWKWARD_NAMES, COMPONENTS, OVERLAP, opened, save, save_lists  # noqa: F401
 from tests.pipeline.test_inputs_columns import suggestion, two_lists
@@ -70,7 +70,7 @@ def test_binary_files_and_a_row_of_units_at_a_uri(spark, save, tmp_path):
 
 
 def test_placeholders_and_fillers_in_a_polars_frame(spark, monkeypatch):
-    monkeypatch.setattr(stage, "SAMPLE_RECORDS", 600)
+    monkeypatch.setattr(learning, "SAMPLE_RECORDS", 600)
     rows = [row | {"entity_id": "000000000"} if place < 30 else row for place, row in enumerate(with_crowd(1, NOBODY))]
     settings = {"id_column": "record_id", "entity_column": "entity_id"}
     found = opened(pytest.importorskip("polars").DataFrame(rows[::-1]), engine="spark", **settings)

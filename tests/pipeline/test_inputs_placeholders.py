@@ -13,7 +13,7 @@ from pydantic import TypeAdapter
 
 from lshe_spark import InputError, estimate, review
 from lshe_spark.records.cleaning.rules import Normalisation
-from lshe_spark.records.placeholders import stage
+from lshe_spark.records.placeholders import learning
 from lshe_spark.synthetic.people import FIELDS, generate_people
 from tests.conftest import entities, write_csv
 from tests.pipeline import test_inputs
@@ -189,7 +189,7 @@ def test_a_real_gap_makes_a_group_and_keeps_entities_apart_though_its_column_is_
 
 
 def test_a_table_larger_than_the_sample_is_counted_in_full_in_any_order(monkeypatch):
-    monkeypatch.setattr(stage, "SAMPLE_RECORDS", 600)
+    monkeypatch.setattr(learning, "SAMPLE_RECORDS", 600)
     rows = with_crowd(1, NOBODY)
     found, backwards = opened(rows), opened(rows[::-1])
     assert (found.described["placeholders"]["surname"]["records"], blank(found)) == (40, {*CROWD})

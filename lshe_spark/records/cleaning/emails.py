@@ -3,6 +3,8 @@
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from lshe_spark.core.hashing import utf8_bytes
+
 _ADDRESS = r"^\s*(?P<name>[^@\s+]+)(?:\+[^@\s]*)?(?P<domain>@[^@\s]+\.[^@\s]+)\s*$"
 
 
@@ -12,7 +14,7 @@ def as_mailboxes(values: pa.Array | pa.ChunkedArray) -> pa.Array | pa.ChunkedArr
     Not every provider ignores dots. But two people whose addresses differ only in those are rare, and the other
     columns are still compared.
     """
-    if not pc.any(pc.match_substring(values, "@")).as_py():
+    if not len(values) or ord("@") not in utf8_bytes(values)[0]:
         return values
     parts = pc.extract_regex(values, _ADDRESS)
     name, domain = (pc.struct_field(parts, [index]) for index in (0, 1))

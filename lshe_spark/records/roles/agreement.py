@@ -58,7 +58,7 @@ class Column(CodedColumn):
 
     @cached_property
     def _examples(self) -> pa.Array:
-        return self.values.filter(self.codes != GAP)[:KIND_SAMPLE]
+        return pc.filter(self.values, self.codes != GAP)[:KIND_SAMPLE]
 
     def _mostly(self, pattern: str) -> bool:
         return bool((pc.mean(pc.match_substring_regex(self._examples, pattern)).as_py() or 0) > 0.5)
@@ -128,7 +128,7 @@ class Column(CodedColumn):
         near = np.array(pc.equal(one, other))
         if self.distinct <= _FEW_VALUES or near.all():
             return near
-        one, other = one.filter(~near), other.filter(~near)
+        one, other = pc.filter(one, ~near), pc.filter(other, ~near)
         left, right = self._telling_part(one), self._telling_part(other)
         if not self.is_worded:
             typos = (np.asarray(pc.utf8_length(one)) >= _LONG_CODE) * (2 if loosely else 1)

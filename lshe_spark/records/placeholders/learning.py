@@ -77,7 +77,8 @@ def _with_information(rules: Normalisation, sample: Sample, random: Array) -> No
     if rules.information or all(EVERY_VALUE in rules.real_values.get(each.name, ()) for each in sample.columns):
         return rules
     if not random.all():
-        sample = Sample([WeighedColumn(each.name, each.values.filter(random)) for each in sample.columns], sample.size)
+        columns = [WeighedColumn(each.name, pc.filter(each.values, random)) for each in sample.columns]
+        sample = Sample(columns, sample.size)
     information = {each.name: round(each.information, 2) for each in sample.columns}
     return replace(rules, information=information, least_information=round(sample.least_information, 2))
 
