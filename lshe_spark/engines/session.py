@@ -107,6 +107,9 @@ def _start(master: str | None) -> "SparkSession":
     settings = {} if under_spark_submit() else _own_settings(master is None or master.split("[")[0] == "local")
     settings |= {"spark.master": master} if master else {}
     jvm, builder = driver_jvm(settings), SparkSession.builder.appName("lshe").config(map=dict(settings))
+    if (master or jvm.System.getProperty("spark.master", "local")).split("[")[0] == "local":
+        # A local master never offers again a task that it held back for a better place, so a job on HDFS could hang.
+        builder = builder.config("spark.locality.wait", "0")
     try:
         return (builder.enableHiveSupport() if _wants_hive(jvm) else builder).getOrCreate()
     except Exception as failure:

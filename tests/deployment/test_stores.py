@@ -10,6 +10,7 @@ import pytest
 from lshe_spark import InputError
 from lshe_spark.engines import locks
 from lshe_spark.engines.files import LocalPlace
+from lshe_spark.engines.manifest import Manifest
 from lshe_spark.outputs import out_folder
 from lshe_spark.recount.history import History
 from tests.conftest import ROOT, answer, write_csv
@@ -88,10 +89,15 @@ def test_a_count(store, site, expected, graphframes_jars, tmp_path):
     paths = {"labels": "labels.csv", "jars": "jars", "scratch": "scratch", "out": "new"}
     (site / "conf").make_folder()
     (config := site / "conf" / "job.toml").write("".join(f'{k} = "../{v}"\n' for k, v in paths.items()).encode())
-    arguments = [ESTIMATE, site / "records.csv", "--id-column", "record_id", "--config", config]
+    arguments = [ESTIMATE, site / "records.csv", "--id-column", "record_id", "--config", config, "--deduplicated-csv"]
     with submitted(tmp_path, *store.options, *arguments) as job:
         succeeds(job)
     assert written(fetched(site / "new", tmp_path)) == expected
+    manifest = Manifest.of(site / "new")
+    assert all(map(manifest.is_ours, ("entities", "deduplicated", "deduplicated.csv", "result.json")))
+    if store.root.startswith("hdfs"):
+        modes = [(site / "new" / name).permissions().mode for name in ("deduplicated", "deduplicated.csv", "entities")]
+        assert modes == [0o700, 0o600, 0o755]
     assert leftovers(site) == []
     assert not (tmp_path / "metastore_db").exists()
 
