@@ -18,9 +18,9 @@ dbutils.widgets.text("folder", "/Volumes/main/crm/lshe", "A volume folder for re
 dbutils.widgets.text("labels", "", "Other labels, if any, with commas")
 dbutils.widgets.text("reviewer", "", "Your name, if the work is shared")
 dbutils.widgets.text("precision", "0.5%", "Precision")
-dbutils.widgets.dropdown("kind", "live", ["live", "review", "audit"], "Kind: live, or a review or audit sheet")
+dbutils.widgets.dropdown("kind", "live", ["live", "review", "cards"], "Kind: live, or a sheet of pairs or cards")
 dbutils.widgets.text("round", "1", "Round of sheets")
-dbutils.widgets.text("size", "200", "Questions on a sheet")
+dbutils.widgets.text("size", "200", "Pairs or cards on a sheet")
 wheel = dbutils.widgets.get("wheel")
 
 # COMMAND ----------
@@ -43,7 +43,7 @@ if kind == "live":
     asking = {"out": folder / "review", "precision": dbutils.widgets.get("precision")}
 else:
     sheet = folder / "sheets" / f"round-{int(dbutils.widgets.get('round')):03}.csv"
-    asking = {"out": sheet, "size": int(dbutils.widgets.get("size")), "audit": kind == "audit"}
+    asking = {"out": sheet, "entities" if kind == "cards" else "size": int(dbutils.widgets.get("size"))}
 
 review = lshe_spark.review(
     dbutils.widgets.get("records"),

@@ -38,12 +38,12 @@ def test_the_count_notebook_counts_a_table(spark, people, people_files, people_r
 def test_the_review_notebook_leads_to_an_audited_count(people_files, tmp_path, capsys):
     reviewer = Reviewer(generate_people(800, 1), tmp_path)
     widgets = {"records": people_files[0], "id_column": "record_id", "folder": tmp_path}
-    for number, kind in enumerate(("review", "review", "audit"), 1):
+    for number, kind in enumerate(("review", "review", "cards"), 1):
         run_notebook("review", None, round=number, size=150, kind=kind, **widgets)
         assert f"So far: {150 * (number - 1)} answers" in capsys.readouterr().out
         reviewer.answer(tmp_path / "sheets" / f"round-00{number}.csv")
     result, entities = run_notebook("count", None, **widgets)
-    assert (result.audited, len(entities)) == (True, 800)
+    assert (result.entity_audit["cards"], len(entities)) == (150, 800)
     assert result.estimate == pytest.approx(reviewer.truth, rel=0.03)
     assert json.loads((tmp_path / "count" / "model.json").read_text())["seen"]["audit"] == result.audit
 
