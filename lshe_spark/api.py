@@ -20,6 +20,12 @@ def _explain(records: Any, settings: "Settings", result: Result, one: Any, other
     return explain_result(records, settings, result, one, other)
 
 
+def _deduplicated(records: Any, settings: "Settings", result: Result) -> Any:
+    from lshe_spark.pipeline.deduplicated_later import deduplicated_later
+
+    return deduplicated_later(records, settings, result)
+
+
 def estimate(
     records: Any, labels: Any = None, *, config: str | os.PathLike[str] | None = None, **settings: Any
 ) -> Result:
@@ -40,7 +46,8 @@ def estimate(
 
     chosen = resolve_settings({"labels": labels, **settings}, config)
     result = run_job(records, chosen, partial(with_first_step, records, chosen))
-    return replace(result, _explain=partial(_explain, records, chosen))
+    deduplicated = result._deduplicated or partial(_deduplicated, records, chosen)
+    return replace(result, _explain=partial(_explain, records, chosen), _deduplicated=deduplicated)
 
 
 @overload

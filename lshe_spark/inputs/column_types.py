@@ -21,10 +21,19 @@ _TYPES_OF_CELLS = {
     frozenset({datetime.datetime}): pa.timestamp("us"),
     frozenset({datetime.date, datetime.datetime}): pa.timestamp("us"),
 }
-# Other layouts of text, and types that cannot be joined or written to Parquet.
-_KEPT_AS_TEXT = re.compile(r"^(null|large_string)$|_view|dictionary<|extension<|_union<|_interval")
+_LAYOUTS = {"large_string": pa.string(), "string_view": pa.string(), "binary_view": pa.binary()}
+_KEPT_AS_TEXT = re.compile(r"_view|dictionary<|extension<|_union<|_interval|struct<>")  # which joins or Parquet refuse
 # Types that differ only in their width or unit, and so have a common type that holds every value as it is.
 _WIDTH = re.compile(r"^u?(int)\d+$|^(decimal).*|^(timestamp)\[\w+")
+_ON_SPARK = {
+    "uint64": pa.decimal128(20),
+    "uint": pa.int64(),
+    "halffloat": pa.float32(),
+    "date64": pa.date32(),
+    "duration": pa.duration("us"),
+    r"\w+_binary": pa.binary(),
+    "time32|time64|decimal(32|64|256)|null": pa.string(),
+}
 
 
 def _leaves(name: str, values: pa.Array) -> Iterator[tuple[str, pa.Array]]:
@@ -56,20 +65,40 @@ def type_of_cells(kinds: set[type]) -> pa.DataType:
     return _TYPES_OF_CELLS.get(frozenset(kinds - {type(None)}), pa.string())
 
 
+def _plain(kind: pa.DataType) -> pa.DataType:
+    """Return the usual type for values that Arrow can lay out in several ways."""
+    if pa.types.is_dictionary(kind):
+        return _plain(kind.value_type)
+    if pa.types.is_list(kind) or pa.types.is_large_list(kind):
+        return pa.list_(_plain(kind.value_type))
+    return _LAYOUTS.get(str(kind), kind)
+
+
 def common_type(kinds: Iterable[pa.DataType]) -> pa.DataType:
     """Return a type that holds the values of all these types unchanged. Where nothing else does, text does."""
-    plain = {kind.value_type if pa.types.is_dictionary(kind) else kind for kind in kinds} - {pa.null()}
+    plain = set(map(_plain, kinds)) - {pa.null()}
     families = {_WIDTH.sub(r"\1\2\3", str(kind)) for kind in plain}
     if len(families) != 1 or _KEPT_AS_TEXT.search(families.pop()):
         return pa.string()
     return pa.unify_schemas([pa.schema({"": kind}) for kind in plain], promote_options="permissive").types[0]
 
 
+def type_on_spark(kind: pa.DataType) -> pa.DataType:
+    """Return the type itself if Spark has it, and otherwise the nearest one that Spark has."""
+    if pa.types.is_timestamp(kind):
+        return pa.timestamp("us", kind.tz)
+    if pa.types.is_list(kind) or pa.types.is_fixed_size_list(kind):
+        return pa.list_(type_on_spark(kind.value_type))
+    return next((nearest for pattern, nearest in _ON_SPARK.items() if re.match(pattern, str(kind))), kind)
+
+
 def as_type(values: pa.Array | pa.ChunkedArray, kind: pa.DataType) -> pa.Array | pa.ChunkedArray:
     """Convert values to their `common_type`. As text, a time keeps its zone and a decimal its zeros."""
-    if kind != pa.string() or pa.types.is_decimal(values.type) or pa.types.is_timestamp(values.type):
-        return values.cast(kind)
-    return as_text(values)
+    if kind != pa.string():
+        return pc.cast(values, options=pc.CastOptions(kind, allow_time_truncate=True))  # Spark has no nanoseconds
+    if pa.types.is_timestamp(values.type) or pa.types.is_time(values.type):
+        return pc.replace_substring_regex(values.cast(kind), r"\.0+\b|\.0+(Z)", r"\1")
+    return values.cast(kind) if pa.types.is_decimal(values.type) else as_text(values)
 
 
 def conformed(rows: pa.Table, schema: pa.Schema) -> pa.Table:

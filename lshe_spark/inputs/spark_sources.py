@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
+from inspect import signature
 from pathlib import PurePosixPath
 from typing import Any
 
@@ -47,7 +48,9 @@ class SparkTable:
 
     @property
     def types(self) -> list[pa.DataType]:
-        return to_arrow_schema(self.rows.drop(ROW_NUMBER).schema).types
+        # A timestamp is an instant. Before Spark had this argument, it always gave one in UTC.
+        in_utc: dict[str, Any] = {"timezone": "UTC"} if "timezone" in signature(to_arrow_schema).parameters else {}
+        return to_arrow_schema(self.rows.drop(ROW_NUMBER).schema, **in_utc).types
 
     def first_rows(self, most: int) -> list[pa.Table]:
         """Bring that many rows to the driver, each with ROW_NUMBER last."""

@@ -16,7 +16,7 @@ from lshe_spark.inspection.explanation import EntityExplanation, PairExplanation
 from lshe_spark.inspection.stored_run import StoredRun
 from lshe_spark.matcher.stage import matcher_for
 from lshe_spark.outputs.links import LINK_ROWS
-from lshe_spark.outputs.out_folder import ENTITY_ROWS, entities_of
+from lshe_spark.outputs.out_folder import ENTITY_ROWS, table_of
 from lshe_spark.outputs.result import Result
 from lshe_spark.pipeline.answers import sort_answers
 from lshe_spark.pipeline.delivery import Delivery
@@ -83,7 +83,7 @@ def explain_result(records: Any, settings: Settings, result: Result, one: Any, o
     quietly = settings.model_copy(update={"quiet": True})
     if settings.out:
         with reaching(settings):
-            entities_of(result, settings.out)  # which raises if a later run has replaced them
+            table_of(result, settings.out, "entities")  # which raises if a later run has replaced them
             stored = StoredRun(place(settings.out), result.to_dict())
             with _from_folder(stored, records, quietly) as (engine, explainer), computing(engine):
                 return explained(explainer, one, other)

@@ -20,7 +20,7 @@ from lshe_spark.engines.seam import Engine, Frame
 from lshe_spark.inputs.engine_choice import reaching
 from lshe_spark.inspection.stored_run import StoredRun
 from lshe_spark.outputs import provenance
-from lshe_spark.outputs.deduplicated.stage import csv_pieces
+from lshe_spark.outputs.deduplicated.table import csv_pieces
 from lshe_spark.outputs.group_files import group_files
 from lshe_spark.outputs.links import LINK_ROWS
 from lshe_spark.outputs.out_folder import DEDUPLICATED_CSV, ENTITY_ROWS, entity_rows
@@ -101,6 +101,9 @@ def _changed_tables(stored: StoredRun, delivery: Delivery, outcome: Outcome) -> 
     schemas |= {"deduplicated": delivery.deduplication.schema} if delivery.deduplication else {}
     tables = delivery.tables(outcome)
     for name, counted in tables.items():
+        if name == "deduplicated" and (stored.folder / name / "_lshe_format.json").exists():
+            yield "deduplicated/ has format 1, whose values were chosen by other rules. Verify it with release 0.3.0."
+            continue
         try:
             published = read_frame(delivery.engine, stored.folder / name, schemas[name])
         except DamagedError:

@@ -23,6 +23,7 @@ from lshe_spark.engines.failures import first_line, is_from_spark
 from lshe_spark.engines.files import on_databricks
 from lshe_spark.engines.seam import Engine, Frame
 from lshe_spark.engines.session import is_classic, loses_its_tables
+from lshe_spark.outputs.out_folder import TABLES
 from lshe_spark.outputs.result import Result
 from lshe_spark.outputs.result_row import result_row
 
@@ -32,9 +33,9 @@ if TYPE_CHECKING:
     from lshe_spark.engines.spark.engine import SparkEngine
     from lshe_spark.engines.spark.frame import SparkFrame
 
-FORMAT_VERSION = 1
 _MARK = "Written by lshe-spark in format "
 _RESULTS = "results"
+_VERSIONS = {**TABLES, _RESULTS: 1}
 _REFUSALS = ("AnalysisException", "ParseException", "SparkRuntimeException")
 _REPLACED_IN_ONE_STEP = ("delta", "iceberg")
 _MAPPING_COLUMNS = "'delta.columnMapping.mode' = 'name', 'delta.minReaderVersion' = '2', 'delta.minWriterVersion' = '5'"
@@ -91,8 +92,8 @@ def _using(name: str, error: type[LsheError] = LsheError) -> Iterator[None]:
         ) from None
 
 
-def _marked(rows: "DataFrame") -> "DataFrame":
-    return rows.withMetadata(rows.columns[0], {"comment": f"{_MARK}{FORMAT_VERSION}"})
+def _marked(rows: "DataFrame", kind: str) -> "DataFrame":
+    return rows.withMetadata(rows.columns[0], {"comment": f"{_MARK}{_VERSIONS[kind]}"})
 
 
 @dataclass(frozen=True)
@@ -147,7 +148,7 @@ class CatalogTables:
 
     def _create(self, name: str, table_format: str, rows: "DataFrame") -> None:
         """Create an empty table for the rows, so that a run that is killed as it writes them leaves no orphan files."""
-        _session(self.engine).catalog.createTable(quoted(name), source=table_format, schema=_marked(rows).schema)
+        _session(self.engine).catalog.createTable(quoted(name), source=table_format, schema=rows.schema)
 
     def _drop(self, name: str) -> None:
         _session(self.engine).sql(f"drop table if exists {quoted(name)}")
@@ -164,7 +165,7 @@ class CatalogTables:
             if kind != _RESULTS and table_format not in _REPLACED_IN_ONE_STEP:
                 names.append(self._spare_name(kind))
             for each in names:
-                self._create(each, table_format, _session(self.engine).range(0))
+                self._create(each, table_format, _marked(_session(self.engine).range(0), kind))
                 self._drop(each)
 
     def _require_ours(self, kind: str) -> None:
@@ -177,7 +178,7 @@ class CatalogTables:
             raise InputError(
                 f"The table {name} was not written by lshe and would be changed. Choose other --out-tables."
             )
-        if int(mark[1]) > FORMAT_VERSION:
+        if int(mark[1]) > _VERSIONS[kind]:
             raise InputError(f"The table {name} has format {mark[1]}, from a later release. Upgrade lshe-spark.")
 
     def _format_of(self, name: str) -> str:
@@ -203,7 +204,7 @@ class CatalogTables:
                 self._drop(name)
 
     def _overwrite(self, name: str, table_format: str, rows: "DataFrame") -> None:
-        writer = _marked(rows).write.format(table_format).mode("overwrite").option("overwriteSchema", "true")
+        writer = rows.write.format(table_format).mode("overwrite").option("overwriteSchema", "true")
         if table_format == "delta" and any(map(_REFUSED_BY_DELTA.search, rows.columns)):
             writer = writer.option("delta.columnMapping.mode", "name")
             if self._exists(name):  # an overwrite leaves the properties of a table as they are
@@ -214,7 +215,7 @@ class CatalogTables:
         table_format = self._format_of(name)
         if not self._exists(name):
             self._create(name, table_format, rows)
-        _marked(rows).write.format(table_format).mode("append").saveAsTable(quoted(name))
+        rows.write.format(table_format).mode("append").saveAsTable(quoted(name))
 
     def write(self, tables: Mapping[str, Frame], result: Result) -> None:
         """Write the kept `tables`, and then the result's row, which shows that they are whole.
@@ -225,7 +226,7 @@ class CatalogTables:
         for kind in (*tables, _RESULTS):
             self._require_ours(kind)
         for kind in sorted(tables, key=lambda kind: kind != "deduplicated"):
-            name, rows = self._name(kind), cast("SparkFrame", tables[kind]).to_spark()
+            name, rows = self._name(kind), _marked(cast("SparkFrame", tables[kind]).to_spark(), kind)
             with _using(name):
                 if (table_format := self._format_of(name)) in _REPLACED_IN_ONE_STEP:
                     self._overwrite(name, table_format, rows)
@@ -242,4 +243,4 @@ class CatalogTables:
         document = result.to_dict()
         row = result_row(document).append_column("result", [[json.dumps(document)]])
         with _using(name := self._name(_RESULTS)):
-            self._append(name, cast("SparkFrame", self.engine.frame([row], row.schema)).to_spark())
+            self._append(name, _marked(cast("SparkFrame", self.engine.frame([row], row.schema)).to_spark(), _RESULTS))

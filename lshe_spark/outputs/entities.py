@@ -1,4 +1,4 @@
-"""Each record's entity, as a DataFrame for `Result.entities`."""
+"""The delivered tables as DataFrames, for `Result.entities` and `Result.deduplicated`."""
 
 from collections.abc import Callable
 from functools import partial
@@ -12,26 +12,27 @@ from lshe_spark.core.errors import LsheError
 from lshe_spark.engines.files import is_uri, literal, shared_location
 from lshe_spark.engines.seam import Frame
 from lshe_spark.engines.session import on_this_machine, running_session
-from lshe_spark.outputs.out_folder import entities_of, entity_rows
+from lshe_spark.outputs.out_folder import table_of
 from lshe_spark.outputs.result import Result
 
 
-def _to_pandas(table: pa.Table) -> Any:
+def to_pandas(table: pa.Table) -> Any:
     if find_spec("pandas") is None:
-        raise LsheError("The entities come as a pandas DataFrame: install pandas, or read entities/ in the out folder.")
-    return table.to_pandas()
+        raise LsheError("The table comes as a pandas DataFrame: install pandas, or read it from the out folder.")
+    return table.to_pandas(integer_object_nulls=True)  # or a gap would turn whole numbers into floats
 
 
-def held_entities(records: Frame) -> Callable[[], Any]:
-    return partial(_to_pandas, entity_rows(records).collect())
+def held_table(rows: Frame) -> Callable[[], Any]:
+    return partial(to_pandas, rows.collect())
 
 
-def stored_entities(result: Result, out: str) -> Any:
-    folder, spark = str(entities_of(result, out)), running_session()
+def stored_table(out: str, name: str, result: Result) -> Any:
+    folder, spark = str(table_of(result, out, name)), running_session()
     if spark is None or (result.engine == "local" and not is_uri(folder)):
-        return _to_pandas(pq.read_table(folder))
+        return to_pandas(pq.read_table(folder))
     if location := folder if is_uri(folder) else shared_location(folder, on_this_machine(spark)):
         return spark.read.parquet(literal(location))
-    # Only the driver sees the folder.
-    schema = "record_id string, component long, entity_id long, link_chance double, weakest_link double"
-    return spark.createDataFrame(_to_pandas(pq.read_table(folder)), schema)
+    from pyspark.sql.pandas.types import from_arrow_schema
+
+    rows = pq.read_table(folder)  # which only the driver sees
+    return spark.createDataFrame(rows.to_pylist(), from_arrow_schema(rows.schema, prefer_timestamp_ntz=True))

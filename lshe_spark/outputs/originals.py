@@ -14,7 +14,7 @@ import pyarrow.compute as pc
 
 from lshe_spark.core.hashing import nodes_of
 from lshe_spark.engines.seam import Frame
-from lshe_spark.inputs.column_types import common_type, conformed
+from lshe_spark.inputs.column_types import common_type, conformed, type_on_spark
 from lshe_spark.inputs.layout import Layout
 from lshe_spark.inputs.opened_lists import Opened
 from lshe_spark.inputs.rows import value_names
@@ -43,6 +43,7 @@ class Originals:
     lists: Mapping[str, Opened]
     layout: Layout
     colliding: pa.Array
+    on_spark: bool
 
     @property
     def columns(self) -> tuple[str, ...]:
@@ -53,7 +54,8 @@ class Originals:
         """Each column's type, which is text where the lists do not agree on one."""
         own = [(self.layout.picks[name], each.types) for name, each in self.lists.items()]
         parts = value_names(len(self.columns))
-        return [common_type(types[picks[part]] for picks, types in own if part in picks) for part in parts]
+        common = [common_type(types[picks[part]] for picks, types in own if part in picks) for part in parts]
+        return list(map(type_on_spark, common)) if self.on_spark else common
 
     @cached_property
     def typed_rows(self) -> Frame:

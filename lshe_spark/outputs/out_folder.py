@@ -19,7 +19,7 @@ from lshe_spark.clustering.stage import ENTITIES
 from lshe_spark.core.errors import InputError, LsheError
 from lshe_spark.engines.access import RecordAccess
 from lshe_spark.engines.documents import DamagedError, read_document, to_bytes
-from lshe_spark.engines.files import Place, inherit_permissions, place
+from lshe_spark.engines.files import LocalPlace, Place, inherit_permissions, place
 from lshe_spark.engines.locks import claimed_folder, locked, require_held
 from lshe_spark.engines.manifest import MANIFEST, Manifest
 from lshe_spark.engines.parquet import write_table
@@ -34,9 +34,8 @@ from lshe_spark.outputs.result import SCHEMA_VERSION, Result
 from lshe_spark.records.ids import unmarked
 
 ENTITY_ROWS = pa.schema([("record_id", pa.string()), *list(ENTITIES)[2:]])
-TABLES_VERSION = 1
 _RESULT, _MODEL, _REPORT = "result.json", "model.json", "report.html"
-TABLES = ("entities", "links", "deduplicated")  # folders of Parquet files
+TABLES = {"entities": 1, "links": 1, "deduplicated": 2}  # folders of Parquet files, and their formats' versions
 DEDUPLICATED_CSV = "deduplicated.csv"
 _ALWAYS = ("entities", "links", _MODEL, _REPORT, _RESULT)
 _FILES = (*TABLES, _MODEL, _REPORT, *GROUP_FILES, DEDUPLICATED_CSV, MANIFEST, _RESULT)
@@ -147,13 +146,14 @@ class OutFolder:
 
     def stage_table(self, name: str, rows: Frame) -> None:
         with _writing(self.folder):
-            write_table(rows, self.staging / name, name, TABLES_VERSION)
+            write_table(rows, self.staging / name, name, TABLES[name])
 
     def stage_file(self, name: str, pieces: Iterable[bytes]) -> None:
-        with _writing(self.folder), tempfile.TemporaryDirectory() as local:
-            with Path(local, name).open("wb") as file:
+        """Write a file of any size. It is put together in a claimed folder, which is cleared if this run is killed."""
+        with _writing(self.folder), claimed_folder(LocalPlace(tempfile.gettempdir()), "lshe", private=True) as local:
+            with Path(str(local), name).open("wb") as file:
                 file.writelines(pieces)
-            (self.staging / name).take(Path(local, name))
+            (self.staging / name).take(Path(str(local), name))
 
     def publish(
         self, result: Result, model: Model | None, access: RecordAccess, series: Sequence[Mapping[str, Any]] = ()
@@ -228,9 +228,9 @@ def out_folder(out: str) -> Iterator[OutFolder]:
         yield OutFolder(folder, staging)
 
 
-def entities_of(result: Result, out: str) -> Place:
-    """Return the place of this result's entities/, unless a later run has replaced it."""
+def table_of(result: Result, out: str, name: str) -> Place:
+    """Return the place of one of this result's TABLES, unless a later run has replaced it."""
     folder = place(out)
     if stored_result(folder) != json.loads(to_bytes(result.to_dict())):
         raise LsheError(f"{out} no longer holds this result. Count again, or give each run its own out.")
-    return folder / "entities"
+    return folder / name

@@ -65,6 +65,7 @@ class Result:
     _card_table: Callable[[], Any] | None = field(default=None, compare=False, repr=False)
     margins: "list[Margin] | None" = None
     _explain: Callable[["Result", Any, Any], Any] | None = field(default=None, compare=False, repr=False)
+    _deduplicated: Callable[["Result"], Any] | None = field(default=None, compare=False, repr=False)
 
     @property
     def warnings(self) -> tuple[str, ...]:
@@ -94,6 +95,15 @@ class Result:
             raise LsheError("The Spark session that held the records' entities has stopped. Count again with out=.")
         return self._entities()
 
+    def deduplicated(self) -> Any:
+        """Return one row for each entity, with the table's own columns, as the kind of DataFrame that `entities` gives.
+
+        Unless the count wrote `deduplicated/`, the table is read again.
+        """
+        if self._deduplicated is None:
+            raise LsheError("This result does not hold its table. Count again with out= and deduplicated=True.")
+        return self._deduplicated(self)
+
     def explain(self, record_id: Any, other_id: Any = None) -> Any:
         """Say why two records are one entity or two. With one ID, show its entity and its nearest misses.
 
@@ -108,7 +118,7 @@ class Result:
 
     def __getstate__(self) -> dict[str, Any]:
         """Leave the user's table out of a pickled result, since a Spark DataFrame cannot be pickled."""
-        return {**vars(self), "_explain": None}
+        return {**vars(self), "_explain": None, "_deduplicated": None}
 
     def to_pandas(self) -> Any:
         """Return the main figures as a pandas DataFrame of one row, whose columns are the same for every result."""

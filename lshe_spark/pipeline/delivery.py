@@ -13,7 +13,7 @@ from lshe_spark.engines.seam import Engine, Frame
 from lshe_spark.matcher.model import Model
 from lshe_spark.outputs import provenance
 from lshe_spark.outputs.catalog_tables import CatalogTables
-from lshe_spark.outputs.deduplicated.stage import Deduplication, csv_pieces
+from lshe_spark.outputs.deduplicated.table import Deduplication, csv_pieces
 from lshe_spark.outputs.examples import draw_examples
 from lshe_spark.outputs.group_files import CARDS, DRAWS, GROUPS
 from lshe_spark.outputs.links import LINK_ROWS, link_rows
@@ -64,14 +64,14 @@ class Staged:
             self.catalog.write(self.tables, self.result)
 
 
-def _require_a_destination(settings: Settings) -> None:
-    if settings.keep and not (settings.deduplicated or settings.deduplicated_csv):
+def _require_a_destination(settings: Settings, returned: bool) -> None:
+    if settings.keep and not (settings.deduplicated or settings.deduplicated_csv or returned):
         raise InputError("--keep chooses the values of the deduplicated table. Add --deduplicated.")
     if settings.table_format != "auto" and not settings.out_tables:
         raise InputError("--table-format is the format of tables in Spark's catalog. Name them with --out-tables.")
     if (settings.deduplicated_csv or settings.examples) and not settings.out:
         raise InputError("--deduplicated-csv and --examples write to a folder. Name one with --out.")
-    if settings.deduplicated and not (settings.out or settings.out_tables):
+    if settings.deduplicated and not (settings.out or settings.out_tables or returned):
         raise InputError("--deduplicated writes to a folder. Name one with --out, or name tables with --out-tables.")
 
 
@@ -85,6 +85,10 @@ def _optional_files(inputs: Inputs, settings: Settings) -> list[str]:
         CARDS: inputs.reviews.cards,
     }
     return [name for name, is_written in written.items() if is_written]
+
+
+def deduplication_of(inputs: Inputs, settings: Settings) -> Deduplication:
+    return Deduplication.of(inputs.originals, inputs.columns, inputs.source_names, inputs.normalisation, settings)
 
 
 @dataclass(frozen=True)
@@ -101,21 +105,28 @@ class Delivery:
 
     @classmethod
     def of(
-        cls, engine: Engine, inputs: Inputs, records: Any, settings: Settings, out: OutFolder | None = None
+        cls,
+        engine: Engine,
+        inputs: Inputs,
+        records: Any,
+        settings: Settings,
+        out: OutFolder | None = None,
+        returned: bool = False,
     ) -> "Delivery":
-        """Check what the settings ask to have delivered. `records` is what the user passed as the table."""
+        """Check what the settings ask to have delivered. `records` is what the user passed as the table.
+
+        A result that is `returned` to Python can give the deduplicated table itself.
+        """
         wanted = settings.deduplicated or settings.deduplicated_csv
-        _require_a_destination(settings)
+        _require_a_destination(settings, returned)
         run = describe_run(records, settings, inputs)
         if out:
             out.require_apart_from(file for files in run["files"].values() for file in files)
             out.require_free(_optional_files(inputs, settings))
         kinds = ["entities", "links", *["deduplicated"] * wanted]
         catalog = CatalogTables.of(engine, settings, kinds) if settings.out_tables else None
-        deduplication = None
-        if wanted:
-            deduplication = Deduplication.of(inputs.originals, inputs.source_names, inputs.normalisation, settings)
-        return cls(engine, inputs, settings, run, deduplication, out, catalog)
+        deduplication = deduplication_of(inputs, settings) if wanted or settings.keep else None
+        return cls(engine, inputs, settings, run, deduplication if wanted else None, out, catalog)
 
     @property
     def writes(self) -> bool:
@@ -140,17 +151,15 @@ class Delivery:
     def tables(self, outcome: Outcome) -> dict[str, Frame]:
         """Return the delivered tables by name: entities, links and, on request, deduplicated."""
         tables, evidence = {"entities": entity_rows(outcome.records)}, outcome.evidence
-        records, compared = self.inputs.records, self.inputs.columns
         if evidence is None:
             tables["links"] = self.engine.frame([], LINK_ROWS)
         else:
             table = evidence.answers.table
-            records, compared = table.records, table.columns
             if outcome.links is not None:
                 matcher, labels = evidence.matcher, evidence.answers.labels
                 tables["links"] = link_rows(self.engine, outcome.links, outcome.records, table, matcher, labels)
         if self.deduplication:
-            tables["deduplicated"] = self.deduplication.table(outcome.records, records, compared)
+            tables["deduplicated"] = self.deduplication.table(outcome.records, outcome.result.columns["used"])
         return tables
 
     def staged(self, outcome: Outcome, lasting_ids: bool = False, finished: bool = True) -> Staged:

@@ -154,7 +154,7 @@ def _read(
         labels = find_records(tables, read, checked, layout, settings)
     read_again = partial(read_rows, engine, spark, ids_per_source=per_source)
     every_column = whole_layout({name: each.source.names for name, each in lists.items()}, settings)
-    originals = Originals(read_again, lists, every_column, colliding)
+    originals = Originals(read_again, lists, every_column, colliding, on_spark=spark is not None)
     with progress.stage("Normalising records"):
         stored = model.normalisation if model else None
         cleaning = settle_normalisation(checked, layout.columns, originals.columns, labels.verdicts(), settings, stored)

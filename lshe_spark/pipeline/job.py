@@ -19,14 +19,14 @@ from lshe_spark.inputs.engine_choice import reaching, surviving
 from lshe_spark.inputs.sources import is_spark_frame, is_table_name
 from lshe_spark.matcher.model import Model
 from lshe_spark.outputs.catalog_tables import folder_like_a_table
-from lshe_spark.outputs.entities import held_entities, stored_entities
+from lshe_spark.outputs.entities import held_table, stored_table
 from lshe_spark.outputs.model_file import load_model
-from lshe_spark.outputs.out_folder import out_folder
+from lshe_spark.outputs.out_folder import entity_rows, out_folder
 from lshe_spark.outputs.result import Result
 from lshe_spark.pipeline.delivery import Delivery
 from lshe_spark.pipeline.drift import with_drift
 from lshe_spark.pipeline.inputs import Inputs, open_inputs
-from lshe_spark.pipeline.kept_entities import kept_entities
+from lshe_spark.pipeline.kept_entities import kept_table
 from lshe_spark.pipeline.stages import count_entities
 
 
@@ -81,7 +81,7 @@ def _attempt(
         out_folder(settings.out) if settings.out else nullcontext() as out,
         opened(records, settings, progress) as (engine, inputs),
     ):
-        delivery = Delivery.of(engine, inputs, records, settings, out)
+        delivery = Delivery.of(engine, inputs, records, settings, out, returned=keep)
         if named_like_a_table:
             inputs = replace(inputs, warnings=[*inputs.warnings, folder_like_a_table(engine, str(settings.out))])
         outcome = with_drift(count_entities(engine, inputs, settings, progress, delivery.writes), settings)
@@ -91,12 +91,14 @@ def _attempt(
         result = staged.result
         if not keep:
             return result
+        if out and delivery.deduplication:
+            result = replace(result, _deduplicated=partial(stored_table, str(out.folder), "deduplicated"))
         if engine.name == "local":
-            return replace(result, _entities=held_entities(outcome.records))
+            return replace(result, _entities=held_table(entity_rows(outcome.records)))
         if out:
-            return replace(result, _entities=partial(stored_entities, result, str(out.folder)))
+            return replace(result, _entities=partial(stored_table, str(out.folder), "entities", result))
         with progress.stage("Keeping the entities"):
-            return replace(result, _entities=kept_entities(engine, outcome.records, session_lasts))
+            return replace(result, _entities=kept_table(engine, entity_rows(outcome.records), session_lasts))
 
 
 def run_job(

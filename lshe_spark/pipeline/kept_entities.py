@@ -1,4 +1,4 @@
-"""Keep each record's entity for `Result.entities` when a count on Spark has no out folder."""
+"""Keep the rows of `Result.entities` or `Result.deduplicated` when a count on Spark has not written them."""
 
 from collections.abc import Callable
 from functools import partial
@@ -10,7 +10,7 @@ from lshe_spark.core.errors import LsheError
 from lshe_spark.engines.files import LocalPlace
 from lshe_spark.engines.seam import Engine, Frame
 from lshe_spark.engines.session import is_running
-from lshe_spark.outputs.out_folder import entity_rows
+from lshe_spark.outputs.entities import to_pandas
 
 if TYPE_CHECKING:
     from lshe_spark.engines.spark.engine import SparkEngine
@@ -23,15 +23,15 @@ def _read(kept: "Lasting") -> Any:
         return kept.rows()
     if not isinstance(kept.folder, LocalPlace):
         raise LsheError("The Spark session that held the records' entities has stopped. Count again with out=.")
-    return pq.read_table(str(kept.folder)).to_pandas()
+    return to_pandas(pq.read_table(str(kept.folder)))
 
 
-def kept_entities(engine: Engine, records: Frame, session_lasts: bool) -> Callable[[], Any] | None:
-    """Store the entities, and return the function that reads them.
+def kept_table(engine: Engine, rows: Frame, session_lasts: bool) -> Callable[[], Any] | None:
+    """Store the rows, and return the function that reads them.
 
     Return None if they could never be read, because they would be on a cluster whose session is about to stop.
     """
     spark = cast("SparkEngine", engine)
     if not (session_lasts or spark.on_this_machine):
         return None
-    return partial(_read, spark.lasting(cast("SparkFrame", entity_rows(records)).to_spark()))
+    return partial(_read, spark.lasting(cast("SparkFrame", rows).to_spark()))

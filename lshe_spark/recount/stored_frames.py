@@ -83,7 +83,8 @@ def _read(engine: Engine, folder: Place, schema: pa.Schema) -> Frame:
             rows = engine.spark.read.parquet(literal(location))
             if not set(schema.names) <= set(rows.columns):
                 raise DamagedError
-            return engine.spread(rows.select(*schema.names), schema).keep()
+            in_backticks = ["`" + name.replace("`", "``") + "`" for name in schema.names]
+            return engine.spread(rows.select(*in_backticks), schema).keep()
     batches = ds.dataset(str(folder), schema, "parquet").to_batches()
     return engine.frame((pa.Table.from_batches([batch]) for batch in batches), schema)
 

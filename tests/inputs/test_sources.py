@@ -93,6 +93,7 @@ def test_a_code_page_is_found_from_a_few_rows_far_down_the_file(tmp_path):
     "rows",
     [
         "Ann Secret,ann@example.org\nBob Ray,bob@example.org\nCy Lee,cy@example.org\n",
+        "Ann Secret,ann@example.co.id\nBob Ray,bob@example.org\nCy Lee,cy@example.org\n",
         "Ann Secret,\nBob Ray,bob@example.org\nCy Lee,cy@example.org\n",
         "Ann Secret,Kansas City\nBob Ray,Leeds\nCy Lee,Hull\n",
         "Ann Secret,unknown\nBob Ray,1990-03-25\nCy Lee,1985-01-02\n",

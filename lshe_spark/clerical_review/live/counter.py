@@ -23,7 +23,7 @@ from lshe_spark.estimator.paper import NORMAL_95
 from lshe_spark.labels.answered.card_sheets import CardRow
 from lshe_spark.labels.answered.sheets import Row
 from lshe_spark.labels.answers import Answers
-from lshe_spark.outputs.entities import stored_entities
+from lshe_spark.outputs.entities import stored_table
 from lshe_spark.outputs.out_folder import out_folder
 from lshe_spark.outputs.result import Result
 from lshe_spark.pipeline.answers import with_rows
@@ -147,4 +147,6 @@ class Counter:
             staged = delivery.staged(replace(outcome, result=amend(outcome.result)))
             check()
             staged.publish()
-        return replace(staged.result, _entities=partial(stored_entities, staged.result, folder))
+        entities = partial(stored_table, folder, "entities", staged.result)
+        deduplicated = partial(stored_table, folder, "deduplicated") if delivery.deduplication else None
+        return replace(staged.result, _entities=entities, _deduplicated=deduplicated)

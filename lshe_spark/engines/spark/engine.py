@@ -39,6 +39,8 @@ _INLINE_BYTES = 100_000  # of steps sent with each task; larger ones are broadca
 _CONNECT_CORES = 16  # Spark Connect does not say how many there are
 # Spark counts a batch in rows, and these rows are packets.
 _SETTINGS = {"spark.sql.execution.arrow.maxRecordsPerBatch": "512", "spark.sql.parquet.columnarReaderBatchSize": "512"}
+# Other programs read Spark's default, INT96, as a time with no zone.
+_SETTINGS["spark.sql.parquet.outputTimestampType"] = "TIMESTAMP_MICROS"
 _WAKING_SECONDS = 30  # that the end of a run waits for a cluster that has given it no worker
 _UNKNOWN = Size(2**62, 0)
 

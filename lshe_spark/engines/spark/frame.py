@@ -12,6 +12,7 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 import pyarrow as pa
+from pyspark import TaskContext
 from pyspark.sql import DataFrame
 from pyspark.sql.pandas.types import from_arrow_schema
 from pyspark.sql.types import StructType
@@ -68,6 +69,14 @@ def part_labels(parts: int) -> list[int]:
     return sorted(np.unique(hashes % parts, return_index=True)[1].tolist())
 
 
+def _write_part(folder: Path, schema: pa.Schema, tables: Iterator[pa.Table]) -> Iterator[pa.RecordBatch]:
+    """Write one task's rows. A task that is tried again replaces its file."""
+    task = TaskContext.get()
+    assert task is not None
+    write_batches(folder / f"part-{task.partitionId():05}.parquet", schema, tables)
+    return iter(())
+
+
 def measure(packed: DataFrame) -> tuple[Size, list[Any]]:
     """Return the size of the packets, and the summaries that their tasks left, in one job."""
     totals = packed.where("count is not null").select("count", "bytes", "summaries").collect()
@@ -98,7 +107,7 @@ class SparkFrame:
 
     def _run(self, last: Step, schema: pa.Schema) -> DataFrame:
         task = partial(packets.run, self.engine.share((*self._steps(), last)))
-        return self.source.mapInArrow(task, from_arrow_schema(schema))
+        return self.source.mapInArrow(task, from_arrow_schema(schema, prefer_timestamp_ntz=True))
 
     def _packed(self) -> DataFrame:
         return self._run(partial(packets.pack, self.schema), PACKETS) if self.steps else self.source
@@ -209,8 +218,15 @@ class SparkFrame:
     def write_parquet(self, folder: str, metadata: dict[str, str] | None = None) -> None:
         """Write the rows to a new folder.
 
-        A folder that only the driver can see is written by the driver, a partition at a time.
+        A folder that only the driver can see is written by the driver, a partition at a time. Spark's own
+        writer drops a timestamp's zone, so where the tasks share this machine they write such a table themselves.
         """
+        zones = {getattr(kind, "tz", None) for kind in self.schema.types} - {None, "UTC"}
+        if zones and self.engine.on_this_machine and not is_uri(folder):
+            Path(folder).mkdir(parents=True)
+            schema = self.schema.with_metadata(metadata or {})
+            self._run(partial(_write_part, Path(folder).absolute(), schema), PACKETS).collect()
+            return
         location = folder if is_uri(folder) else shared_location(folder, self.engine.on_this_machine)
         if location:
             rows = self.to_spark()

@@ -11,6 +11,7 @@ from urllib.parse import unquote
 
 import pyarrow as pa
 import pyarrow.dataset as ds
+import pyarrow.feather
 
 from lshe_spark.core.errors import InputError
 from lshe_spark.engines.paths import with_slashes
@@ -64,9 +65,11 @@ def open_columnar(file: File, kind: str) -> Source:
     with file.open() as stream:
         content = pa.py_buffer(stream.read())
     with _whole(file.location, kind):
-        if content[:4] == pa.py_buffer(b"\xff" * 4):  # Arrow's stream format, which is no dataset's
-            return _source(file.location, kind, ds.dataset(pa.ipc.open_stream(content).read_all()), content.size)
-        form = {"parquet": ds.ParquetFileFormat, "orc": ds.OrcFileFormat, "arrow": ds.IpcFileFormat}[kind]()
+        if kind == "arrow":  # in its stream format, or in its file format, which is also Feather's
+            is_stream = content[:4] == pa.py_buffer(b"\xff" * 4)
+            table = pa.ipc.open_stream(content).read_all() if is_stream else pyarrow.feather.read_table(content)
+            return _source(file.location, kind, ds.dataset(flattened(table)), table.nbytes)
+        form = ds.ParquetFileFormat() if kind == "parquet" else ds.OrcFileFormat()
         schema, partition = form.make_fragment(content).physical_schema, ds.scalar(True)
         for key, value in re.findall(r"([^/=]+)=([^/]*)/", file.member):
             schema, partition = schema.append(pa.field(key, pa.string())), partition & (ds.field(key) == unquote(value))

@@ -1,7 +1,7 @@
 """Stream a CSV file as text, however it was saved. A row that does not fit is an error, never dropped.
 
 CleverCSV chooses the delimiter. Python's csv module defines what the rows are, and names the line of a faulty one.
-Arrow reads the same rows ten times as fast, so it is given whatever is plainly regular.
+Arrow reads the same rows many times as fast, so it is given whatever is plainly regular.
 """
 
 import csv

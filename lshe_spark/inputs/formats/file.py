@@ -14,7 +14,7 @@ import zlib
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 from pathlib import Path, PurePath
 from typing import IO, Any, cast
 
@@ -69,7 +69,7 @@ class File:
             reason = getattr(failure, "strerror", None) or "it is damaged or cut short"
             raise InputError(f"{self} cannot be read: {reason}. Check the file and its permissions.") from None
 
-    @property
+    @cached_property
     def is_gzipped(self) -> bool:
         with self._explained() as stream:
             return stream.read(2) == b"\x1f\x8b"

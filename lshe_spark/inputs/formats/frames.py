@@ -14,8 +14,8 @@ def _from_series(values: Any) -> pa.Array:
     """Return a pandas column with its type, or as text if its values have no one type."""
     with suppress(pa.ArrowException, OverflowError):
         typed = pa.array(values, from_pandas=True)
-        # Arrow would move times of several zones into the zone of the first.
-        if not (values.dtype == object and getattr(typed.type, "tz", None)):
+        # Arrow would move times of several zones into the zone of the first, and would give a period as a number.
+        if not (values.dtype == object and getattr(typed.type, "tz", None)) and "pandas.period" not in str(typed.type):
             return typed
     return pa.array(list(map(str, values)), mask=values.isna().to_numpy())
 

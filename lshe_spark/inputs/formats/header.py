@@ -57,11 +57,11 @@ def _vote(cell: str, values: Sequence[str]) -> int:
     """Return 1 if the cell looks like the name of a column with these values, -1 if like one of them, and else 0."""
     if cell in values:
         return -1
-    if _USUAL_NAME.fullmatch(cell):
-        return 1
     shape, shapes = _shape(cell), list(map(_shape, values))
     if _DATA.search(shape):
         return -("@" in shape or shapes.count(shape) > 0.2 * len(values))
+    if _USUAL_NAME.fullmatch(cell):
+        return 1
     return "a" in shape and sum(map(bool, map(_DATA.search, shapes))) > 0.9 * len(values)
 
 

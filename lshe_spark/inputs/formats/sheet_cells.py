@@ -1,7 +1,7 @@
 """The cells of a workbook's sheet, with the values that a spreadsheet shows.
 
 calamine reads every kind of workbook, and quickly, but it gives no number formats and takes a date before 1900 for a
-time of day. Where either matters in an .xlsx file, openpyxl reads the sheet too, which takes ten times as long.
+time of day. Where either matters in an .xlsx file, openpyxl reads the sheet too, which is much slower.
 """
 
 import datetime
@@ -14,11 +14,12 @@ from typing import IO, Any
 import pyarrow as pa
 from python_calamine import CalamineSheet
 
+from lshe_spark.core.errors import InputError
 from lshe_spark.inputs.column_types import EXACT_IN_A_FLOAT, type_of_cells
 from lshe_spark.inputs.formats.file import File
 
 Cells = list[list[Any]]
-_PADS_WITH_ZEROS = re.compile(rb'formatCode="[^".]*00[^".]*"')
+_PADS_WITH_ZEROS = re.compile(rb'formatCode="[^".]*00')
 _FORMAT_PARTS = re.compile(r'\[[^]]*\]|[_*].|"([^"]*)"|\\(.)|([0#])|(.)')
 _SHORT_FORM = re.compile(r"\[<=(\d+)\]([^;]*);(.*)")  # as in [<=99999]00000;00000-0000
 
@@ -73,7 +74,10 @@ def read_cells(file: File, sheet: CalamineSheet) -> Cells:
         if zipfile.is_zipfile(stream) and "xl/styles.xml" in (book := zipfile.ZipFile(stream)).namelist():
             has_times = any(datetime.time in map(type, row) for row in cells)
             if has_times or _PADS_WITH_ZEROS.search(book.read("xl/styles.xml")):
-                _read_again(stream, sheet.name, cells)
+                try:
+                    _read_again(stream, sheet.name, cells)
+                except (KeyError, TypeError, ValueError, IndexError, SyntaxError):
+                    raise InputError(f"The formats in {file} cannot be read. Save it again, or as CSV.") from None
     return cells
 
 

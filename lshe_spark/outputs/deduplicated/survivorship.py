@@ -1,33 +1,43 @@
 """Survivorship: which of an entity's values each column keeps.
 
-A gap or a placeholder is kept only if the entity has nothing else in that column. Among the other values the column's
-rule decides. A tie goes to the commoner value, then to the record with the fewest gaps, and then to the first ID.
+The columns are chosen one after another. Each takes its value from the record that is first by these tests:
+
+1. It does not contradict what was chosen for a column that changes together with this one.
+2. Its value is not a gap or a placeholder.
+3. The column's rule prefers it.
+4. Its value is the commonest, however it is spelt, and then its spelling is.
+5. It has the fewest gaps, and then the first ID.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from lshe_spark.core.arrays import Array, column, rank_within, run_starts
-from lshe_spark.core.cells import GAPS, as_ids
+from lshe_spark.core.cells import as_ids
 from lshe_spark.core.errors import InputError
+from lshe_spark.inputs.column_types import as_type
 from lshe_spark.inputs.names import did_you_mean, find_name
-from lshe_spark.inputs.rows import value_names
-from lshe_spark.records.normalise import split_fields
+from lshe_spark.outputs.deduplicated.linked_columns import is_known, is_replaced, known_values
+from lshe_spark.records.cleaning.rules import Normalisation
 
 _RULES = "commonest, longest, latest:COLUMN or list:NAME"
 
 
 @dataclass(frozen=True)
 class Rule:
-    """`latest` goes by the date in the column at `date_place`, and `list` by the order of the `preferred` lists."""
+    """`latest` goes by the date in the column at `date_place`, and `list` by the order of the `preferred` lists.
+
+    A rule is a column's `own` if the user gave it for that column by name.
+    """
 
     kind: str = "commonest"
     date_place: int | None = None
     preferred: tuple[str, ...] = ()
+    own: bool = field(default=False, compare=False)
 
 
 def _named(wanted: str, names: Sequence[str], what: str) -> str:
@@ -61,15 +71,31 @@ def read_rules(entries: Sequence[str], columns: Sequence[str], lists: Sequence[s
         target = _named(name, columns, "columns") if equals else None
         if target in chosen:
             raise InputError(f"--keep gives two rules for {repr(target) if target else 'the whole table'}. Give one.")
-        chosen[target] = _rule(written, columns, lists)
+        chosen[target] = replace(_rule(written, columns, lists), own=bool(equals))
     return [chosen.get(name, chosen.get(None, Rule())) for name in columns]
+
+
+def choosing_order(rules: Sequence[Rule], linked: Array, filled: Array) -> dict[int, list[int]]:
+    """Return the columns' places in the order that they are chosen, each with the earlier ones that it must agree with.
+
+    A column with a rule of its own comes first, and then the fuller ones, so that a flat follows its street.
+    """
+    order = sorted(range(len(rules)), key=lambda place: (not rules[place].own, -filled[place]))
+    return {
+        place: [
+            earlier
+            for earlier in order[:position]
+            if linked[place, earlier] and (not rules[place].own or rules[place] == rules[earlier])
+        ]
+        for position, place in enumerate(order)
+    }
 
 
 def _ranks(values: pa.ChunkedArray) -> Array:
     return np.asarray(pc.rank(values.combine_chunks(), "ascending", tiebreaker="dense"), dtype=np.int64)
 
 
-def _preference(rule: Rule, values: pa.ChunkedArray, records: pa.Table) -> Array:
+def _preference(rule: Rule, values: pa.Array, records: pa.Table) -> Array:
     """Return a number for each record, which is lowest for those that the rule prefers."""
     if rule.kind == "longest":
         return -np.asarray(pc.utf8_length(as_ids(values)), dtype=np.int64)
@@ -81,20 +107,11 @@ def _preference(rule: Rule, values: pa.ChunkedArray, records: pa.Table) -> Array
     return np.zeros(len(records), np.int64)
 
 
-def _repeats(entity: Array, values: pa.ChunkedArray) -> Array:
+def _repeats(entity: Array, values: pa.Array) -> Array:
     """Return, for each record, how many records of its entity have exactly its value."""
-    codes = np.asarray(values.fill_null("").combine_chunks().dictionary_encode().indices)
+    codes = np.asarray(values.fill_null("").dictionary_encode().indices)
     _, pair, counts = np.unique(entity << 32 | codes, return_inverse=True, return_counts=True)
     return counts[pair]
-
-
-def _gaps(records: pa.Table, compared: Sequence[int | None]) -> list[Array]:
-    """Return which cells of each column say nothing. A compared one does if normalisation left it empty."""
-    normalised, gaps = split_fields(records["text"].combine_chunks()), []
-    for name, field in zip(value_names(len(compared)), compared, strict=True):
-        gap = np.asarray(pc.is_in(as_ids(records[name]), pa.array(["", *sorted(GAPS)])))
-        gaps.append(gap if field is None else gap | np.asarray(pc.equal(normalised[field], "")))
-    return gaps
 
 
 def _source_lists(entity: Array, sources: pa.ChunkedArray) -> pa.Array:
@@ -104,25 +121,56 @@ def _source_lists(entity: Array, sources: pa.ChunkedArray) -> pa.Array:
     return pc.binary_join(pa.ListArray.from_arrays(offsets, sources.take(first).combine_chunks()), "; ")
 
 
-def surviving_rows(
-    rules: Sequence[Rule], compared: Sequence[int | None], schema: pa.Schema, records: pa.Table
-) -> pa.Table:
-    """Reduce whole entities to one row each: its ID, the columns, its number of records and perhaps its lists.
+@dataclass(frozen=True)
+class Survivorship:
+    """Reduces whole entities to one row each: its ID, the columns, its number of records and perhaps its lists.
 
-    `compared` has each column's place in the records' normalised `text`, or None if it was not compared.
+    `names` are the columns as the `normalisation` knows them, and `order` is their `choosing_order`.
     """
-    starts = run_starts(column(records, "entity_id"))
-    entity, gaps = np.cumsum(starts) - 1, _gaps(records, compared)
-    # Shorter IDs come first, so that whole numbers are in their own order.
-    seniority = rank_within(
-        entity, np.sum(gaps, axis=0), np.asarray(pc.utf8_length(records["id"])), _ranks(records["id"])
-    )
-    kept = []
-    for name, rule, gap in zip(value_names(len(rules)), rules, gaps, strict=True):
-        values = records[name]
-        rank = rank_within(entity, gap, _preference(rule, values, records), -_repeats(entity, values), seniority)
-        kept.append(values.filter(rank == 0))
-    columns = [column(records, "entity_id")[starts], *kept, np.bincount(entity)]
-    if len(schema) > len(columns):
-        columns.append(_source_lists(entity, records["source"]))
-    return pa.table(columns, schema=schema)
+
+    rules: Sequence[Rule]
+    order: dict[int, list[int]]
+    normalisation: Normalisation
+    names: Sequence[str]
+    schema: pa.Schema
+
+    def _chosen(self, records: pa.Table) -> dict[int, Array]:
+        """Return, for each column, the row from which each entity takes it."""
+        entity = np.cumsum(run_starts(column(records, "entity_id"))) - 1
+        values = known_values(self.normalisation, self.names, records)
+        gaps = ~np.array(list(map(is_known, values)))
+        # Shorter IDs come first, so that whole numbers are in their own order.
+        id_lengths = np.asarray(pc.utf8_length(records["id"]))
+        seniority = rank_within(entity, gaps.sum(axis=0), id_lengths, _ranks(records["id"]))
+        chosen: dict[int, Array] = {}
+        for place, leaders in self.order.items():
+            contradictions = np.zeros(len(records), np.int64)
+            for leader in leaders:
+                contradictions += is_replaced(values[leader], values[leader].take(chosen[leader][entity]))
+            written = as_type(records[f"c{place}"].combine_chunks(), pa.string())
+            rank = rank_within(
+                entity,
+                contradictions,
+                gaps[place],
+                gaps[leaders].sum(axis=0),  # a record with no street cannot show that its town goes with this one
+                _preference(self.rules[place], written, records),
+                -_repeats(entity, values[place]),
+                -_repeats(entity, written),
+                seniority,
+            )
+            chosen[place] = np.flatnonzero(rank == 0)
+        return chosen
+
+    def __call__(self, records: pa.Table) -> pa.Table:
+        starts = run_starts(column(records, "entity_id"))
+        entity = np.cumsum(starts) - 1
+        sizes = np.bincount(entity)
+        # Most entities have one record, and nothing to choose.
+        rows, contested = np.tile(np.flatnonzero(starts), (len(self.rules), 1)), np.flatnonzero(sizes[entity] > 1)
+        for place, chosen in self._chosen(records.take(contested)).items() if len(contested) else ():
+            rows[place, sizes > 1] = contested[chosen]
+        kept = [records[f"c{place}"].take(each) for place, each in enumerate(rows)]
+        columns = [column(records, "entity_id")[starts], *kept, sizes]
+        if len(self.schema) > len(columns):
+            columns.append(_source_lists(entity, records["source"]))
+        return pa.table(columns, schema=self.schema)
