@@ -8,6 +8,7 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 Array = NDArray[Any]
+_SCATTER = np.array([0x56E8FEB86659FD93], np.int64)  # odd, so that its products with distinct longs are distinct
 
 
 def column(table: pa.Table, name: str) -> Array:
@@ -63,7 +64,7 @@ def frozen(values: Array, kind: type = np.int64) -> Array:
 
 def may_repeat(keys: Array) -> Array:
     """Return True for each long that occurs more than once."""
-    order = hash_order(keys)
+    order = hash_order(keys * _SCATTER)
     starts, repeated = run_starts(keys[order]), np.empty(len(keys), dtype=bool)
     repeated[order] = ~(starts & np.roll(starts, -1))
     return repeated

@@ -35,7 +35,9 @@ def test_each_long_is_found_at_its_first_place(kind, size):
         assert Places(keys[::2]).of(wanted).tolist() == [first.get(key, -1) for key in wanted.tolist()]
 
 
-def test_every_long_that_repeats_is_flagged_and_no_other():
-    keys = longs("repeats", 30_000)
+@pytest.mark.parametrize("size", [0, 1, 60, 30_000])
+@pytest.mark.parametrize("kind", ["repeats", "small", "extremes"])
+def test_every_long_that_repeats_is_flagged_and_no_other(kind, size):
+    keys = longs(kind, size)
     _, place, counts = np.unique(keys, return_inverse=True, return_counts=True)
     assert np.array_equal(may_repeat(keys), counts[place] > 1)
