@@ -26,6 +26,12 @@ def _match(*arguments: Any) -> Any:
     return match_result(*arguments)
 
 
+def _deduplicated(records: Any, settings: "Settings", result: Result) -> Any:
+    from lshe_spark.pipeline.deduplicated_later import deduplicated_later
+
+    return deduplicated_later(records, settings, result)
+
+
 def estimate(
     records: Any, labels: Any = None, *, config: str | os.PathLike[str] | None = None, **settings: Any
 ) -> Result:
@@ -46,7 +52,9 @@ def estimate(
 
     chosen = resolve_settings({"labels": labels, **settings}, config)
     result = run_job(records, chosen, partial(with_first_step, records, chosen))
-    return replace(result, _explain=partial(_explain, records, chosen), _match=partial(_match, records, chosen))
+    deduplicated = result._deduplicated or partial(_deduplicated, records, chosen)
+    explain, match = partial(_explain, records, chosen), partial(_match, records, chosen)
+    return replace(result, _explain=explain, _match=match, _deduplicated=deduplicated)
 
 
 @overload

@@ -18,7 +18,7 @@ dbutils.widgets.text("folder", "/Volumes/main/crm/lshe", "A volume folder for re
 dbutils.widgets.text("labels", "", "Other labels, if any, with commas")
 dbutils.widgets.text("reviewer", "", "Your name, if the work is shared")
 dbutils.widgets.text("precision", "0.5%", "Precision")
-dbutils.widgets.dropdown("kind", "live", ["live", "pairs", "cards"], "Kind: live, or a sheet of pairs or of cards")
+dbutils.widgets.dropdown("kind", "live", ["live", "review", "cards"], "Kind: live, or a sheet of pairs or cards")
 dbutils.widgets.text("round", "1", "Round of sheets")
 dbutils.widgets.text("size", "200", "Pairs or cards on a sheet")
 wheel = dbutils.widgets.get("wheel")

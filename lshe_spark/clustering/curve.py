@@ -16,7 +16,15 @@ from scipy.special import expit, logit, ndtri
 
 from lshe_spark.core.arrays import Array, column, distinct_hashes
 from lshe_spark.core.hashing import draws, salt
-from lshe_spark.core.tuned import CURVE_COEFFICIENTS, ERROR_RATE, SHIFT_SPREAD, SIZE_SPREAD, SLOPE, SLOPE_SPREAD, TRIES_POWER
+from lshe_spark.core.tuned import (
+    CURVE_COEFFICIENTS,
+    ERROR_RATE,
+    SHIFT_SPREAD,
+    SIZE_SPREAD,
+    SLOPE,
+    SLOPE_SPREAD,
+    TRIES_POWER,
+)
 from lshe_spark.matcher.model import Calibration
 
 DRAWS = 199  # of everything that is uncertain; a prime, so that every stride visits them all

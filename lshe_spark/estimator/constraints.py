@@ -76,7 +76,7 @@ def assumptions_of(constraints: Constraints, overrides: Labels) -> list[str]:
 
 
 def against_rules(constraints: Constraints, forbidden: Counter[int]) -> list[Contradiction]:
-    """Return what the records say against the rules. `forbidden` has the entities that each rule adds, by its number."""
+    """Return what the records say against the rules. `forbidden` has the entities that each rule adds, by number."""
     contradictions, first_list = [], len(constraints.must_agree)
     for is_list, name, cure in ((False, "must-agree", MUST_AGREE_CURE), (True, "no-repeats", NO_REPEATS_CURE)):
         if parted := {rule: count for rule, count in sorted(forbidden.items()) if (rule >= first_list) == is_list}:

@@ -2,9 +2,9 @@
 
     count = predicted shares + slips + errors of the links - duplicates that no link reaches
 
-Each kind of evidence measures its own part. Answers and labels have fitted the links' probabilities. Cards correct those
-by the difference estimator, in proportion to their precision. Cards and random matches measure the missed duplicates.
-Every term is an array whose first entry is its estimate, and whose others are its DRAWS.
+Each kind of evidence measures its own part. Answers and labels have fitted the links' probabilities. Cards correct
+those by the difference estimator, in proportion to their precision. Cards and random matches measure the missed
+duplicates. Every term is an array whose first entry is its estimate, and whose others are its DRAWS.
 """
 
 from dataclasses import dataclass

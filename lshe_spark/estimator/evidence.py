@@ -13,7 +13,7 @@ from lshe_spark.sampler.candidates import Candidates
 
 @dataclass(frozen=True)
 class Evidence:
-    """The `model` is the stored one, or the new one with its calibration. `curve` is as this table's judgements left it."""
+    """The `model` is the stored one, or a new one. The `curve` has heard this table's judgements too."""
 
     judgements: Judgements
     candidates: Candidates

@@ -1,6 +1,6 @@
 """The duplicates that no link reaches. They can only lower the count, and no answer about a pair can measure them.
 
-Cards measure them, and so do labelled matches that are a random sample. Each has a *sensitivity*, which is its chance of
+Cards measure them, and so do labelled matches that are a random sample. Each has a *sensitivity*, which is its odds of
 showing any one of them. Those that were shown are weighted up to an estimate. For those that may have escaped notice,
 the count is lowered in each draw by
 

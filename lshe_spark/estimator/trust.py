@@ -77,8 +77,8 @@ def faults_of_cards(evidence: Evidence, sample: CardSample) -> list[Notice]:
         faults.append(_not_searched(*withheld_and_found(evidence, sample.cards)))
     if sample.skipped > _MOST_SKIPPED * (reached := answered + sample.skipped):
         text = (
-            f"Of the {reached:,} cards that were reached, {sample.skipped:,} are unanswered or missing. They may be the "
-            "hard ones, so the rest are not a fair sample. Answer them, and pass all the sheets of cards."
+            f"Of the {reached:,} cards that were reached, {sample.skipped:,} are unanswered or missing. They may be "
+            "the hard ones, so the rest are not a fair sample. Answer them, and pass all the sheets of cards."
         )
         faults.append(Notice("many_cards_skipped", text))
     if uncovered > MOST_UNCOVERED:

@@ -69,7 +69,7 @@ class Pipeline:
         return self._drawn[reading]
 
     def _forest(self, judgements: Judgements, candidates: Candidates, matcher: Matcher, edges: Frame) -> Forest:
-        """Return the forest of merges. The paper takes the components as they come, with only sampled labels as edges."""
+        """Return the forest. The paper takes the components as they come, with only sampled labels as edges."""
         table, teaching = judgements.table, judgements.teaching
         compared = teaching.take(np.isin(teaching.keys, judgements.votes.keys) | (teaching.source == Source.LABEL))
         if self._settings.estimator == "paper":

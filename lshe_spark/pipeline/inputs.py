@@ -41,7 +41,7 @@ from lshe_spark.records.cleaning.rules import Normalisation
 from lshe_spark.records.constraints import Constraints
 from lshe_spark.records.ids import colliding_ids, marked
 from lshe_spark.records.marks import Marks
-from lshe_spark.records.placeholders.stage import settle_normalisation
+from lshe_spark.records.placeholders.learning import settle_normalisation
 from lshe_spark.records.texts import to_records
 
 if TYPE_CHECKING:
@@ -167,7 +167,7 @@ def _read(
         labels = find_records(tables, read, checked, layout, settings)
     read_again = partial(read_rows, engine, spark, ids_per_source=per_source)
     every_column = whole_layout({name: each.source.names for name, each in lists.items()}, settings)
-    originals = Originals(read_again, lists, every_column, colliding)
+    originals = Originals(read_again, lists, every_column, colliding, on_spark=spark is not None)
     with progress.stage("Normalising records"):
         stored = model.normalisation if model else None
         cleaning = settle_normalisation(checked, layout.columns, originals.columns, labels.verdicts(), settings, stored)
