@@ -102,7 +102,7 @@ def _summary(done: "Recount") -> str:
         f"Change:       {_change(entry)}",
         *_details(entry),
         *_changed_parts(entry),
-        *terminal_lines(entry.groups, None),
+        *terminal_lines({"estimate": entry.estimate, "interval": (entry.low, entry.high)}, entry.groups),
         *(f"Broken limit: {each}" for each in done.broken_limits if each.startswith(("groups.", "sources."))),
         *([f"Next: {entry.advice}"] if entry.advice else []),
     ]

@@ -2,21 +2,21 @@
 
 from typing import NamedTuple
 
+from lshe_spark.outputs.provenance import repeat_command
 from lshe_spark.outputs.result import Result
 
-# The reasons for distrust that answering some questions will remove.
+# The reasons for distrust that the advised review will remove.
 _CURED_BY_REVIEW = frozenset(
-    "no_labels too_few_matches labels_not_a_sample easy_matches easy_non_matches two_readings "
-    "matches_untestable model_not_trusted".split()
+    ["not_measured", "too_few_matches", "too_few_cards", "not_searched", "many_cards_skipped", "cards_outdated"]
 )
-_AUDIT = "Have a person check a random sample of the entities against the table."
-_CARDS = "lshe review RECORDS --labels LABELS --entities 250 --out cards.csv"
+_BEFORE_COMMAND = " Run: "  # in the result's advice
+_CARD = "A card shows one entity, drawn at random, for a person to check against the table."
 
 
 class Action(NamedTuple):
-    """One sentence, and the command that carries it out, if there is one."""
+    """A few sentences, and the whole command that carries them out, if there is one."""
 
-    sentence: str
+    text: str
     command: str | None = None
 
 
@@ -26,22 +26,32 @@ def reach(result: Result) -> float:
     return max(result.estimate - low, high - result.estimate) / max(result.estimate, 1)
 
 
+def _corrected_count(result: Result) -> Action:
+    run = result.input.get("run")
+    command = run and repeat_command(run, run["settings"]["out"], estimator="corrected")
+    return Action("Count again without --estimator paper, to get a range that can be defended.", command)
+
+
+def _with_the_range(result: Result) -> str:
+    """Say on what terms a trusted count may be published."""
+    if result.notices:
+        which = "warning" if len(result.notices) == 1 else "warnings"
+        return f"Deal with the {which} below before you publish the count."
+    if result.entity_audit:
+        return "Publish the count together with its range, and keep the answered cards as evidence."
+    return "If the assumptions below hold, publish the count together with its range."
+
+
 def next_action(result: Result) -> Action:
     """Return the one thing that would do most to make the count safe to publish."""
-    step = result.uncertainty.get("next_step")
-    ask = "Have someone who knows these records say whether some pairs of them are the same"
     if result.estimator == "paper" and result.matcher:
-        return Action("Count again without --estimator paper, to get a range that can be defended.")
-    if not result.trusted:
-        if step == "cards":
-            return Action(f"{_AUDIT} That measures what the matching missed.", _CARDS)
-        if result.notices and result.notices[0].code in _CURED_BY_REVIEW:
-            return Action(f"{ask}, and then count again.", "lshe review")
+        return _corrected_count(result)
+    if not result.trusted and not (result.notices and result.notices[0].code in _CURED_BY_REVIEW):
         return Action("Ask whoever made this count to deal with the first warning below, and then to count again.")
     if not result.matcher:
         return Action("Check that this is the table that you meant to count.")
-    if "cards" in result.uncertainty["standard_errors"]:
-        return Action("Publish the count together with its range, and keep the audit's answers as evidence.")
-    if step == "review":
-        return Action(f"{ask}, since many are still in doubt.", "lshe review")
-    return Action(f"{_AUDIT} Do so before you publish the count.", _CARDS)
+    if result.trusted and result.uncertainty["next_step"] == "stop":
+        return Action(_with_the_range(result))
+    advice, _, command = result.uncertainty["advice"].partition(_BEFORE_COMMAND)
+    opening = f"{_with_the_range(result)} For a narrower range:" if result.trusted else "Before anyone uses the count:"
+    return Action(f"{opening} {advice} {_CARD}", command or None)

@@ -18,7 +18,7 @@ class Series(NamedTuple):
     """`points` has each group with its place from 0 to 1, and `labels` the place of a few periods.
 
     `name` has the values of the other columns. `undated` is their group with no date, if there is one, and
-    `strays` are those whose dates lie far from all the rest.
+    `strays` are those whose dates lie far from all the rest. `entities` is the count of all its groups.
     """
 
     name: tuple[str | None, ...]
@@ -27,10 +27,7 @@ class Series(NamedTuple):
     ticks: range
     undated: Row | None
     strays: list[Row]
-
-
-def largest(groups: Sequence[Row]) -> list[Row]:
-    return sorted(groups, key=lambda row: -row["estimate"])[:MOST_BARS]
+    entities: float
 
 
 def _step(period: str) -> int:
@@ -90,11 +87,12 @@ def series_of(groups: Sequence[Row], key: str) -> list[Series]:
     most_labels = _MOST_LABELS if len(lines) == 1 else _MOST_LABELS // 2 + 1
     labels = [(place(step), text) for step, text in _labels(first, last, monthly, most_labels)]
     found = []
-    for name, rows in sorted(lines.items(), key=lambda line: -sum(row["estimate"] for row in line[1])):
+    for name, rows in lines.items():
         dated = [(place(_step(row["by"][key])), row) for row in rows if row["by"][key]]
         points = [(across, row) for across, row in dated if 0 < across < 1]
         strays = [row for across, row in dated if not 0 < across < 1]
         highest = max((row["interval"][1] for _, row in points), default=1)
         undated = next((row for row in rows if not row["by"][key]), None)
-        found.append(Series(name, points, labels, _ticks(highest), undated, strays))
-    return found
+        entities = sum(row["estimate"] for row in rows)
+        found.append(Series(name, points, labels, _ticks(highest), undated, strays, entities))
+    return sorted(found, key=lambda line: -line.entities)

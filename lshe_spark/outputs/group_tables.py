@@ -5,8 +5,8 @@ import io
 import unicodedata
 from collections.abc import Mapping, Sequence
 from importlib.util import find_spec
-from itertools import groupby
-from typing import TYPE_CHECKING, Any
+from itertools import groupby, zip_longest
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -92,19 +92,30 @@ def as_csv(table: pa.Table, encoding: str, header: bool = True) -> bytes:
     return (names.getvalue().encode(encoding) if header else b"") + body.getvalue()
 
 
-def in_whole_numbers(rows: Sequence[Row]) -> list[Row]:
-    """Return the parts of a total with their estimates rounded, by largest remainders, so that they still add up."""
-    estimates = np.array([row["estimate"] for row in rows])
-    whole = np.floor(estimates)
-    short = round(round(float(estimates.sum()), 2)) - int(whole.sum())
-    whole[np.argsort(whole - estimates, kind="stable")[:short]] += 1
-    rounded: list[Row] = []
-    for row, estimate in zip(rows, whole.tolist(), strict=True):
-        changed: dict[str, Any] = {"estimate": estimate}
-        if appearing := row.get("appearing"):  # which is never fewer than the group's share
-            changed["appearing"] = {**appearing, "estimate": max(appearing["estimate"], estimate)}
-        rounded.append({**row, **changed})
-    return rounded
+class ClosingRow(NamedTuple):
+    """A row below a table's groups. Only the total has an interval, since intervals do not add up."""
+
+    name: str
+    records: int | None
+    estimate: int
+    interval: Sequence[float] | None = None
+
+
+def closing_rows(shown: Sequence[Row], rest: Sequence[Row], total: Row) -> list[ClosingRow]:
+    """Return the rows that make the `shown` parts add up to the `total`, which has an estimate and an interval.
+
+    Every part is rounded by itself, so that it has the same figure wherever it appears. What that loses has a row too.
+    """
+
+    def records_in(parts: Sequence[Row]) -> int | None:
+        return sum(part["records"] for part in parts) if "records" in parts[0] else None
+
+    rows, in_rest = [], round(sum(part["estimate"] for part in rest))
+    if rest:
+        rows.append(ClosingRow(f"The other {len(rest):,}", records_in(rest), in_rest))
+    if lost := round(total["estimate"]) - in_rest - sum(round(part["estimate"]) for part in shown):
+        rows.append(ClosingRow("Rounding", None, lost))
+    return [*rows, ClosingRow("Total", records_in([*shown, *rest]), round(total["estimate"]), total["interval"])]
 
 
 def by_column(margins: Sequence[Row] | None) -> list[list[Row]]:
@@ -114,10 +125,7 @@ def by_column(margins: Sequence[Row] | None) -> list[list[Row]]:
 
 def in_several_lists(sources: Row) -> int:
     """Return the entities that are in more than one source list, as the table of the overlap has them."""
-    overlap = sources["overlap"]
-    if overlap and "estimate" in overlap[0]:
-        return int(sum(row["estimate"] for row in in_whole_numbers(overlap) if len(row["sources"]) > 1))
-    return sum(row["entities"] for row in overlap if len(row["sources"]) > 1)
+    return sum(round(row["estimate"]) for row in sources["overlap"] if len(row["sources"]) > 1)
 
 
 def printable(text: str, widest: int | None = None) -> str:
@@ -126,46 +134,63 @@ def printable(text: str, widest: int | None = None) -> str:
     return text if widest is None or cell_len(text) <= widest else set_cell_size(text, widest - 3) + "..."
 
 
-def _aligned(names: Sequence[Sequence[str]], figures: Sequence[Sequence[str]], where: str) -> list[str]:
-    """Lay out a table whose first row is the header. `where` says where the rows that are not shown can be found."""
-    names = [list(map(printable, row)) for row in names[: _LINES + 1]]
-    left, right = ([max(map(cell_len, each)) for each in zip(*rows, strict=True)] for rows in (names, figures))
+def _aligned(names: Sequence[Sequence[str]], figures: Sequence[Sequence[str]]) -> list[str]:
+    """Lay out a table whose first row is the header. A row that is short of names or figures ends in empty cells."""
+    left, right = (
+        [max(map(cell_len, cells)) for cells in zip_longest(*rows, fillvalue="")] for rows in (names, figures)
+    )
     lines = []
-    for texts, numbers in zip(names, figures, strict=False):
-        cells = [text + " " * (width - cell_len(text)) for text, width in zip(texts, left, strict=True)]
+    for texts, numbers in zip(names, figures, strict=True):
+        padded = [*texts, *[""] * (len(left) - len(texts))]
+        cells = [text + " " * (width - cell_len(text)) for text, width in zip(padded, left, strict=True)]
         cells = [_LEFT_TO_RIGHT + text + _LEFT_TO_RIGHT if _is_reversed(text) else text for text in cells]
-        lines.append("  ".join([*cells, *map(str.rjust, numbers, right)]))
-    more = len(figures) - len(names)
-    return ["", *lines, *([f"and {more:,} more, in {where}"] if more else [])]
+        lines.append("  ".join([*cells, *map(str.rjust, numbers, right)]).rstrip())
+    return ["", *lines]
 
 
 def _is_reversed(text: str) -> bool:
     return any(unicodedata.bidirectional(each) in ("R", "AL") for each in text)
 
 
-def _counted(row: Row) -> list[str]:
-    return [f"{row['estimate']:,.0f}", "{:,.0f} to {:,.0f}".format(*row["interval"])]
+def _counted(estimate: float, interval: Sequence[float] | None) -> list[str]:
+    return [f"{estimate:,.0f}", "{:,.0f} to {:,.0f}".format(*interval) if interval else ""]
 
 
-def _group_lines(groups: Sequence[Row], where: str) -> list[str]:
-    groups = in_whole_numbers(groups)
-    values = ([printable(value or GAP, _WIDEST) for value in row["by"].values()] for row in groups)
-    figures = [["Records", "Entities", "95% interval"], *([f"{row['records']:,}", *_counted(row)] for row in groups)]
-    if "appearing" in groups[0]:
-        appearing = [["Appearing", "95% interval"], *(_counted(row["appearing"]) for row in groups)]
-        figures = [shares + more for shares, more in zip(figures, appearing, strict=True)]
-    return _aligned([list(groups[0]["by"]), *values], figures, where)
+def _figures(row: Row) -> list[str]:
+    """Return the cells of a group, of a pattern of lists, or of a ClosingRow as a dictionary."""
+    cells = _counted(row["estimate"], row["interval"])
+    if appearing := row.get("appearing"):
+        cells += _counted(appearing["estimate"], appearing["interval"])
+    return ["" if row.get("records") is None else f"{row['records']:,}", *cells]
+
+
+def _table_lines(header: Sequence[str], named: Sequence[tuple[Sequence[str], Row]], total: Row, file: str) -> list[str]:
+    """Lay out the parts of a total, each with its names. `file` has all of them, if there are too many to show."""
+    parts = [row for _, row in named]
+    closing = closing_rows(parts[:_LINES], parts[_LINES:], total)
+    names = [list(map(printable, header)), *(own for own, _ in named[:_LINES]), *([row.name] for row in closing)]
+    titles = ["Records", "Entities", "95% interval", *(["Appearing", "95% interval"] * ("appearing" in parts[0]))]
+    figures = [titles, *map(_figures, [*parts[:_LINES], *(row._asdict() for row in closing)])]
+    lines = _aligned(names, figures if "records" in parts[0] else [cells[1:] for cells in figures])
+    return [*lines, *([f"All {len(parts):,} are in --json and {file}."] if parts[_LINES:] else [])]
+
+
+def _group_lines(groups: Sequence[Row], total: Row, file: str) -> list[str]:
+    named = [([printable(value or GAP, _WIDEST) for value in row["by"].values()], row) for row in groups]
+    return _table_lines(list(groups[0]["by"]), named, total, file)
 
 
 def terminal_lines(
-    groups: Sequence[Row] | None, sources: Row | None, margins: Sequence[Row] | None = None
+    total: Row, groups: Sequence[Row] | None, sources: Row | None = None, margins: Sequence[Row] | None = None
 ) -> list[str]:
-    """Return the tables of the groups, their margins and the overlap, as a terminal shows them."""
-    lines = _group_lines(groups, "--json and groups.csv") if groups else []
+    """Return the tables of the groups, their margins and the overlap, as a terminal shows them.
+
+    `total` has the `estimate` and the `interval` of the whole count.
+    """
+    lines = _group_lines(groups, total, "groups.csv") if groups else []
     for rows in by_column(margins):
-        lines += _group_lines(rows, "--json and result.json")
-    if sources and len(overlap := [row for row in sources["overlap"] if "estimate" in row]) > 1:
-        names = [["In just these lists"], *([" + ".join(row["sources"])] for row in overlap)]
-        figures = [["Entities", "95% interval"], *map(_counted, in_whole_numbers(overlap))]
-        lines += _aligned(names, figures, "--json and result.json")
+        lines += _group_lines(rows, total, "result.json")
+    if sources and len(sources["overlap"]) > 1:
+        named = [([printable(" + ".join(row["sources"]))], row) for row in sources["overlap"]]
+        lines += _table_lines(["In just these lists"], named, total, "result.json")
     return [*lines, ""] if lines else []

@@ -2,8 +2,10 @@
 
 import base64
 import platform
+import shlex
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
+from functools import partial
 from importlib import metadata
 from typing import Any
 
@@ -11,7 +13,7 @@ import jinja2
 
 from lshe_spark.outputs import conclusions, group_charts, report_tables
 from lshe_spark.outputs.examples import Example
-from lshe_spark.outputs.group_tables import by_column, in_whole_numbers
+from lshe_spark.outputs.group_tables import by_column, closing_rows
 from lshe_spark.outputs.provenance import repeat_command
 from lshe_spark.outputs.result import Result
 
@@ -41,6 +43,12 @@ def _signed(count: float) -> str:
     return f"{count:+,.0f}".replace("-", "\N{MINUS SIGN}") if round(count) else "0"
 
 
+def _command_on_folder(result: Result, name: str) -> str:
+    """Return the command of this name for the folder that the result was written to."""
+    out = result.input["run"]["settings"]["out"] if "run" in result.input else None
+    return shlex.join(["lshe", name, out or "."])
+
+
 def render_report(result: Result, series: Sequence[Mapping[str, Any]] = (), examples: Sequence[Example] = ()) -> str:
     """Return the page. `series` holds the recounts so far, each with `time` (ISO text), `estimate`, `low` and `high`.
 
@@ -56,7 +64,6 @@ def render_report(result: Result, series: Sequence[Mapping[str, Any]] = (), exam
         tenths="{:,.1f}".format,
         percent=_percent,
         signed=_signed,
-        in_whole_numbers=in_whole_numbers,
         by_column=by_column,
         svg_uri=lambda drawing: "data:image/svg+xml;base64," + base64.b64encode(drawing).decode(),
     )
@@ -65,9 +72,11 @@ def render_report(result: Result, series: Sequence[Mapping[str, Any]] = (), exam
         series=series,
         examples=examples,
         command=repeat_command(result.input["run"]) if "run" in result.input else None,
+        command_on_folder=partial(_command_on_folder, result),
         conclusions=conclusions,
         tables=report_tables,
         group_charts=group_charts,
+        closing_rows=closing_rows,
         charts=draw_charts(result.to_dict(), series),
         versions=_versions(result),
     )

@@ -7,7 +7,7 @@ import numpy as np
 
 from lshe_spark.outputs.result import Result
 
-_EXACT_SIZES = 5  # larger components are grouped in ranges that double
+_EXACT_SIZES = 5  # larger clusters are grouped in ranges that double
 _SHOWN_THRESHOLD = 0.5  # half of the SVM's margin
 
 
@@ -26,12 +26,12 @@ class SizeRange(NamedTuple):
 
 def steps(result: Result) -> list[Step]:
     """Return the steps from the records to the estimate. Counts are rounded first, so that the changes add up."""
-    reached: dict[str, float] = {"merging": result.components}
+    reached: dict[str, float] = {"clusters": result.components}
     if parts := result.uncertainty.get("parts"):
-        reached["weighing"] = result.estimate - parts["unseen"]
-        reached["unseen"] = result.estimate
-    elif result.matcher:
-        reached["formula" if result.estimator == "paper" else "correcting"] = result.estimate
+        reached["links"] = result.estimate - parts["unseen"]
+        reached["missed"] = result.estimate
+    else:
+        reached["formula"] = result.estimate
     counts = [result.records, *map(round, reached.values())]
     return [Step(name, count - before, count) for name, before, count in zip(reached, counts, counts[1:], strict=False)]
 

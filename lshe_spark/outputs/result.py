@@ -171,7 +171,8 @@ class Result:
             lines.append(f"Sources:      {given} records; {shared:,} entities were found in more than one")
         if left_out := {name: why for name, why in self.columns["left_out"].items() if why != "not needed"}:
             lines.append("Left out:     " + ", ".join(f"{name} ({reason})" for name, reason in left_out.items()))
-        lines += terminal_lines(self.groups, self.sources, self.margins)
+        total = {"estimate": self.estimate, "interval": self.interval}
+        lines += terminal_lines(total, self.groups, self.sources, self.margins)
         return "\n".join([*lines, *(f"Warning: {warning}" for warning in self.warnings)]).rstrip("\n")
 
 

@@ -5,11 +5,16 @@ from dataclasses import replace
 
 import pytest
 
+import lshe_spark
 from lshe_spark.core.notices import Notice
 from lshe_spark.estimator.paper import PaperEstimate
+from lshe_spark.estimator.trust import NOT_MEASURED
+from lshe_spark.outputs.conclusions import next_action
 from lshe_spark.outputs.report import render_report
 from lshe_spark.outputs.report_tables import flattened, size_ranges, steps
 from lshe_spark.outputs.result import Result
+from lshe_spark.synthetic.people import generate_people
+from tests.conftest import write_csv
 
 HOSTILE = '<img src=x onerror="alert(1)"> $\\frac{'
 SERIES = [
@@ -33,7 +38,6 @@ EMPTY = Result(
     columns={},
     sampler={},
     matcher={},
-    probe=None,
     engine="local",
     components_engine="single-task",
     seed=7,
@@ -46,10 +50,11 @@ FULL = replace(
     standard_error=6.0,
     interval=(690.0, 714.0),
     uncertainty={
-        "standard_errors": {"matcher": 5.0, "audit": 3.3},
+        "standard_errors": {"cards": 5.0, "sampler": 3.3, "new_records": 1.0},
         "parts": {"components": 720, "measured": -16.6, "unseen": -3.0},
         "assumptions": ["Labels."],
-        "advice": "label.",
+        "advice": "answer about 90 cards. Run: lshe review 'a b.csv' --entities 90 --out cards1.csv",
+        "next_step": "cards",
     },
     answers={
         "given": 400,
@@ -73,17 +78,30 @@ FULL = replace(
         "non_match_scores": [20] * 10 + [0] * 14,
         "field_importance": {"name": 0.7, HOSTILE: 0.3, **{f"c{place}": 0.0 for place in range(30)}},
     },
-    probe={"components": 720, "missed_duplicates": 12.6},
     audited=True,
-    audit={"answers": 50, "false_merges": 1, "missed_matches": 3, "correction": -4.2},
+    entity_audit={
+        "cards": 60,
+        "found_by_search": 9,
+        "withheld": 7,
+        "withheld_found": 6,
+        "uncovered": 0.05,
+        "precision": 0.98,
+        "precision_interval": [0.95, 0.99],
+        "recall": 0.97,
+        "recall_interval": [0.93, 0.99],
+    },
     input={"fingerprint": "0123abcd", "files": [{"name": HOSTILE * 9, "delimiter": "\t"}]},
     sources={
         "records": {"حلب": 600, HOSTILE: 400},
         "entities": {"حلب": 600, HOSTILE: 400},
-        "overlap": [{"sources": ["حلب", HOSTILE], "entities": 280}, {"sources": ["حلب"], "entities": 320}],
+        "overlap": [
+            {"sources": ["حلب", HOSTILE], "entities": 280, "estimate": 290.2, "interval": [280, 300]},
+            {"sources": ["حلب"], "entities": 440, "estimate": 410.2, "interval": [400, 420]},
+        ],
     },
     diagnostics={"accepted_pairs": 280, "threshold": {"scores": [-1, 0, 1], "counts": [600, 715, 800]}},
 )
+UNMEASURED = {"trusted": False, "notices": (NOT_MEASURED,), "audited": False, "entity_audit": None}
 
 
 def text_of(page):
@@ -96,9 +114,47 @@ def page():
 
 
 def test_the_steps_add_up_from_the_records_to_the_estimate():
-    assert steps(FULL) == [("merging", -280, 720), ("weighing", -12, 708), ("auditing", -5, 703), ("unseen", -3, 700)]
-    paper = replace(FULL, estimator="paper", uncertainty={}, probe=None, audited=False)
-    assert steps(paper) == [("merging", -280, 720), ("formula", -20, 700)]
+    assert steps(FULL) == [("clusters", -280, 720), ("links", -17, 703), ("missed", -3, 700)]
+    paper = replace(FULL, estimator="paper", uncertainty={}, audited=False)
+    assert steps(paper) == [("clusters", -280, 720), ("formula", -20, 700)]
+
+
+@pytest.mark.parametrize(
+    ("changes", "said"),
+    [({}, "measured by the cards"), ({"entity_audit": None}, "measured by the labels"), (UNMEASURED, "not measured")],
+)
+def test_the_missed_duplicates_are_credited_to_what_measured_them(changes, said):
+    assert f"Missed duplicates, {said}" in text_of(render_report(replace(FULL, diagnostics={}, **changes)))
+
+
+def test_only_a_trusted_count_with_no_warning_is_to_be_published():
+    doubt = (Notice("drift", "Mind."),)
+    doubted = [replace(FULL, notices=doubt), replace(FULL, trusted=False, notices=doubt), replace(FULL, **UNMEASURED)]
+    assert next_action(FULL).text.startswith("Publish the count")
+    assert [next_action(each).text[:16] for each in doubted] == [
+        "Deal with the wa",
+        "Ask whoever made",
+        "Before anyone us",
+    ]
+
+
+def test_the_page_of_a_real_count_has_the_whole_next_command(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    write_csv(generate_people(100, seed=1).drop_columns(["entity_id"]), "people.csv")
+    lshe_spark.estimate("people.csv", id_column="record_id", out="out", quiet=True)
+    page = (tmp_path / "out" / "report.html").read_text(encoding="utf-8")
+    assert "<pre>lshe review people.csv --id-column record_id</pre>" in page
+
+
+def test_a_table_of_groups_adds_up_and_rounds_each_group_as_every_other_table_does():
+    """Sixty groups of 11.4 entities show as 11 each. The page has forty of them, and the terminal fifty."""
+    figure = {"records": 16, "estimate": 11.4, "interval": [9, 14]}
+    groups = [{"by": {"town": f"t{number}"}, **figure} for number in range(60)]
+    result = replace(EMPTY, records=960, estimate=684.0, interval=(670.0, 700.0), groups=groups)
+    result = replace(result, uncertainty={"advice": ""}, columns={"left_out": {}})
+    page, printed = text_of(render_report(result)), " ".join(str(result).split())
+    assert "t39 11 9 to 14 16 The other 20 228 320 Rounding 16 Total 684 670 to 700 960" in page
+    assert "t49 16 11 9 to 14 The other 10 160 114 Rounding 20 Total 960 684 670 to 700" in printed
 
 
 def test_large_sizes_are_grouped_and_no_record_is_lost():
@@ -116,10 +172,13 @@ def test_nested_input_becomes_rows_in_which_a_tab_can_be_seen():
     "expected",
     [
         "700 entities in 1,000 records 95% interval: 690 to 714",
-        "within 1.9% of the truth, and an audit of 50 answers",
-        "1 false merge and 3 missed matches",
+        "within 1.9% of the truth, and a person has checked 60 entities",
+        "lshe review &#39;a b.csv&#39; --entities 90 --out cards1.csv",
+        "7 known duplicates were left off the cards, and the reviewer found 6",
+        "About 5.0% of the records have come or changed",
+        "It takes 90.0% of the true pairs to have been found",
         "About 1.2% of the 400 answers are slips (0.4% to 3.0%)",
-        "Precision over 99.9% Recall 91.0%",
+        "Precision 98.0% 95.0% to 99.0% Recall 97.0%",
         "It is 658 at &minus;0.5 and 758 at +0.5",
         "1. حلب 600",
         "20 more",
@@ -134,6 +193,11 @@ def test_the_page_gives_the_evidence(page, expected):
     assert expected in text_of(page)
 
 
+def test_without_cards_the_matching_is_judged_by_the_labelled_pairs():
+    text = text_of(render_report(replace(FULL, diagnostics={}, entity_audit=None)))
+    assert "Precision over 99.9% Recall 91.0%" in text
+
+
 def test_the_same_result_gives_the_same_page(page):
     assert render_report(FULL, SERIES) == page
 
@@ -144,15 +208,15 @@ def test_the_same_result_gives_the_same_page(page):
         ({"trusted": False}, "Do not rely on this count"),
         ({"estimator": "paper"}, "too narrow to defend"),
         (
-            {"audited": False, "notices": (Notice("note", "Mind."),)},
-            "no audit has checked it, but read the warning first",
+            {"entity_audit": None, "notices": (Notice("note", "Mind."),)},
+            "nobody has checked a sample of the entities, but read the warning first",
         ),
     ],
 )
 def test_the_verdict_follows_the_result(changes, verdict):
     text = text_of(render_report(replace(FULL, diagnostics={}, matcher={"matches": 1, "non_matches": 1}, **changes)))
     assert verdict in text
-    assert ("very likely" in text) == ("audited" in changes)
+    assert ("very likely" in text) == ("entity_audit" in changes)
 
 
 def test_tables_of_no_record_and_of_one_have_a_page():
@@ -179,7 +243,7 @@ def test_in_a_browser_the_page_loads_nothing_shows_its_charts_and_fits_a_phone(p
     tab.on("request", lambda request: requested.append(request.url))
     tab.goto(path.as_uri())
     assert [url for url in requested if not url.startswith("data:")] == [path.as_uri()]
-    assert tab.evaluate("[...document.images].map(image => image.naturalWidth > 0)") == [True] * 3
+    assert tab.evaluate("[...document.images].map(image => image.naturalWidth > 0)") == [True] * 2
     assert HOSTILE in tab.inner_text("#sources")
     for width in (375, 1280):
         tab.set_viewport_size({"width": width, "height": 800})

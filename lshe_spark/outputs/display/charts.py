@@ -29,7 +29,7 @@ def scores(matcher: Mapping[str, Any]) -> bytes:
             axes.stairs(counts / max(counts.sum(), 1), SCORE_BINS, fill=True, alpha=0.75, color=colour, label=label)
         axes.axvline(0, color=INK, linewidth=0.8, linestyle="--")
         axes.yaxis.set_major_formatter(lambda share, _: f"{share * 100:g}%")
-        axes.set(xlabel="Leave-one-out score", ylabel="Share of those labelled")
+        axes.set(xlabel="Score, with the pair left out of training", ylabel="Share of those labelled")
         legend_above(axes)
         return as_svg(figure)
 
