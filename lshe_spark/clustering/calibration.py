@@ -14,7 +14,6 @@ from scipy.special import expit
 from lshe_spark.clustering import curve
 from lshe_spark.clustering.curve import Links
 from lshe_spark.core.arrays import Array
-from lshe_spark.core.tuned import LABELS_WEIGHT
 from lshe_spark.matcher.model import Calibration
 
 _TINY = 1e-300
@@ -116,7 +115,7 @@ def calibrate(prior: Calibration, answered: AnsweredLinks, labelled: LabelledLin
         parameters, rates = prior.mean + points[:, own] @ root.T, rate_mean + rate_spread * points[:, own.stop :]
         density = _of_answers(parameters, answered) - np.square(points).sum(axis=1) / 2
         if labelled:
-            density += LABELS_WEIGHT * _of_labels(parameters, _Rates(*rates.T[:, :, None]), labelled)
+            density += _of_labels(parameters, _Rates(*rates.T[:, :, None]), labelled)
         return density
 
     mode, covariance = _laplace(log_density, curve.PARAMETERS + len(rate_mean))

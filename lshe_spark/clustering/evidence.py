@@ -50,8 +50,8 @@ def _labelled_links(summary: ForestSummary, labels: Labels) -> LabelledLinks:
     kinds, kind = Links.of(pa.concat_tables([tally.select(Links._fields), crossed])).kinds(_LINKAGE_STEP)
     of_tally, of_crossed = np.split(kind, [len(tally)])
     total = np.bincount(of_tally, column(tally, "count"), len(kinds.linkage))
-    matched, refused = (np.bincount(of_crossed, share, len(total)) for share in (matched, 1 - matched))
-    return LabelledLinks(kinds, total, matched, refused, match_rate(summary, labels))
+    by_kind = [np.bincount(of_crossed, share, len(total)) for share in (matched, 1 - matched)]
+    return LabelledLinks(kinds, total, by_kind[0], by_kind[1], match_rate(summary, labels))
 
 
 def prior_for(model: Model, summary: ForestSummary, records: int) -> Calibration:

@@ -25,7 +25,7 @@ SLOPE_SPREAD = 0.35  # of the logarithm of each slope
 CURVE_COEFFICIENTS = (0.5, -0.3, 0.1, 0.25)  # about their means when the truth is fitted in each of 19 public tables
 SIZE_SPREAD = 0.4  # of the coefficients of the clusters' sizes
 SHIFT_SPREAD = 2.0  # of the intercept; with half of it, a misplaced boundary was believed too often
-LABELS_WEIGHT = 0.5  # the power of the labels' likelihood, whose model is rough; at 1, too many intervals just missed
+MISFIT = 0.45  # of the doubtful links, under given labels; without it, three trusted intervals in 19 just missed
 TRIES_POWER = 0.2  # of the mean size of an entity, which gives a cluster's tries
 ERROR_RATE = 0.005  # of answers
 

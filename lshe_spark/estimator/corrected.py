@@ -15,6 +15,7 @@ from scipy.special import ndtri
 from lshe_spark.clustering.curve import DRAWS, uniform_draws
 from lshe_spark.core.arrays import Array
 from lshe_spark.core.hashing import draws, salt
+from lshe_spark.core.tuned import MISFIT
 from lshe_spark.estimator import missed
 from lshe_spark.estimator.card_errors import CardErrors
 from lshe_spark.estimator.evidence import Evidence
@@ -42,6 +43,18 @@ def _normal(variance: float, seed: int, purpose: str) -> Array:
 def _from_answers(evidence: Evidence) -> Array:
     slips = slip_chances(evidence)
     return slips.sum() + _normal(float(abs(slips) @ (1 - abs(slips))), evidence.curve.seed, "slips")
+
+
+def _from_links(evidence: Evidence) -> Array:
+    """Return the sum of the predicted shares.
+
+    Labelled matches show the curve only indirectly, through a rough model of where labels fall. A count that rests on
+    that allows for a share of the doubtful links being misjudged together.
+    """
+    clustering = evidence.clustering
+    by_labels = evidence.model.missed is not None and not len(evidence.judgements.votes)
+    misfit = by_labels * (clustering.undecided + (MISFIT * clustering.undecided) ** 2)
+    return np.r_[clustering.expected, clustering.drawn] + _normal(misfit, evidence.curve.seed, "labels' misfit")
 
 
 def _multipliers(cards: CardErrors, seed: int) -> Array:
@@ -73,7 +86,9 @@ def _link_correction(cards: CardErrors, predicted: Array, multipliers: Array, se
     variance = max(seen, expected) + sample.one_error_variance(share)
     measured += _normal(variance - seen, seed, "cards")
     claimed = float(np.mean(np.square(predicted[1:] - predicted[0])))
-    doubted = max(claimed, measured[0] ** 2 - _BEYOND_CHANCE**2 * min(expected, seen))
+    # The curve's tries may already allow for some of the duplicates that the cards found in other trees.
+    overlap = (sample.weight @ cards.unreached + cards.trees_joined) ** 2
+    doubted = max(claimed + overlap, measured[0] ** 2 - _BEYOND_CHANCE**2 * min(expected, seen))
     by_cards = round(doubted / (doubted + variance), 6) if variance else 1.0
     curve_error = predicted - predicted[0] + _normal(doubted - claimed, seed, "misfit")
     return by_cards * measured + (1 - by_cards) * curve_error - (predicted - predicted[0])
@@ -110,7 +125,7 @@ def _possible(missing: Array, count: float) -> Array:
 def terms_of_the_count(evidence: Evidence, cards: CardErrors | None, searched: bool) -> Terms:
     """Return the terms of the count. Cards show that nothing was missed only if their reviewer has `searched`."""
     clustering, seed, allowance = evidence.clustering, evidence.curve.seed, missed.allowance(evidence)
-    links, slips = np.r_[clustering.expected, clustering.drawn], _from_answers(evidence)
+    links, slips = _from_links(evidence), _from_answers(evidence)
     by_labels = evidence.model.missed.sensitivity if evidence.model.missed else 0.0
     seen = _seen_in_labels(evidence)
     if cards is None:

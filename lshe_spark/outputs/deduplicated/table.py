@@ -7,7 +7,6 @@ from functools import partial
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from lshe_spark.core.arrays import Array, column
 from lshe_spark.core.settings import Settings
@@ -18,7 +17,7 @@ from lshe_spark.inputs.names import find_name
 from lshe_spark.outputs.deduplicated.latest_dates import dates_of
 from lshe_spark.outputs.deduplicated.linked_columns import Changes, compare_pairs, pair_schema
 from lshe_spark.outputs.deduplicated.survivorship import Rule, Survivorship, choosing_order, read_rules
-from lshe_spark.outputs.group_tables import as_csv
+from lshe_spark.outputs.group_tables import as_csv, with_entity_ids_as_text
 from lshe_spark.outputs.originals import Originals
 from lshe_spark.records.cleaning.rules import Normalisation
 
@@ -107,6 +106,4 @@ def csv_pieces(table: Frame, schema: pa.Schema) -> Iterator[bytes]:
     for piece in range(pieces):
         rows = table.filter(partial(_in_piece, piece, pieces)).collect().sort_by("entity_id")
         rows = conformed(rows, text_schema(schema.names))
-        # As a number, an ID of 19 digits would lose its last four in a spreadsheet.
-        ids = pc.binary_join_element_wise("'", rows["entity_id"], "")
-        yield as_csv(rows.set_column(0, "entity_id", ids), "utf-8-sig", header=piece == 0)
+        yield as_csv(with_entity_ids_as_text(rows), "utf-8-sig", header=piece == 0)
