@@ -50,7 +50,8 @@ def demo(records: int, as_json: bool, **settings: Any) -> None:
     seed = resolve_settings(settings, None).seed
     people = generate_people(records, seed)
     labels = labels_from_truth(people, seed % 2**63)
-    result = api.estimate(people.drop_columns(["entity_id"]), labels, id_column="record_id", **settings)
+    table = people.drop_columns(["entity_id"])
+    result = api.estimate(table, labels, id_column="record_id", random_matches=True, **settings)
     show(result, as_json)
     click.echo(f"Truth:        {len(people['entity_id'].unique()):,}", err=as_json)
 

@@ -9,7 +9,6 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from lshe_spark.clustering.draws import LIKELY
 from lshe_spark.core.arrays import Array, column
 from lshe_spark.core.errors import InputError
 from lshe_spark.core.hashing import keys_of, nodes_of, pair_keys
@@ -169,8 +168,8 @@ class Explainer:
         if refusal := next((link for link in (pair, *between) if link.label == 0), None):
             said = f"{refusal.left_id} and {refusal.right_id} are different"
             return Reason("rule" if refusal.override else "answer", f"A person has said that {said}.")
-        if any((link.chance or 0) > LIKELY for link in (pair, *between)):  # only in version 1 of links/
-            return Reason("carried", "This count would join them, but it kept them apart as the last recount had them.")
+        if any(link.is_carried for link in (pair, *between)):
+            return Reason("carried", "Kept apart as at the last recount, though this count alone would join them.")
         if pair.score <= 0:
             return Reason(
                 "scored_too_low",

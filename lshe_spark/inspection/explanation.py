@@ -9,6 +9,7 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
+from lshe_spark.clustering.draws import LIKELY
 from lshe_spark.core.plurals import counted
 
 ReasonCode = Literal["linked", "rule", "answer", "scored_too_low", "never_sampled", "split_by_linkage", "carried"]
@@ -44,12 +45,18 @@ class Link:
     override: bool = False
 
     @property
+    def is_carried(self) -> bool:
+        """Whether a recount decided the link as the night before had, though its match probability says otherwise."""
+        return self.label is None and self.chance is not None and self.kept != (self.chance > LIKELY)
+
+    @property
     def standing(self) -> str:
         """A few words on what became of the link."""
         if self.label is not None:
             return f"{'joined' if self.label else 'kept apart'} by {'an override' if self.override else 'an answer'}"
         chance = "" if self.chance is None else f", with a match probability of {self.chance:.1%}"
-        return ("kept" if self.kept else "not kept") + chance
+        carried = " as at the last recount" if self.is_carried else ""
+        return ("kept" if self.kept else "not kept") + carried + chance
 
 
 @dataclass(frozen=True)

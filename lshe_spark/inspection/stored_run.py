@@ -14,7 +14,6 @@ from lshe_spark.outputs import provenance
 from lshe_spark.outputs.out_folder import stored_result
 
 DELIVERY = ("deduplicated", "deduplicated_csv", "keep", "examples")
-_RETIRED = ("probe_size",)  # settings that results of schema 1 record, and that no longer exist
 
 
 @dataclass(frozen=True)
@@ -94,7 +93,7 @@ class StoredRun:
 
         Labels and overrides that were passed from Python are left out.
         """
-        dropped = (*provenance.INCIDENTAL, *DELIVERY, *_RETIRED)
+        dropped = (*provenance.INCIDENTAL, *DELIVERY)
         kept = {name: value for name, value in self.run["settings"].items() if name not in dropped}
         kept |= {name: list(filter(None, kept[name])) for name in ("labels", "overrides")}
         kept |= {name: self.located(kept[name]) for name in provenance.FILE_SETTINGS}

@@ -22,9 +22,14 @@ def run(*arguments, cwd=None, **environment):
 
 def test_json_is_alone_on_standard_output_and_needs_no_java(people, people_files, people_result):
     records, labels = people_files
-    done = run("estimate", records, "--labels", labels, "--id-column", "record_id", "--json", PATH="", JAVA_HOME="")
+    flags = "--labels", labels, "--random-matches", "--id-column", "record_id", "--json"
+    done = run("estimate", records, *flags, PATH="", JAVA_HOME="")
     assert done.returncode == 0
-    assert answer(json.loads(done.stdout)) == answer(people_result)
+    printed, in_memory = answer(json.loads(done.stdout)), answer(people_result)
+    assert (
+        printed["uncertainty"].pop("advice").split("Run:")[0] == in_memory["uncertainty"].pop("advice").split("Run:")[0]
+    )
+    assert printed == in_memory
     assert json.loads(done.stdout)["input"]["fingerprint"] == people_result.input["fingerprint"]
     assert "Training the SVM" in done.stderr
     assert not any(name and name.lower() in done.stderr.lower() for name in people.records["street"].to_pylist())
@@ -34,7 +39,8 @@ def test_the_demo_prints_a_few_plain_lines(capsys):
     main(["demo", "--records", "600", "--quiet"])
     printed = capsys.readouterr()
     lines = dict(line.split(":", 1) for line in printed.out.splitlines())
-    assert list(lines) == ["Records", "Entities", "95% interval", "Columns", "To narrow it", "Truth"]
+    lines.pop("Clustering", None)  # which is printed only if the clusters are not as many as the count
+    assert list(lines) == ["Records", "Entities", "95% interval", "Columns", "Next", "Truth"]
     low, high = map(int, lines["95% interval"].split(" to "))
     assert low <= int(lines["Truth"]) <= high
     assert printed.err == ""

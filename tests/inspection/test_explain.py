@@ -13,6 +13,7 @@ import lshe_spark
 from lshe_spark import InputError
 from lshe_spark.cli import main
 from lshe_spark.engines.local import LocalFrame
+from lshe_spark.inspection.explanation import Link
 from lshe_spark.inspection.job import opened_result
 from lshe_spark.outputs.links import LINK_ROWS
 from lshe_spark.outputs.out_folder import ENTITY_ROWS
@@ -32,6 +33,14 @@ def longest_chain(delivered):
     direct = {frozenset(pair) for pair in zip(links["left_id"], links["right_id"], strict=True)}
     members = delivered.table("entities").groupby("entity_id")["record_id"].agg(list)
     return next(pair for each in members for pair in combinations(each, 2) if frozenset(pair) not in direct)
+
+
+def put_apart(explainer, delivered, record_id):
+    """Return the explainer of a result in which the record stands alone, and no link is listed."""
+    moved = delivered.table("entities")
+    moved.loc[moved["record_id"] == record_id, "entity_id"] = 1
+    entities = LocalFrame.of(pa.Table.from_pandas(moved, ENTITY_ROWS))
+    return replace(explainer, entities=entities, links=LocalFrame.of(LINK_ROWS.empty_table()))
 
 
 def test_the_chain_leads_from_one_record_to_the_other_and_each_score_adds_up(delivered, capsys):
@@ -55,6 +64,19 @@ def test_the_text_shows_the_values_but_nothing_that_a_terminal_would_act_on(deli
         assert ("=1+1" in text, "\x1b" in text, other in text) == (True, False, True)
 
 
+def test_a_link_is_explained_by_its_columns_alone_and_first_in_words(delivered, capsys):
+    link = delivered.table("links").query("kept and label.isna()").iloc[0]
+    text = printed(capsys, delivered.out, link["left_id"], link["right_id"])
+    added = delivered.result.explain(link["left_id"], link["right_id"]).pair.contributions
+    assert list(added) == delivered.result.columns["used"]
+    assert f"are the same entity. Joined mainly because {max(added, key=added.get)}" in text.splitlines()[0]
+
+
+def test_a_link_that_goes_against_its_probability_was_decided_by_an_earlier_recount():
+    links = [Link("1", "2", 0.1, 0.1, {}, kept, 0.6) for kept in (True, False)]
+    assert [each.standing.split(",")[0] for each in links] == ["kept", "not kept as at the last recount"]
+
+
 def test_records_that_are_apart_get_the_reason(delivered):
     entities, links = delivered.table("entities").set_index("record_id")["entity_id"], delivered.table("links")
     refused = links.query("label == 0").iloc[0]
@@ -73,15 +95,14 @@ def test_records_that_are_apart_get_the_reason(delivered):
             explainer.entity("nobody")
 
 
-def test_a_pair_that_nothing_proposed_was_never_sampled(delivered, tmp_path):
-    narrow = {**SETTINGS, "bands": 1, "hashes_per_band": 8}
-    result = lshe_spark.estimate(delivered.records, model=delivered.out / "model.json", out=tmp_path, **narrow)
-    entities = result.entities().set_index("record_id")["entity_id"]
-    alone = entities.index[~entities.duplicated(keep=False)]
-    missed = delivered.truth[alone].loc[lambda truth: truth.duplicated(keep=False)]
-    with opened_result(str(tmp_path), (), QUIET) as (_, _, explainer):
-        said = [explainer.pair(*ids[:2]) for ids in list(missed.groupby(missed).groups.values())[:10]]
-    assert {each.reason.code for each in said if each.pair.score > 1} == {"never_sampled"}
+def test_a_pair_that_nothing_proposed_was_never_sampled(delivered):
+    """Two alike records are put apart, in a result whose sampler has no bands and so cannot have proposed them."""
+    link = delivered.table("links").query("kept and score > 1 and label.isna()").iloc[0]
+    with opened_result(str(delivered.out), (), QUIET) as (_, _, explainer):
+        apart = put_apart(explainer, delivered, link["left_id"])
+        sampler = {**explainer.result["sampler"], "bands": 0, "value_bands": [], "neighbours": False}
+        unsampled = replace(apart, result={**explainer.result, "sampler": sampler})
+        assert unsampled.pair(link["left_id"], link["right_id"]).reason.code == "never_sampled"
 
 
 def test_a_rule_and_a_split_by_linkage_are_named(delivered, tmp_path):
@@ -96,10 +117,7 @@ def test_a_rule_and_a_split_by_linkage_are_named(delivered, tmp_path):
         links = delivered.table("links").query("kept and score > 0")
         sizes = members.map(len)[links["left_entity_id"]].to_numpy()
         first, second = links[sizes > 2].query("label.isna()").iloc[0, :2]
-        moved = delivered.table("entities")
-        moved.loc[moved["record_id"] == first, "entity_id"] = 1
-        apart = replace(explainer, entities=LocalFrame.of(pa.Table.from_pandas(moved, ENTITY_ROWS)))
-        apart = replace(apart, links=LocalFrame.of(LINK_ROWS.empty_table()))
+        apart = put_apart(explainer, delivered, first)
         assert apart.pair(first, second).reason.code == "split_by_linkage"
 
 

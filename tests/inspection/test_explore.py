@@ -127,23 +127,15 @@ def test_a_correction_may_not_contradict_the_overrides_that_the_count_was_given(
     assert entities_in(out) == {frozenset("ab"), frozenset("cd")}
 
 
-def test_a_record_that_a_correction_would_draw_in_is_kept_out(tmp_path):
-    """Only the rule keeps the copies of a record from `x`, which a label has tied to one of the other sex."""
-    people = generate_people(100, seed=2).drop_columns(["entity_id"]).to_pylist()
-    rows = [{**row, "sex": ""} for row in people[1:]] + [{**people[0], "record_id": "x", "sex": ""}]
-    rows += [{**people[0], "record_id": each, "sex": "m", "surname": "Quillfeather"} for each in ("y", "z")]
-    rows = [
-        {**row, "surname": "Quillfeather", "given_name": "Xu"} if row["record_id"] in "xyz" else row for row in rows
-    ]
-    rows += [{**dict.fromkeys(people[0], ""), "record_id": "w", "surname": "Oddbody", "sex": "f"}]
-    (tmp_path / "labels.csv").write_text("left_id,right_id,label\nw,x,1\n")
-    out = counted(tmp_path, pa.Table.from_pylist(rows), labels=tmp_path / "labels.csv", must_agree="sex")
-    assert frozenset("wx") in entities_in(out)
-    with exploring(out) as session:
-        take_out(session, "x")
+def test_a_record_that_the_new_count_would_draw_in_is_kept_out(tmp_path):
+    """A label that came after the page was shown is the surest way to draw one in."""
+    (labels := tmp_path / "labels.csv").write_text("left_id,right_id,label\na,b,1\n")
+    with exploring(out := counted(tmp_path, FOUR, labels=labels)) as session:
+        take_out(session, "a")
+        labels.write_text("left_id,right_id,label\na,b,1\na,c,1\n")
         apply(session)
-    assert {frozenset("w"), frozenset("x")} <= entities_in(out)
-    assert {"y", "z"} <= {row["right_id"] for row in read_sheet(out / "overrides.csv") if row["effect"] == "kept out"}
+    assert {frozenset("a"), frozenset("b")} <= entities_in(out)
+    assert {row["right_id"] for row in read_sheet(out / "overrides.csv") if row["effect"] == "kept out"} == {"c"}
 
 
 def test_the_command_in_a_copied_folder_uses_only_the_copys_files(tmp_path):

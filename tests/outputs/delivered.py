@@ -1,4 +1,4 @@
-"""One count with everything delivered, on a table that the sampler partly misses."""
+"""One count with everything delivered."""
 
 from dataclasses import dataclass
 from functools import cache

@@ -1,10 +1,9 @@
-"""links/, the finished clustering and the record of the run."""
+"""links/, the clustering and the record of the run."""
 
 import hashlib
 import json
 import shlex
 import shutil
-from dataclasses import replace
 from pathlib import Path
 
 import pandas as pd
@@ -40,18 +39,17 @@ def test_the_other_links_are_near_misses_between_entities_and_no_pair_comes_twic
     assert len({frozenset(pair) for pair in zip(links["left_id"], links["right_id"], strict=True)}) == len(links)
 
 
-def test_writing_the_entities_finishes_them_and_leaves_the_count_alone(delivered):
+def test_writing_the_entities_changes_neither_them_nor_the_count(delivered):
     unwritten = lshe_spark.estimate(delivered.records, delivered.labels, engine="local", **SETTINGS)
-    assert replace(unwritten, clustering=None) == replace(delivered.result, clustering=None)
+    assert unwritten == delivered.result
+    entities = unwritten.entities().sort_values("record_id", ignore_index=True)
+    assert entities.equals(delivered.table("entities"))
 
-    def pairs(rows, *names):
-        sizes = rows.assign(truth=delivered.truth[rows["record_id"]].to_numpy()).value_counts(list(names))
+    def pairs(*names):
+        sizes = entities.assign(truth=delivered.truth[entities["record_id"]].to_numpy()).value_counts(list(names))
         return (sizes * (sizes - 1)).sum()
 
-    sampled, finished = unwritten.entities(), delivered.table("entities")
-    lost_before, lost = (pairs(each, "truth") - pairs(each, "truth", "entity_id") for each in (sampled, finished))
-    assert lost < lost_before / 2
-    assert pairs(finished, "truth", "entity_id") > 0.95 * pairs(finished, "entity_id")
+    assert pairs("truth", "entity_id") > 0.95 * max(pairs("entity_id"), pairs("truth"))
 
 
 def test_the_result_records_its_settings_and_checksums_that_sha256sum_gives(delivered):
@@ -106,12 +104,11 @@ def test_advice_leaves_out_the_flags_that_need_a_folder():
     assert command("review", "people.csv", settings) == "lshe review people.csv --seed 4"
 
 
-def test_the_finished_clustering_obeys_overrides_and_rules_and_links_shows_the_overrides(delivered, tmp_path):
+def test_the_clustering_obeys_overrides_and_rules_and_links_shows_the_overrides(delivered, tmp_path):
     links, entities = delivered.table("links"), delivered.table("entities").set_index("record_id")
     links = links[links["kept"] & links["label"].isna()]
-    component = entities["component"]
-    found = links[component[links["left_id"]].to_numpy() != component[links["right_id"]].to_numpy()]
-    split, parted = found[::2], found[1::2]
+    one_in_each = links.drop_duplicates("left_entity_id")[:40]
+    split, parted = one_in_each[::2], one_in_each[1::2]
     assert len(parted) > 10
     lone = entities.index[~entities["entity_id"].duplicated(keep=False)][:2]
     overrides = pd.DataFrame(

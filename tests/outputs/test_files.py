@@ -46,7 +46,7 @@ def test_a_model_in_format_1_counts_a_new_table_with_no_labels():
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"format_version": 4}, "later release"),
+        ({"format_version": 99}, "later release"),
         ({"weights": [1.0]}, "damaged"),
         ({"held_out": [1.0]}, "damaged"),
         ({"format": "other"}, "not a model"),

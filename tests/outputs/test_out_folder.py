@@ -132,14 +132,14 @@ def test_a_result_in_format_1_is_read_and_a_later_one_is_not_replaced(publish, t
     text = (ROOT / "tests" / "released" / "result_v1.json").read_text()
     (tmp_path / "result.json").write_text(text)
     assert stored_result(LocalPlace(tmp_path))["records"] == 800
-    (tmp_path / "result.json").write_text(text.replace('"schema_version": 1', '"schema_version": 2'))
+    (tmp_path / "result.json").write_text(text.replace('"schema_version": 1', '"schema_version": 99'))
     with pytest.raises(InputError, match="later release"):
         publish(tmp_path)
 
 
-def test_a_result_keeps_every_key_of_format_1(people_result):
+def test_a_result_keeps_every_key_of_format_1_but_the_probe_and_the_audit(people_result):
     stored = json.loads((ROOT / "tests" / "released" / "result_v1.json").read_text())
-    assert set(stored) <= set(people_result.to_dict())
+    assert set(stored) - set(people_result.to_dict()) == {"probe", "audit"}
 
 
 def test_a_claim_lapses_with_its_process_or_with_time_and_not_before(tmp_path):

@@ -23,6 +23,8 @@ from lshe_spark.clerical_review.live.session import open_review
 from lshe_spark.cli import main
 from lshe_spark.core.progress import Progress
 from lshe_spark.core.settings import Settings
+from lshe_spark.inspection.verify import verify
+from tests.inspection.test_explore import apply, exploring, join
 from tests.reviewer import read_sheet
 
 SETTINGS = {"id_column": "record_id", "exclude": ["region"], "quiet": True}
@@ -98,7 +100,7 @@ def test_a_result_is_replaced_by_one_with_all_its_tables_and_columns(stored):
     lshe_spark.estimate(
         stored / "records.csv", stored / "sheets", by=["region"], deduplicated_csv=True, out=out, **SETTINGS
     )
-    assert before <= columns()
+    assert before - columns() == {("links", "carried")}
 
 
 def test_stored_links_still_explain_an_entity(stored, capsys):
@@ -106,6 +108,23 @@ def test_stored_links_still_explain_an_entity(stored, capsys):
     main(["explain", str(stored / "carded"), first, second, "--json"])
     explained = json.loads(capsys.readouterr().out)
     assert (explained["same_entity"], explained["reason"]["code"], len(explained["links"])) == (True, "linked", 1)
+
+
+def test_a_stored_result_can_be_corrected_and_counted_again(stored):
+    out = stored / "carded"
+    one, other = sorted(min(each) for each in clusters(entity_ids(out)) if len(each) == 1)[:2]
+    with exploring(out) as session:
+        join(session, one, other)
+        apply(session)
+    assert frozenset((one, other)) in clusters(entity_ids(out))
+
+
+def test_a_stored_result_is_held_to_its_checksums_but_is_not_counted_again(stored):
+    [said] = verify(str(stored / "result"), (), {"quiet": True})
+    assert ("from an earlier release" in said, "match their checksums" in said) == (True, True)
+    (stored / "labels.csv").write_text("left_id,right_id,label\n")
+    changed, said = verify(str(stored / "result"), (), {"quiet": True})
+    assert (changed.endswith("which holds the labels, has changed."), "match their checksums" in said) == (True, False)
 
 
 def test_a_recount_goes_on_from_its_history_and_state_with_the_same_entity_ids(stored):
