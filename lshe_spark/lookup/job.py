@@ -129,9 +129,8 @@ def match_result(
         raise InputError(_NOTHING_COMPARED)
     session_lasts, entities = running_session() is not None or on_databricks(), result.entities()
     given = {name: value for name, value in given.items() if value is not None}
-    # The count's own engine is only a default here, so that Spark DataFrames can be looked up in any result.
-    settings = settings.model_copy(update={"engine": "auto" if settings.engine == "local" else settings.engine})
-    given |= {"engine": "spark"} if is_spark_frame(entities) else {}
+    if is_spark_frame(entities) or is_spark_frame(records):  # whichever engine the count ran on
+        given |= {"engine": "spark"}
     counted = _Counted(register, settings, model, result.input["fingerprint"], partial(_held_entities, entities))
     with _matched(counted, records, given) as (engine, matches):
         return as_data_frame(engine, matches, session_lasts)

@@ -10,7 +10,7 @@ are then the density of a match's features, over the number of namesakes with th
 Those are the odds of an entity against the record's being new, if beforehand it was as likely new as known.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -108,9 +108,18 @@ def _drawn(rate: float, state: np.uint64, records: pa.Table) -> Array:
     return draws(column(records, "node"), state) < rate
 
 
-def _some(records: Frame, size: int, seed: int) -> pa.Table:
-    """Return about _TRIALS of the `size` records, in a random order."""
-    return records.filter(partial(_drawn, _TRIALS / size, salt(seed, "trials"))).collect().sort_by("node")
+def _sampled_fields(new: Frame, seed: int) -> Array:
+    """Return which fields are filled in each of a random sample of the `new` records."""
+    sample = new.filter(partial(_drawn, _TRIALS / new.count(), salt(seed, "gaps"))).collect().sort_by("node")
+    return filled_fields(sample["text"])
+
+
+def _before_trials(matcher: Matcher) -> Matcher:
+    """Return the matcher for records of the register's sample, in whose rarity a new record would have had no part.
+
+    Otherwise no trial would find a namesake with a name that only one record has, and such a name would seem certain.
+    """
+    return replace(matcher, rarity=replace(matcher.rarity, counts=matcher.rarity.counts - 1))
 
 
 def _searchable(kept: Array, records: pa.Table) -> pa.Table:
@@ -180,8 +189,10 @@ def look_up_sparse(engine: Engine, register: Register, new: Frame, blocked: Fram
     """Return LIKELIEST rows for kept, sparse records, of which there are some. `blocked` has PAIRS of --block-on."""
     table, matcher = register.table, register.matcher
     known = register.members.select("node", "text", component="entity")
-    filled = filled_fields(_some(new, new.count(), register.seed)["text"])
-    trials = _some(known, table.size, register.seed)
+    filled = _sampled_fields(new, register.seed)
+    trials = (
+        known.filter(partial(_among, "node", np.sort(table.sample_nodes[:_TRIALS]), True)).collect().sort_by("node")
+    )
     trials = _searchable(np.resize(filled, (len(trials), filled.shape[1])), trials)
 
     # A search finds nothing in a query's own component, so each trial is looked up as if its entity were new.
@@ -190,6 +201,7 @@ def look_up_sparse(engine: Engine, register: Register, new: Frame, blocked: Fram
     hits = nearest(queries, searched, table.size, (spelling, coincidence), table.rarity).keep()
     of_trials, of_new = (hits.filter(partial(_among, "left", column(trials, "node"), each)) for each in (True, False))
 
-    matches, namesakes = _matches(matcher, known, trials), _namesakes(matcher, known, trials, of_trials)
+    on_trial = _before_trials(matcher)
+    matches, namesakes = _matches(on_trial, known, trials), _namesakes(on_trial, known, trials, of_trials)
     judge = _taught(matcher, matches, _made_up_matches(register, filled), namesakes, len(trials))
     return likeliest_entities(register, new, of_new.select(*PAIRS.names).union(blocked), judge)

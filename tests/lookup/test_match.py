@@ -94,7 +94,9 @@ def test_namesakes_share_the_probability(folder, result):
     strangers = with_values(generate_people(3, seed=9, mean_size=1).drop_columns(["entity_id"]), record_id=list("abc"))
     names = {"given_name": ["Quirin", "Quirin", "Ottoline"], "surname": ["Zabel", "Zabel", "Fexby"]}
     homes = REGISTER.records.filter(pc.not_equal(REGISTER.records["phone"], ""))[:3]
-    strangers = with_values(strangers, **names, phone=["0111 1", "0987 654", "0555 2"], street=["1 A St", "9 Up Way", ""])
+    strangers = with_values(
+        strangers, **names, phone=["0111 1", "0987 654", "0555 2"], street=["1 A St", "9 Up Way", ""]
+    )
     strangers = with_values(strangers, town=homes["town"].to_pylist(), postcode=["QQ1 1", "ZX9 876", "KL4 5"])
     register = pa.concat_tables([REGISTER.records, strangers.select(REGISTER.records.column_names)])
     shared, _, own = rows(REGISTER.estimate(register, labels=None, model=folder / "out").match(pa.table(names)))
@@ -103,7 +105,21 @@ def test_namesakes_share_the_probability(folder, result):
     assert (own["nearest_record_id"], own["probability"] > 0.9) == ("c", True)
 
 
-def test_the_search_gives_every_record_a_row_when_it_is_cut_into_cells(result, monkeypatch):
+def test_a_surname_alone_is_right_about_as_often_as_its_probability_says(result):
+    found = rows(result.match(NEW.select(["record_id", "surname"])))
+    right = sum(PERSON[row["record_id"]] == PERSON.get(row["nearest_record_id"]) for row in found)
+    assert sum(row["probability"] for row in found) == pytest.approx(right, rel=0.35)
+    assert max(row["probability"] for row in found) < 0.95
+
+
+def test_a_date_that_does_not_show_its_order_takes_the_registers(result):
+    known = REGISTER.records.filter(pc.match_substring_regex(REGISTER.records["birth_date"], r"^\d{4}-0[1-4]-0[5-9]$"))
+    day_first = ["/".join(date.split("-")[::-1]) for date in known["birth_date"].to_pylist()]
+    assert len(day_first) > 5
+    assert rows(result.match(with_values(known, birth_date=day_first))) == rows(result.match(known))
+
+
+def test_the_search_finds_as_much_when_it_is_cut_into_cells(result, monkeypatch):
     monkeypatch.setattr(candidates, "_QUERIES_IN_CELL", 500)
     monkeypatch.setattr(candidates, "_RECORDS_IN_CELL", 500)
     recall, precision = recall_and_precision(rows(result.match(NAMES)))
@@ -186,7 +202,9 @@ def test_a_count_and_a_recount_of_release_3_give_their_own_ids(out, table, tmp_p
 
 
 @pytest.mark.spark
-def test_spark_gives_the_same_matches(result, spark):
+def test_spark_gives_the_same_matches(folder, result, spark):
+    rules = {"must_agree": "birth_date", "block_on": "surname+town"}
+    result = REGISTER.estimate(labels=None, model=folder / "out", **rules)
     sparse = with_values(NEW[100:], **dict.fromkeys(NEW.column_names[3:], ""))
     mixed = pa.concat_tables([NEW[:100], sparse.select(NEW.column_names)])
     found = result.match(spark.createDataFrame(mixed.to_pandas()).repartition(3))

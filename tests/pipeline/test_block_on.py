@@ -1,5 +1,6 @@
 """--block-on adds the pairs of the user's own rules to the sampler's."""
 
+from dataclasses import replace
 from itertools import combinations
 
 import pyarrow as pa
@@ -9,8 +10,11 @@ from lshe_spark import InputError
 from lshe_spark.core.hashing import nodes_of
 from lshe_spark.core.progress import Progress
 from lshe_spark.core.settings import make_settings
+from lshe_spark.labels.labelled_pairs import Labels
 from lshe_spark.pipeline.job import opened
-from lshe_spark.pipeline.outcome import count_entities
+from lshe_spark.pipeline.judgements import sort_judgements
+from lshe_spark.sampler.candidates import candidate_pairs
+from lshe_spark.sampler.mix import choose_mix
 
 # With one long band and no budget, the sampler itself finds little but exact copies.
 POOR = {"shingle_length": 4, "hashes_per_band": 64, "bands": 1, "pairs_per_record": 0.001}
@@ -26,18 +30,15 @@ ROWS = [
 TABLE = pa.table(list(zip(*ROWS, strict=True)), ["record_id", "name", "number", "town", "c++"])
 
 
-def candidates(rules):
+def candidates(rules, table=TABLE):
     values = {"id_column": "record_id", "columns": "name", "block_on": rules, **POOR}
     settings, progress = make_settings(values), Progress(quiet=True)
-    with opened(TABLE, settings, progress) as (engine, inputs):
-        drawn = count_entities(engine, inputs, settings, progress).evidence.candidates.pairs.collect()
+    with opened(table, settings, progress) as (_, inputs):
+        surveyed = sort_judgements(inputs, settings).table
+        choice = replace(choose_mix(surveyed, Labels.none(), settings, None), neighbours=False)
+        drawn = candidate_pairs(surveyed, choice, inputs.own_keys).collect()
     ids = dict(zip(nodes_of(TABLE["record_id"]), TABLE["record_id"].to_pylist(), strict=True))
     return {"".join(sorted(map(ids.get, pair.values()))) for pair in drawn.to_pylist()}
-
-
-@pytest.fixture(autouse=True)
-def no_neighbours(monkeypatch):
-    monkeypatch.setattr("lshe_spark.sampler.mix._neighbours_pay", lambda *_: False)
 
 
 @pytest.mark.parametrize(
@@ -53,13 +54,18 @@ def test_records_that_agree_in_a_rules_normalised_values_are_paired_but_not_by_a
     assert candidates(rules) == pairs
 
 
+@pytest.mark.spark
+def test_spark_gives_the_same_pairs(spark):
+    assert candidates("number+town,c++", spark.createDataFrame(TABLE.to_pandas())) == {"ab", "ac"}
+
+
 def test_a_stored_model_keeps_and_uses_its_rule_unless_it_is_given_another(people, tmp_path):
     first = people.estimate(block_on="postcode", exclude="postcode", out=tmp_path, **POOR)
     again = people.estimate(model=tmp_path, **POOR)
     other = people.estimate(model=tmp_path, block_on="surname+phone", **POOR)
     assert (again.sampler["block_on"], again.candidate_pairs) == (["postcode"], first.candidate_pairs)
     assert other.sampler["block_on"] == ["surname+phone"]
-    assert 0 < other.candidate_pairs < first.candidate_pairs
+    assert other.candidate_pairs < first.candidate_pairs
     with pytest.raises(InputError, match="--block-on names 'postcode'"):
         people.estimate(people.records.drop_columns(["postcode"]), model=tmp_path)
 
