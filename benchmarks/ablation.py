@@ -10,12 +10,12 @@ from typing import Any
 from unittest.mock import patch
 
 import numpy as np
+from lshe_spark.matcher.label_rates import GivenMatches
 
 from benchmarks.accuracy import trial
 from benchmarks.pages import SHARED, markdown, show
 from benchmarks.trials import Trial
 from lshe_spark.clerical_review import draw
-from lshe_spark.matcher.label_rates import GivenMatches
 from lshe_spark.sampler.vectors import spelling
 
 _PUBLIC = ["restaurant", "fake1000", "cora_1879", "affiliations", "geo_settlements"]  # the small ones not kept out

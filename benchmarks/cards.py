@@ -12,6 +12,7 @@ from pathlib import Path
 
 import numpy as np
 import pyarrow as pa
+from lshe_spark.clustering.stage import clustering_of
 
 from benchmarks.pages import FIRST_SEED, SHARED, markdown, show
 from benchmarks.regimes import REGIMES, given_labels, rounds
@@ -19,7 +20,6 @@ from benchmarks.scores import KEPT_OUT
 from benchmarks.tables import load_table
 from lshe_spark.clerical_review.cards.design import Design
 from lshe_spark.clustering.shares import predicted_shares
-from lshe_spark.clustering.stage import clustering_of
 from lshe_spark.core.hashing import nodes_of
 from lshe_spark.engines.local import LocalEngine
 from lshe_spark.estimator.card_sample import card_sample

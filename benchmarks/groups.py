@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 import pyarrow as pa
+from lshe_spark.pipeline.stages import result_of
 
 from benchmarks.generated.casualties import generate_casualties
 from benchmarks.generated.regions import generate_regions
@@ -24,7 +25,6 @@ from lshe_spark.core.progress import Progress
 from lshe_spark.core.settings import Settings
 from lshe_spark.estimator.evidence import Evidence
 from lshe_spark.pipeline.job import opened
-from lshe_spark.pipeline.stages import result_of
 
 COLUMNS = ["Table", "Count", "Way", "Intervals", "Held", "Error", "Plain error", "Half-width"]
 _LISTS = {"source_column": "source"}

@@ -18,6 +18,7 @@ from typing import Any
 
 import pyarrow as pa
 import pyarrow.compute as pc
+from lshe_spark.sampler.stage import Blocking, candidate_pairs
 
 import lshe_spark
 from benchmarks.generated.casualties import generate_casualties
@@ -35,7 +36,6 @@ from lshe_spark.evaluation.truth import Truth
 from lshe_spark.pipeline.job import opened
 from lshe_spark.records.stage import Table, prepare
 from lshe_spark.sampler.bands import Sampler
-from lshe_spark.sampler.stage import Blocking, candidate_pairs
 from lshe_spark.synthetic.people import generate_people
 
 # The paper's Table 2: the sample as a percentage of all pairs, p, K and L.

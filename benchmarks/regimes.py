@@ -8,6 +8,10 @@ from typing import Any
 
 import numpy as np
 import pyarrow as pa
+from lshe_spark.clustering.stage import clustering_of
+from lshe_spark.pipeline.answers import sort_answers, with_rows
+from lshe_spark.pipeline.cards import with_cards
+from lshe_spark.pipeline.stages import Pipeline, result_of
 from sklearn.feature_extraction.text import TfidfVectorizer
 
 from lshe_spark import Result
@@ -15,17 +19,13 @@ from lshe_spark.clerical_review.cards.card import Card
 from lshe_spark.clerical_review.cards.deck import Deck
 from lshe_spark.clerical_review.draw import draw_questions
 from lshe_spark.clerical_review.job import questions_of
-from lshe_spark.clustering.stage import clustering_of
 from lshe_spark.core.progress import Progress
 from lshe_spark.core.settings import Settings
 from lshe_spark.estimator.evidence import Evidence
 from lshe_spark.labels.answered.card_sheets import CardRow
 from lshe_spark.labels.answered.sheets import Row
 from lshe_spark.labels.merge import UNANSWERED
-from lshe_spark.pipeline.answers import sort_answers, with_rows
-from lshe_spark.pipeline.cards import with_cards
 from lshe_spark.pipeline.job import opened
-from lshe_spark.pipeline.stages import Pipeline, result_of
 from lshe_spark.synthetic.labels import labels_from_truth
 
 

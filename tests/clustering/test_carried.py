@@ -1,11 +1,11 @@
 import pyarrow as pa
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from scipy.cluster.hierarchy import DisjointSet
-
 from lshe_spark.clustering.carried import CARRIED, carry_over
 from lshe_spark.clustering.decisions import DECIDED
 from lshe_spark.clustering.stage import ENTITIES
+from scipy.cluster.hierarchy import DisjointSet
+
 from lshe_spark.engines.local import LocalFrame
 
 

@@ -5,13 +5,13 @@ from types import SimpleNamespace
 import numpy as np
 import pyarrow as pa
 import pytest
-
 from lshe_spark.clustering.chances import LINKS, MERGES
 from lshe_spark.clustering.search import FOUND
 from lshe_spark.clustering.stage import Finds, best_clustering
+from lshe_spark.graph.constraints import with_claims
+
 from lshe_spark.core.hashing import pair_keys
 from lshe_spark.engines.local import LocalEngine, LocalFrame
-from lshe_spark.graph.constraints import with_claims
 from lshe_spark.labels.labelled_pairs import Labels
 from lshe_spark.records.constraints import Constraints
 from lshe_spark.synthetic.people import generate_people

@@ -3,12 +3,12 @@
 from dataclasses import replace
 
 import numpy as np
-
-from lshe_spark.estimator import curve
 from lshe_spark.estimator.calibration import calibrate
-from lshe_spark.estimator.corrected import correct
 from lshe_spark.estimator.curve import Links
 from lshe_spark.estimator.population import Asked, Merges, Neighbours, Population
+
+from lshe_spark.estimator import curve
+from lshe_spark.estimator.corrected import correct
 from lshe_spark.labels.answered.votes import count_votes
 
 

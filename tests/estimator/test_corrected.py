@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
+from lshe_spark.estimator.calibration import Chances
+from lshe_spark.estimator.population import Population
 
 from lshe_spark.estimator import posterior
-from lshe_spark.estimator.calibration import Chances
 from lshe_spark.estimator.corrected import correct, probe_variance
-from lshe_spark.estimator.population import Population
 from lshe_spark.estimator.trust import giant_component
 from tests.estimator import simulated
 

@@ -5,9 +5,9 @@ import math
 import numpy as np
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from lshe_spark.graph.merges import FOREST, MEMBERS, merge_history
 
 from lshe_spark.graph.linkage import Links
-from lshe_spark.graph.merges import FOREST, MEMBERS, merge_history
 
 RECORDS = 9
 NODES = np.arange(RECORDS) * 10 - 35

@@ -3,15 +3,15 @@
 import numpy as np
 import pandas as pd
 import pytest
+from lshe_spark.graph.probe_stage import probes_for, run_probe
+from lshe_spark.pipeline.answers import sort_answers
+from lshe_spark.pipeline.stages import Pipeline
 
 from lshe_spark.core.arrays import column
 from lshe_spark.core.hashing import nodes_of
 from lshe_spark.core.progress import Progress
 from lshe_spark.core.settings import Settings
-from lshe_spark.graph.probe_stage import probes_for, run_probe
-from lshe_spark.pipeline.answers import sort_answers
 from lshe_spark.pipeline.job import opened
-from lshe_spark.pipeline.stages import Pipeline
 from lshe_spark.synthetic.labels import labels_from_truth
 from lshe_spark.synthetic.people import generate_people
 

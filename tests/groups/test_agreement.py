@@ -1,6 +1,5 @@
 import numpy as np
 import pytest
-
 from lshe_spark.groups.agreement import match_weights
 
 

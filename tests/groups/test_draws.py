@@ -2,10 +2,10 @@
 
 import numpy as np
 import pytest
-
 from lshe_spark.groups.doubts import Doubts
 from lshe_spark.groups.draws import Joins, correct
 from lshe_spark.groups.imputed import impute, pool
+
 from lshe_spark.groups.tallies import SHARES, Grid, keys_for
 
 GRID = Grid(groups=2, lists=1)

@@ -5,9 +5,9 @@ import pyarrow as pa
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from lshe_spark.groups.members import MEMBERS, describe_parts
 
 from lshe_spark.groups.counts import adding_up, whole_numbers
-from lshe_spark.groups.members import MEMBERS, describe_parts
 from lshe_spark.groups.tallies import APPEARING, JOINT, PATTERNS, SHARES, Grid, keys_for
 
 GRID = Grid(groups=3, lists=2)

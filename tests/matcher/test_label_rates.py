@@ -1,6 +1,5 @@
 import numpy as np
 import pytest
-
 from lshe_spark.matcher.label_rates import Scored
 
 

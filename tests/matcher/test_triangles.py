@@ -2,7 +2,6 @@ from itertools import combinations
 
 import numpy as np
 import pytest
-
 from lshe_spark.matcher.triangles import implied_pairs_are_harder, triangles
 
 

@@ -8,15 +8,15 @@ from contextlib import ExitStack
 import numpy as np
 import pyarrow as pa
 import pytest
+from lshe_spark.graph.constraints import binding_labels, rules_between
+from lshe_spark.pipeline.answers import sort_answers
 
 from lshe_spark import InputError, estimate
 from lshe_spark.cli import main
 from lshe_spark.core.hashing import nodes_of
 from lshe_spark.core.progress import Progress
 from lshe_spark.estimator.constraints import fewest_entities
-from lshe_spark.graph.constraints import binding_labels, rules_between
 from lshe_spark.inputs.config import resolve_settings
-from lshe_spark.pipeline.answers import sort_answers
 from lshe_spark.pipeline.inputs import open_inputs
 from lshe_spark.synthetic.labels import labels_from_truth
 from lshe_spark.synthetic.people import generate_people

@@ -4,6 +4,7 @@ from itertools import pairwise
 import numpy as np
 import pyarrow as pa
 import pytest
+from lshe_spark.sampler.stage import candidate_pairs
 
 from lshe_spark.core.arrays import column
 from lshe_spark.core.hashing import nodes_of
@@ -12,7 +13,6 @@ from lshe_spark.engines.local import LocalFrame
 from lshe_spark.records.normalise import record_texts
 from lshe_spark.sampler import tuning
 from lshe_spark.sampler.bands import WINDOW, Sampler
-from lshe_spark.sampler.stage import candidate_pairs
 from lshe_spark.synthetic.people import FIELDS, generate_people
 
 
