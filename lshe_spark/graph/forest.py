@@ -13,6 +13,7 @@ It is grown in three versions, which differ only in the trees that somebody has 
 """
 
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -205,9 +206,10 @@ class _Components:
         if not len(self.claims.record):
             return FOREST.empty_table()
         likely = self.trees(final.take(final.linkage > 0))
-        apparent = best_links(likely, self.edges.take(self.edges.score >= _APPARENT_MATCH))
-        rule = broken_rules(self.claims, np.arange(len(self.nodes)), apparent.left, apparent.right)
-        apparent, rule = apparent.take(rule != NO_RULE), rule[rule != NO_RULE]
+        rule_of = partial(broken_rules, self.claims, np.arange(len(self.nodes)))
+        apparent = self.edges.take(self.edges.score >= _APPARENT_MATCH)
+        apparent = best_links(likely, apparent.take(rule_of(apparent.left, apparent.right) != NO_RULE))
+        rule = rule_of(apparent.left, apparent.right)
         parted = _Merges(likely[apparent.left], likely[apparent.right], apparent.score, rule, rule)
         parted = _without_cycles(len(self.nodes), parted)
         return self.rows(parted, parted.linkage, FORBIDDEN, parted.own_size)
