@@ -39,7 +39,7 @@ class Pipeline:
     ) -> None:
         self._engine, self._stored, self._own_keys = engine, stored, own_keys
         self._settings, self._stage = settings, progress.stage
-        self._random_matches = settings.random_matches or bool(stored and stored.missed)
+        self._random_matches = settings.random_matches
         self._drawn: dict[Reading, tuple[Candidates, Trainer]] = {}
 
     def run(self, judgements: Judgements) -> Evidence:
