@@ -10,7 +10,7 @@ from lshe_spark.outputs.group_tables import draws_table
 from lshe_spark.outputs.margins import margin_rows
 from lshe_spark.outputs.overlap import describe_sources
 from lshe_spark.outputs.result import Result
-from lshe_spark.outputs.result_parts import Figure, Group
+from lshe_spark.outputs.result_parts import Figure, Group, Sources
 from lshe_spark.records.marks import Marks
 
 OVERLAP_DRAWS = 100  # each is a capture-recapture fit
@@ -66,3 +66,10 @@ def with_groups(result: Result, marks: Marks, counts: Counts) -> Result:
             input={**result.input, "periods": periods},
         )
     return _with_overlap(result, marks, counts) if marks.lists else result
+
+
+def with_empty_groups(result: Result, marks: Marks) -> Result:
+    """Add the groups and the lists of a table that has no records."""
+    nothing = dict.fromkeys(marks.lists, 0)
+    sources: Sources = {"records": nothing, "entities": dict(nothing), "overlap": []}
+    return replace(result, groups=[] if marks.by else None, sources=sources if marks.lists else None)

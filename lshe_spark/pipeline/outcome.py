@@ -15,9 +15,10 @@ from lshe_spark.graph.components import Forest, without_links
 from lshe_spark.groups.counts import Counts
 from lshe_spark.groups.stage import count_groups
 from lshe_spark.labels.judgements import Judgements
+from lshe_spark.labels.plausibility import ABOUT_GIVEN_FILES
 from lshe_spark.matcher.model import Model
 from lshe_spark.outputs.columns import with_both_counts
-from lshe_spark.outputs.groups import with_groups
+from lshe_spark.outputs.groups import with_empty_groups, with_groups
 from lshe_spark.outputs.no_pairs import count_without_pairs, has_no_pair, summarise_without_pairs
 from lshe_spark.outputs.result import Result
 from lshe_spark.outputs.summary import describe_clustering, summarise
@@ -56,16 +57,23 @@ def _completed(
     if table.marks and table.size:
         groups = count_groups(table, table.marks, forest, fitted, outcome.clustering, outcome.count)
         result = with_groups(result, table.marks, groups)
-    elif table.marks and table.marks.by:
-        result = replace(result, groups=[])
+    elif table.marks:
+        result = with_empty_groups(result, table.marks)
     return replace(outcome, result=result, groups=groups)
+
+
+def _model_to_store(inputs: Inputs, evidence: Evidence, count: Count) -> Model:
+    """Return the model, less what labels measured if the records contradict them. Later counts would trust that."""
+    if any(reason.code in ABOUT_GIVEN_FILES for reason in count.distrust):
+        return replace(evidence.model, missed=inputs.model.missed if inputs.model else None)
+    return evidence.model
 
 
 def outcome_of(engine: Engine, inputs: Inputs, evidence: Evidence, settings: Settings) -> Outcome:
     """Return the count that follows from the evidence."""
     count = paper_count(evidence) if settings.estimator == "paper" else final_count(evidence)
     result = summarise(count, evidence, engine, settings)
-    outcome = Outcome(result, count, None, evidence.clustering, evidence.model, evidence)
+    outcome = Outcome(result, count, None, evidence.clustering, _model_to_store(inputs, evidence, count), evidence)
     return _completed(outcome, inputs, evidence.judgements, evidence.forest, evidence.curve)
 
 
