@@ -18,6 +18,7 @@ FEWEST_CARDS = 50  # with fewer, the interval rests more on the prior for missed
 MOST_UNCOVERED = 0.1  # of the table; up to here, the interval's allowance for new records stays small
 _MOST_SKIPPED = 0.1  # of the cards reached; the skipped ones are likely to be the hard ones
 _FEWEST_FINDS = 3  # by searching, since a slip can look like one
+_MOST_MISSED = 0.5  # for each duplicate that was found; with twice this, counts from random matches were far out
 _WORST_ERROR_RATE = 0.1  # nobody who is trying errs as often
 
 NOT_MEASURED = Notice(
@@ -29,6 +30,11 @@ _FEW_RANDOM_MATCHES = Notice(
     "too_few_matches",
     "The labelled matches are too few to show the duplicates that the matcher misses in small entities, since most "
     "true pairs lie in large ones. Answer cards, which draw every entity about as often.",
+)
+_MANY_MISSED = Notice(
+    "many_duplicates_missed",
+    "The labelled matches show that the matcher misses so many duplicates that they cannot say how many. Raise "
+    "--pairs-per-record or add --block-on, so that more pairs are compared, or answer cards.",
 )
 _INCONSISTENT = Notice(
     "answers_inconsistent",
@@ -93,15 +99,19 @@ def faults_of_cards(evidence: Evidence, sample: CardSample) -> list[Notice]:
 def unmeasured(evidence: Evidence, sample: CardSample | None) -> list[Notice]:
     """Return why the missed duplicates are not measured, or nothing if they are.
 
-    Random matches must be about as sensitive as the fewest cards that would do.
+    Random matches must be about as sensitive as the fewest cards that would do. They also take each missed pair of
+    clusters for one duplicate, which fails once entities lie in many pieces.
     """
     rate = evidence.model.missed
     trained_on = evidence.model.seen.records if evidence.model.seen else evidence.judgements.table.size
     entities = evidence.clustering.entities * trained_on / evidence.judgements.table.size
-    if rate and rate.sensitivity * entities >= FEWEST_CARDS:
+    many_missed = rate is not None and rate.per_duplicate > _MOST_MISSED
+    if rate and rate.sensitivity * entities >= FEWEST_CARDS and not many_missed:
         return []
     if sample:
         return faults_of_cards(evidence, sample)
+    if many_missed:
+        return [_MANY_MISSED]
     return [_FEW_RANDOM_MATCHES if rate else NOT_MEASURED]
 
 

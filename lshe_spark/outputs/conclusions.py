@@ -7,7 +7,15 @@ from lshe_spark.outputs.result import Result
 
 # The reasons for distrust that the advised review will remove.
 _CURED_BY_REVIEW = frozenset(
-    ["not_measured", "too_few_matches", "too_few_cards", "not_searched", "many_cards_skipped", "cards_outdated"]
+    [
+        "not_measured",
+        "too_few_matches",
+        "many_duplicates_missed",
+        "too_few_cards",
+        "not_searched",
+        "many_cards_skipped",
+        "cards_outdated",
+    ]
 )
 _BEFORE_COMMAND = " Run: "  # in the result's advice
 _CARD = "A card shows one entity, drawn at random, for a person to check against the table."
