@@ -39,7 +39,10 @@ class Field:
 
 @dataclass(frozen=True)
 class Profile:
-    """`fields` come from `sampled` records. `scores` counts the merges by linkage, apart from those `answered`."""
+    """`fields` come from `sampled` records. `scores` counts by linkage the merges that the matcher makes unaided.
+
+    Models of earlier releases left out of `scores` the merges that were `answered`.
+    """
 
     records: int
     header: list[str]
@@ -62,14 +65,9 @@ def describe_fields(columns: Sequence[str], sample: pa.Array) -> dict[str, Field
     return dict(zip(columns, map(_field, split_fields(sample)), strict=True))
 
 
-def count_scores(by_linkage: Mapping[float, int]) -> tuple[list[int], int]:
-    """Return a histogram of the linkages of the matcher's merges, and the number of merges that judgements made.
-
-    `by_linkage` counts the links by ten times their linkage.
-    """
-    scored = {tenths / 10: count for tenths, count in by_linkage.items() if tenths < np.inf}
-    scores = np.histogram(list(scored), _SCORE_BINS, weights=list(scored.values()))[0]
-    return scores.astype(np.int64).tolist(), by_linkage.get(np.inf, 0)
+def count_scores(links: pa.Table) -> list[int]:
+    """Return a histogram of the linkages of the matcher's merges, from the `count` of the links at each `linkage`."""
+    return np.histogram(links["linkage"], _SCORE_BINS, weights=links["count"])[0].astype(np.int64).tolist()
 
 
 def _ratio(one: float, other: float) -> float:

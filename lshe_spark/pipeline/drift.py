@@ -18,14 +18,14 @@ def profile_of(outcome: Outcome) -> Profile:
     if outcome.evidence is None:
         return Profile(result.records, result.input["columns"], 0, {}, None, 0)
     table = outcome.evidence.judgements.table
-    scores, answered = (None, 0) if result.estimator == "paper" else count_scores(outcome.clustering.by_linkage)
+    scores = None if result.estimator == "paper" else count_scores(outcome.evidence.forest.summary.unjudged)
     return Profile(
         records=table.size,
         header=result.input["columns"],
         sampled=len(table.sample),
         fields=describe_fields(table.columns, table.sample),
         scores=scores,
-        answered=answered,
+        answered=0,
     )
 
 
