@@ -10,7 +10,7 @@ from lshe_spark.core.hashing import nodes_of
 from lshe_spark.engines.local import LocalFrame
 from lshe_spark.estimator.card_sample import card_sample
 from lshe_spark.estimator.entity_audit import Sample
-from lshe_spark.labels.answered.cards import AnsweredCard
+from lshe_spark.labels.answered.cards import AnsweredCard, CardDraw, Cards
 
 
 def test_the_example_in_the_docstring():
@@ -46,10 +46,14 @@ def test_a_cards_prediction_is_scaled_by_the_other_cards_alone():
     assert slopes == pytest.approx([0.5, 0.75, 0.75])
 
 
+def shares_of(size, spread):
+    """Return the nodes of records in clusters of these sizes, and a frame of their SHARES rows."""
+    nodes = nodes_of(pa.array(map(str, range(len(size)))))
+    return nodes, LocalFrame.of(pa.table([nodes, nodes, size, 0 * size, nodes, 1 / size, spread], schema=SHARES))
+
+
 def test_a_lone_record_that_probably_has_an_unfound_partner_is_drawn_more_often():
-    nodes, ones = nodes_of(pa.array(map(str, range(2000)))), np.ones(2000, np.int64)
-    misplaced = np.where(np.arange(2000) < 100, 0.5, 0.0)
-    shares = LocalFrame.of(pa.table([nodes, nodes, ones, 0 * ones, 1.0 * ones, 0.0 * ones, misplaced], schema=SHARES))
+    nodes, shares = shares_of(np.ones(2000, np.int64), np.where(np.arange(2000) < 100, 0.25, 0.0))
     for seed in range(3):
         drawn = Design.of(shares, 1, seed).draw(shares, 0, 100)
         assert np.isin(nodes[:100], list(drawn)).sum() > 20  # an even draw would give 5
@@ -71,17 +75,19 @@ def clustering(split, merged):
 @pytest.mark.parametrize(("split", "merged"), [(0.01, 0.002), (0.4, 0.0), (0.2, 0.2)], ids=["clean", "split", "both"])
 def test_the_estimate_is_unbiased_and_its_interval_holds_over_300_draws(split, merged):
     true, clustered = clustering(split, merged)
-    nodes, zeros = nodes_of(pa.array(map(str, range(len(true))))), np.zeros(len(true), np.int64)
     spread = np.where(true != clustered, 0.2, 0.05) / clustered  # the match probabilities know a little
-    misplaced = (spread * clustered) ** 2
-    shares = LocalFrame.of(pa.table([nodes, zeros, clustered, zeros, 1 / clustered, spread, misplaced], schema=SHARES))
-    size_of, estimates = dict(zip(nodes.tolist(), true.tolist(), strict=True)), []
+    nodes, shares = shares_of(clustered, spread)
+    size_of, estimates, none = dict(zip(nodes.tolist(), true.tolist(), strict=True)), [], frozenset()
     for seed in range(300):
+        design = Design.of(shares, 1, seed)
         cards = [
-            AnsweredCard("", draw, {"": size_of[node]}, frozenset(), frozenset(), 2, False)
-            for node, draw in Design.of(shares, 1, seed).draw(shares, 0, 150).items()
+            AnsweredCard("", node, draw, {node: size_of[node]}, none, none, none, None, 2, False, False)
+            for node, draw in design.draw(shares, 0, 150).items()
         ]
-        estimates.append(card_sample(cards).entities())
+        inclusion = [min(card.draw.size_measure * cards[-1].draw.next_lot, 1) for card in cards]
+        sample = card_sample(Cards([CardDraw(cards, inclusion, 0, cards[-1].draw, same_table=True)])).sample
+        predicted, found = np.array([(card.draw.predicted_share, card.found_size) for card in cards]).T
+        estimates.append(sample.entities(design.baseline, predicted, found))
     truth, values = (1 / true).sum(), np.array([each.value for each in estimates])
     assert abs(values.mean() - truth) < 3.5 * values.std() / np.sqrt(300)
     assert np.mean([each.interval[0] <= truth <= each.interval[1] for each in estimates]) >= 0.92

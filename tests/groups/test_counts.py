@@ -1,6 +1,3 @@
-from collections import defaultdict
-from dataclasses import replace
-
 import numpy as np
 import pandas as pd
 import pyarrow as pa
@@ -9,10 +6,6 @@ import pytest
 import lshe_spark
 from benchmarks.generated.casualties import generate_casualties
 from benchmarks.generated.regions import generate_regions
-from benchmarks.groups import CASES, counted, grouped, scored
-from benchmarks.regimes import Regime, rounds
-from lshe_spark.clerical_review.draw import draw_questions
-from lshe_spark.core.hashing import nodes_of
 from lshe_spark.synthetic.labels import labels_from_truth
 from lshe_spark.synthetic.people import generate_people
 from tests.conftest import Case, answer
@@ -32,11 +25,11 @@ def test_the_groups_add_up_and_leave_the_total_as_it_was(deaths, deaths_result):
 
 def test_the_uncorrected_counts_are_those_of_grouping_the_entities(deaths, deaths_result):
     records = deaths.records.to_pandas().merge(deaths_result.entities(), on="record_id")
-    records["share"] = 1 / records.groupby("component")["component"].transform("size")
+    records["share"] = 1 / records.groupby("entity_id")["entity_id"].transform("size")
     for row in deaths_result.groups:
         own = records[records["governorate"] == (row["by"]["governorate"] or "")]
         assert row["components"] == pytest.approx(own["share"].sum(), abs=0.006)
-        assert row["appearing"]["components"] == own["component"].nunique()
+        assert row["appearing"]["components"] == own["entity_id"].nunique()
 
 
 def test_the_order_of_the_rows_does_not_matter(deaths, deaths_result):
@@ -55,35 +48,42 @@ def half_damaged(seed):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("seed", [1, 2])
-def test_a_damaged_group_gets_the_wider_interval_and_the_questions(seed):
+def test_a_damaged_group_gets_the_wider_interval(seed):
     table = half_damaged(seed)
     labels = labels_from_truth(table.drop_columns(["region"]), seed)
-    counts = rounds(table, Regime(), seed, labels, by="region", exclude="region")
-    result, evidence = next(counts)
+    result = Case(table.drop_columns(["entity_id"]), labels, 0).estimate(by="region", exclude="region", engine="local")
     damaged, sound = (np.ptp(row["interval"]) for row in result.groups)
     assert damaged > sound
 
-    nodes = set(nodes_of(table["record_id"].filter(table["region"].to_numpy() == "damaged")).tolist())
-    unaimed = replace(evidence, answers=replace(evidence.answers, table=replace(evidence.answers.table, marks=None)))
-    with_aim, without = (
-        sum({each.left, each.right} <= nodes for each in draw_questions(known, 300, False, seed))
-        for known in (evidence, unaimed)
-    )
-    assert with_aim > without
-    assert draw_questions(evidence, 50, True, seed) == draw_questions(unaimed, 50, True, seed)
+
+def beside_the_truth(table, by, result):
+    """Return a row for each count by group or by lists: its truth, estimate, plain count and the interval's ends."""
+    frame = table.to_pandas()
+    entities, rows = frame.groupby("entity_id"), []
+    share = 1 / entities["entity_id"].transform("size")
+    for row in result.groups:
+        own = frame[by] == (row["by"][by] or "")
+        for truth, each in ((share[own].sum(), row), (frame["entity_id"][own].nunique(), row["appearing"])):
+            rows.append((truth, each["estimate"], each["components"], *each["interval"]))
+    for row in result.sources["overlap"] if result.sources else ():
+        truth = (entities["source"].agg(set) == set(row["sources"])).sum()
+        rows.append((truth, row["estimate"], row["entities"], *row["interval"]))
+    return np.array(rows)
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("name", "generate"), [("regions", generate_regions), ("syria", generate_casualties)])
-def test_the_intervals_hold_and_the_corrections_help(name, generate):
-    runs = defaultdict(list)
+@pytest.mark.parametrize(
+    ("generate", "hidden", "settings"),
+    [(generate_regions, "region", {"by": "region", "exclude": "region"}), (generate_casualties, "source", BY)],
+    ids=["regions", "casualties"],
+)
+def test_the_intervals_hold_and_the_corrections_help(generate, hidden, settings):
+    rows = []
     for seed in (11, 12):
         table = generate(1500, seed)
-        for count, rows in grouped(
-            CASES[name], table, counted(CASES[name], table, Regime("random"), seed), seed
-        ).items():
-            runs[count].append(rows)
-    truth, estimate, plain, low, high = np.vstack([rows for each in runs.values() for rows in each]).T
+        case = Case(table.drop_columns(["entity_id"]), labels_from_truth(table.drop_columns([hidden]), seed), 0)
+        rows.append(beside_the_truth(table, settings["by"], case.estimate(**settings, seed=seed, engine="local")))
+    truth, estimate, plain, low, high = np.vstack(rows).T
     assert ((low <= truth) & (truth <= high)).mean() >= 0.92
     assert abs(estimate - truth).sum() < abs(plain - truth).sum()
     assert (high - low).sum() < 0.3 * truth.sum()
@@ -96,7 +96,7 @@ def test_blank_records_widen_their_own_group(people):
     case = Case(table.drop_columns(["entity_id"]), people.labels, people.truth)
     result = case.estimate(by="region", exclude="region", engine="local")
     assert result.groups[0]["interval"] == [0, 20]
-    truth, _, _, low, high = scored(table, "region", result)["by region"].T
+    truth, _, _, low, high = beside_the_truth(table, "region", result).T
     assert ((low <= truth) & (truth <= high)).all()
 
 
@@ -116,7 +116,7 @@ def test_the_smallest_tables_have_groups_too(names, no_repeats):
 @pytest.mark.spark
 def test_spark_agrees_exactly(spark, deaths, monkeypatch):
     monkeypatch.setattr("lshe_spark.engines.spark.engine.ROWS_PER_TASK", 700)
-    settings = {**BY, "by": "governorate,date_of_death:year", "no_repeats": "A,B"}
+    settings = {**BY, "by": "governorate,date_of_death:year", "no_repeats": "A,B", "must_agree": "governorate"}
     local = deaths.estimate(**settings, engine="local")
     result = deaths.estimate(spark.createDataFrame(deaths.records[::-1].to_pandas()).repartition(3), **settings)
     assert (result.engine, result.components_engine) == ("spark", "graphframes")

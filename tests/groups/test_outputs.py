@@ -53,7 +53,7 @@ def test_a_series_keeps_missing_months_in_their_place(deaths_result):
 
 def test_the_command_prints_a_table_and_logs_no_value(deaths, deaths_result, tmp_path, capsys):
     files = write_csv(deaths.records, tmp_path / "r.csv"), write_csv(deaths.labels, tmp_path / "l.csv")
-    flags = "--id-column record_id --source-column source --by governorate --engine local".split()
+    flags = "--random-matches --id-column record_id --source-column source --by governorate --engine local".split()
     main(["estimate", files[0], "--labels", files[1], *flags])
     printed, row = capsys.readouterr(), deaths_result.groups[0]
     line = next(line for line in printed.out.splitlines() if row["by"]["governorate"] in line)

@@ -67,4 +67,4 @@ def test_records_that_plainly_repeat_are_warned_of_and_not_trusted(people):
     result = people.estimate(records, source_column="list", no_repeats="x", engine="local")
     assert not result.trusted
     assert re.match(r"The labels contradict --no-repeats.*\(\d+ in x\)", result.warnings[0])
-    assert re.match(r"The records contradict --no-repeats.*\(\d+ in x\)", result.warnings[1])
+    assert re.match(r"--no-repeats keeps apart records.*\(\d+ in x\)", result.warnings[1])

@@ -1,14 +1,20 @@
 from collections import Counter
+from types import SimpleNamespace
 
 import numpy as np
 import pyarrow as pa
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from lshe_spark.groups.members import MEMBERS, describe_parts
 
+from lshe_spark.clustering.curve import DRAWS
+from lshe_spark.clustering.draws import kept_links
+from lshe_spark.engines import seam
+from lshe_spark.engines.local import LocalFrame
 from lshe_spark.groups.counts import adding_up, whole_numbers
+from lshe_spark.groups.sums import summed_shares
 from lshe_spark.groups.tallies import APPEARING, JOINT, PATTERNS, SHARES, Grid, keys_for
+from tests.clustering.forests import CURVE, forest_of, joined, link_rows, random_links
 
 GRID = Grid(groups=3, lists=2)
 RECORDS = st.lists(st.tuples(st.integers(0, 2), st.integers(0, 1)), min_size=1, max_size=6)
@@ -29,28 +35,28 @@ def slowly(records):
     return adds
 
 
-@given(RECORDS, RECORDS)
-@settings(deadline=None, max_examples=50)
-def test_a_join_changes_each_count_as_counting_again_would(one, other):
-    expected = slowly(one + other)
-    expected.subtract(slowly(one) + slowly(other))
-    keys, changes = GRID.changes(part(one), part(other))
-    assert dict(zip(keys, changes.toarray()[:, 0], strict=True)) == pytest.approx(
-        {keys_for(tally, np.array(code)): change for (tally, code), change in expected.items()}
-    )
+def by_key(adds):
+    return {int(keys_for(tally, np.array(code))): amount for (tally, code), amount in adds.items()}
 
 
-def test_a_merge_is_described_by_all_that_its_junior_side_had_gathered():
-    # 4 joined 3, which then joined 1, as 2 had.
-    columns = [[1, 2, 3, 4, 9], [1, 1, 1, 1, 9], [0, 0, 2, 5, 1], [1, 1, 1, 3, 9], [0.0] * 5]
-    found = describe_parts(GRID, np.array([3]), pa.table(columns, schema=MEMBERS)).to_pylist()
-    assert [tuple(row.values()) for row in found] == [
-        (3, False, 2, 1),
-        (3, False, 5, 1),
-        (3, True, 0, 2),
-        (3, True, 2, 1),
-        (3, True, 5, 1),
-    ]
+@given(RECORDS)
+@settings(deadline=None, derandomize=True, max_examples=50)
+def test_an_entity_adds_to_each_count_what_the_slow_twin_says(records):
+    assert dict(zip(*GRID.tally(part(records), np.ones(1)), strict=True)) == pytest.approx(by_key(slowly(records)))
+
+
+@pytest.mark.parametrize(("seed", "batch"), [(0, 1000), (1, 16)])
+def test_the_sums_of_each_draw_are_those_of_counting_its_entities(seed, batch, monkeypatch):
+    monkeypatch.setattr(seam, "BATCH_ROWS", batch)
+    links, cells = random_links(60, seed), np.random.default_rng(seed).integers((3, 2), size=(60, 2))
+    marks = SimpleNamespace(frame=LocalFrame.of(pa.table([range(60), *cells.T], ["node", "group", "list"])))
+    forest, kept = forest_of(60, links), kept_links(CURVE, link_rows(links))[1]
+    _, drawn = summed_shares(GRID, marks, forest.records, forest.rows, CURVE)
+    for draw in range(0, DRAWS, 9):
+        entities = joined(range(60), np.array(links, object)[kept[:, draw]]).subsets()
+        expected = by_key(sum((slowly(cells[list(each)].tolist()) for each in entities), Counter()))
+        assert drawn.at(np.array(list(expected)))[:, draw] == pytest.approx(list(expected.values()), abs=1e-4)
+    assert drawn.at(keys_for(SHARES, np.arange(3))).sum(axis=0) == pytest.approx(60 - kept.sum(axis=0), abs=1e-4)
 
 
 def test_draws_are_made_whole_and_each_pattern_keeps_its_sum():

@@ -45,4 +45,4 @@ def test_namesake_towns_are_told_apart_by_distance(labelled):
     north, east = ([f"{value:.4f}" for value in each] for each in places.T)
     ids = list(map(str, range(900)))
     case = Case.of(pa.table({"record_id": ids, "name": names, "lat": north, "lon": east, "entity_id": town}))
-    assert case.estimate(labels=case.labels if labelled else None).estimate == pytest.approx(300, rel=0.05)
+    assert (case.estimate() if labelled else case.estimate(labels=None)).estimate == pytest.approx(300, rel=0.05)

@@ -7,16 +7,13 @@ from lshe_spark.matcher.drift import Field, Profile, count_scores, describe_fiel
 from lshe_spark.synthetic.people import generate_people
 
 NAME = Field(gaps=0.1, length=8, length_spread=2, with_digits=0)
-SEEN = Profile(10_000, ["name"], 10_000, {"name": NAME}, [200, 800, 1000], 0, None)
+SEEN = Profile(10_000, ["name"], 10_000, {"name": NAME}, [200, 800, 1000], 0)
 
 
 def test_fields_and_scores_are_described():
     found = describe_fields(["name", "phone"], pa.array(["ann\x1f", "bob 2\x1f", "\x1f"]))
     assert found == {"name": Field(0.3333, 4, 1, 0.5), "phone": Field(1, 0, 0, 0)}
-    merges = pa.table(
-        {"linkage": [0.1, 0.2, 3, 3, -1], "answered": [False] * 3 + [True, False], "count": [1, 2, 4, 8, 9]}
-    )
-    assert count_scores(merges) == ([3, *[0] * 13, 4], 8)
+    assert count_scores(pa.table({"linkage": [0.1, 0.2, 3, -1], "count": [1, 2, 4, 9]})) == [3, *[0] * 13, 4]
 
 
 @pytest.mark.parametrize(

@@ -3,7 +3,7 @@ import pyarrow as pa
 import pytest
 
 from lshe_spark.core.hashing import GOLDEN
-from lshe_spark.graph import stage as graph_stage
+from lshe_spark.graph import edges
 from lshe_spark.matcher.prefilter import rough_features
 from lshe_spark.records.normalise import FIELD_SEPARATOR, record_texts
 from lshe_spark.synthetic.people import FIELDS, generate_people
@@ -40,9 +40,9 @@ def test_the_rough_features_are_those_of_plain_sets():
 @pytest.mark.slow
 def test_the_screen_loses_few_pairs_and_leaves_the_count(monkeypatch):
     case = Case.of(generate_people(3000, seed=2, mean_size=2))
-    plain, fitted, fit = case.estimate(), [], graph_stage.Screen.fit
-    monkeypatch.setattr(graph_stage, "SCREENED_FROM", 0)
-    monkeypatch.setattr(graph_stage.Screen, "fit", lambda *given: fitted.append((fit(*given), *given)) or fitted[0][0])
+    plain, fitted, fit = case.estimate(), [], edges.Screen.fit
+    monkeypatch.setattr(edges, "SCREENED_FROM", 0)
+    monkeypatch.setattr(edges.Screen, "fit", lambda *given: fitted.append((fit(*given), *given)) or fitted[0][0])
     screened = case.estimate()
     [(screen, sample, scores)] = fitted
     assert screen.passes(sample)[scores < 0].mean() < 0.2

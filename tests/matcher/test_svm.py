@@ -2,10 +2,9 @@ import numpy as np
 import pyarrow as pa
 import pytest
 
-from lshe_spark.matcher.feature_names import OF_A_COLUMN, Feature, feature_names
+from lshe_spark.matcher.feature_names import OF_A_COLUMN
 from lshe_spark.matcher.features import COSINE, FIELD_FEATURES, RECORD_FEATURES, Comparer
-from lshe_spark.matcher.svm import WHOLE_RECORD, Matcher
-from lshe_spark.matcher.training import Examples, Pool, train
+from lshe_spark.matcher.training import OPEN, Examples, train
 from lshe_spark.records.normalise import record_texts
 from lshe_spark.records.rarity import count_rarity
 from lshe_spark.records.shingles import shingle
@@ -67,20 +66,18 @@ def test_dates_and_numbers_are_compared_as_such():
     assert fields[3, EDIT] == pytest.approx(0.8)
 
 
-def test_the_contributions_by_column_and_the_intercept_add_up_to_the_score():
-    columns = ("name", "lat", "lon")
-    texts = record_texts([pa.array(each) for each in (["Lima", "Lima"], ["-12.043", "-12.05"], ["-77.028", "-77.05"])])
-    pair = pa.table({"left": [1], "right": [2], "left_text": texts[:1], "right_text": texts[1:]})
-    features, none = feature_names(columns, True), np.zeros(0, np.int64)
-
-    def matcher(weights):
-        return Matcher(count_rarity(texts), (1, 2), np.array(weights), -0.5, none, none, columns)
-
-    chosen = {Feature("name", "equal"): 2.0, Feature("lat", "equal"): 7.0, Feature(None, "both_places_known"): 3.0}
-    parts = matcher([chosen.get(each, 0.0) for each in features]).contributions(pair)
-    assert {name: part[0] for name, part in parts.items()} == {"name": 2, "lat": 1.5, "lon": 1.5, WHOLE_RECORD: 0}
-    dense = matcher(np.random.default_rng(1).normal(size=len(features)))
-    assert sum(dense.contributions(pair).values()) - 0.5 == pytest.approx(dense.score_pairs(pair)["score"].to_numpy())
+@pytest.mark.parametrize(
+    ("one", "other", "differs"),
+    [
+        ("Flat 1A, High St", "Flat 1B, High St", True),
+        ("Flat 1, 20 High St", "Flat 2, 20 High St", True),
+        ("Flat 1A, High St", "Flat 1a High Street", False),
+        ("Flat 1, 20 High St", "20 High St", False),
+        ("555 1234", "555 1235", False),
+    ],
+)
+def test_worded_values_have_another_number_if_each_has_one_that_the_other_lacks(one, other, differs):
+    assert by_field([one], [other])[1][0, OF_A_COLUMN.index("other_number")] == differs
 
 
 def cloud(rng, count, first, second):
@@ -89,32 +86,44 @@ def cloud(rng, count, first, second):
     return features
 
 
-def examples(features, match):
-    rows = np.arange(len(match))
-    return Examples(features, match, rated=rows < 10, single=rows < 0)
+def trained(features, match, pool, sampled=False):
+    fields = (features.shape[1] - RECORD_FEATURES) // FIELD_FEATURES
+    no_stand_ins = Examples(features[:0], match[:0])
+    return train(Examples(features, match), match & sampled, no_stand_ins, pool, np.full(len(pool), OPEN), fields)
 
 
-def pool(features):
-    rows = np.arange(len(features))
-    return Pool(features, np.c_[rows, rows], rows < 0, rows, 1.0, 0 * rows)
-
-
-def test_unlabelled_candidates_move_the_boundary_out_of_a_crowd():
+def test_with_few_labels_the_candidates_move_the_boundary_out_of_a_crowd():
     """The labelled non-matches are all easy. A crowd of look-alikes lies just on their side of the boundary."""
     rng = np.random.default_rng(1)
-    labelled = examples(np.vstack([cloud(rng, 200, 0.9, 0.9), cloud(rng, 200, 0.02, 0.02)]), np.arange(400) < 200)
-    none, look_alikes = examples(labelled.features[:0], labelled.match[:0]), cloud(rng, 3000, 0.25, 0.25)
-    plain, taught = (train(labelled, none, pool(each), 1) for each in (look_alikes[:0], look_alikes))
-    assert (look_alikes @ taught.weights + taught.intercept).mean() < (
-        look_alikes @ plain.weights + plain.intercept
-    ).mean() - 0.3
+    features, match = np.vstack([cloud(rng, 15, 0.9, 0.9), cloud(rng, 15, 0.02, 0.02)]), np.arange(30) < 15
+    look_alikes = cloud(rng, 3000, 0.2, 0.2)
+    plain, taught = (trained(features, match, pool) for pool in (look_alikes[:0], look_alikes))
+    before, after = ((look_alikes @ fit.weights + fit.intercept).mean() for fit in (plain, taught))
+    assert after < before - 0.3
     assert taught.mined_non_matches > 2000
-    assert (taught.held_out[:200] > 0).all()
+    assert (taught.held_out[match] > 0).all()
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_boundary_rises_with_the_look_alikes_that_a_larger_table_has(seed):
+    """True and false pairs are normal, 4 deviations apart. The best boundary is ln(false / true) / 4 past halfway."""
+    rng = np.random.default_rng(seed)
+
+    def pairs(count, place):
+        features = np.zeros((count, RECORD_FEATURES + FIELD_FEATURES), dtype=np.float32)
+        features[:, 0] = rng.normal(0.5 + 0.1 * place, 0.1, count)
+        return features
+
+    features, match = np.vstack([pairs(1000, 2), pairs(1000, -2)]), np.arange(2000) < 1000
+    for false_for_each_true in (1, 30):
+        fit = trained(features, match, np.vstack([pairs(2000, 2), pairs(2000 * false_for_each_true, -2)]), sampled=True)
+        boundary = (-fit.intercept / fit.weights[0] - 0.5) / 0.1
+        assert boundary == pytest.approx(np.log(false_for_each_true) / 4, abs=0.35)
 
 
 def test_held_out_scores_have_not_seen_their_labels():
     rng = np.random.default_rng(1)
     noise, match = rng.random((120, RECORD_FEATURES + 20 * FIELD_FEATURES), dtype=np.float32), np.arange(120) < 60
-    fit = train(examples(noise, match), examples(noise[:0], match[:0]), pool(noise[:0]), 20)
+    fit = trained(noise, match, noise[:0])
     assert ((noise @ fit.weights + fit.intercept > 0) == match).mean() > 0.8
     assert ((fit.held_out > 0) == match).mean() < 0.62

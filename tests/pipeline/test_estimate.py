@@ -9,8 +9,8 @@ import lshe_spark
 from lshe_spark import InputError
 from lshe_spark.engines import seam
 from lshe_spark.estimator.paper import lshe
-from lshe_spark.graph import stage as graph_stage
 from lshe_spark.records import stage as records_stage
+from lshe_spark.sampler.values import ValueBands
 from lshe_spark.synthetic.people import generate_people
 from tests.conftest import Case, write_csv
 
@@ -25,21 +25,21 @@ def components(folder):
 
 def test_the_result_keeps_the_contract(people, people_result):
     found = people_result.to_dict()
-    assert (found["schema_version"], found["records"], found["seed"]) == (1, 800, 0)
+    assert (found["schema_version"], found["records"], found["seed"]) == (2, 800, 0)
     assert (found["engine"], found["components_engine"]) == ("local", "single-task")
     assert found["interval"][0] <= people.truth <= found["interval"][1]
     assert (found["trusted"], found["warnings"]) == (True, [])
     assert sum(int(size) * count for size, count in found["component_sizes"].items()) == 800
     assert sum(found["component_sizes"].values()) == found["components"]
     assert people_result.lshe == lshe(people_result.component_sizes, found["lshe"]["p"])
-    assert set(found["uncertainty"]["standard_errors"]) == {"sampler", "probe", "matcher", "model"}
+    assert set(found["uncertainty"]["standard_errors"]) == {"sampler", "matcher"}
 
 
 def test_row_order_batch_size_and_pandas_change_nothing(people, people_result, monkeypatch):
     monkeypatch.setattr(seam, "BATCH_ROWS", 300)
     monkeypatch.setattr("lshe_spark.engines.local._ROWS_IN_PART", 100)
     records, labels = (table.to_pandas().sample(frac=1, random_state=1) for table in (people.records, people.labels))
-    assert people.estimate(records.astype({"record_id": int}), labels=labels) == people_result
+    assert people.estimate(records.astype({"record_id": int}), labels=labels, random_matches=True) == people_result
 
 
 @pytest.mark.parametrize("suffix", ["csv", "parquet"])
@@ -72,43 +72,60 @@ def test_labels_overrule_the_svm(people, people_result, people_out, tmp_path):
 
 def test_the_paper_estimator_reports_the_papers_figure(people):
     result = people.estimate(estimator="paper")
-    assert (result.sampler["weighting"], result.probe) == ("none", None)
+    assert [result.sampler[key] for key in ("weighting", "value_bands", "neighbours")] == ["none", [], False]
     assert result.estimate == pytest.approx(result.lshe.estimate, abs=0.01)
     assert result.standard_error == pytest.approx(result.lshe.standard_error, abs=0.01)
     assert result.lshe.p <= result.sampler["recall"]
     assert result.estimate == pytest.approx(people.truth, rel=0.05)
 
 
-def test_the_probe_makes_up_for_a_poor_sampler():
+@pytest.fixture
+def no_value_bands(monkeypatch):
+    def none(sample, records, matches, weights, *_):
+        return ValueBands([], 0.0, np.ones(len(weights)))
+
+    monkeypatch.setattr("lshe_spark.sampler.mix.choose_value_bands", none)
+
+
+@pytest.fixture
+def only_character_bands(no_value_bands, monkeypatch):
+    monkeypatch.setattr("lshe_spark.sampler.mix._neighbours_pay", lambda *_: False)
+
+
+POOR_BANDS = {"shingle_length": 3, "weighting": "none", "hashes_per_band": 8, "bands": 3}
+
+
+@pytest.mark.usefixtures("only_character_bands")
+def test_random_matches_make_up_for_a_poor_sampler():
     case = Case.of(generate_people(4000, seed=5))
-    result = case.estimate(shingle_length=3, weighting="none", hashes_per_band=8, bands=3, probe_size=1000)
-    assert [result.sampler[key] for key in ("shingle_length", "weighting", "hashes_per_band", "bands")] == [
-        3,
-        "none",
-        8,
-        3,
-    ]
+    result = case.estimate(**POOR_BANDS)
+    assert {key: result.sampler[key] for key in POOR_BANDS} == POOR_BANDS
     assert result.components > 1.1 * case.truth
-    assert result.probe["components"] < result.components
-    assert result.uncertainty["standard_errors"]["probe"] > 0
     assert result.interval[0] <= case.truth <= result.interval[1]
     assert result.estimate == pytest.approx(case.truth, rel=0.03)
 
 
-def test_a_correction_larger_than_the_count_is_not_trusted():
+@pytest.mark.usefixtures("no_value_bands")
+def test_the_nearest_neighbours_are_searched_where_the_bands_do_badly(people):
+    result = people.estimate(**POOR_BANDS)
+    assert result.sampler["neighbours"]
+    assert result.sampler["expected_recall"] < 0.7 < 0.9 < result.sampler["recall"]
+
+
+@pytest.mark.usefixtures("only_character_bands")
+def test_a_correction_about_as_large_as_the_count_is_not_trusted():
     case = Case.of(generate_people(1000, seed=5, mean_size=8))
-    result = case.estimate(shingle_length=9, weighting="none", hashes_per_band=64, bands=1, labels=case.labels[::4])
-    assert result.components > 2 * result.estimate
-    assert not result.trusted
-    assert any("over half of the" in warning for warning in result.warnings)
+    hopeless = {"shingle_length": 9, "weighting": "none", "hashes_per_band": 64, "bands": 1}
+    result = case.estimate(**hopeless, labels=case.labels[::4], random_matches=True)
+    assert result.components > 2 * case.truth
+    assert (result.trusted, result.notices[0].code) == (False, "many_duplicates_missed")
 
 
+@pytest.mark.usefixtures("only_character_bands")
 def test_where_p_is_too_small_no_papers_figure_is_printed(people):
     hopeless = {"shingle_length": 9, "hashes_per_band": 64, "bands": 1}
     hard = people.records.append_column("noise", pa.array([f"{row * 7919 % 10**9} x" * 3 for row in range(800)]))
-    result = people.estimate(hard, columns=hard.column_names[1:], **hopeless)
-    assert result.lshe is None
-    assert any("p is too small" in warning for warning in result.warnings)
+    assert people.estimate(hard, columns=hard.column_names[1:], **hopeless).lshe is None
     with pytest.raises(InputError, match="p is too small"):
         people.estimate(hard, columns=hard.column_names[1:], estimator="paper", **hopeless)
 
@@ -116,7 +133,7 @@ def test_where_p_is_too_small_no_papers_figure_is_printed(people):
 def test_a_table_larger_than_the_drivers_sample_with_components_too_large_for_a_task(people, monkeypatch):
     monkeypatch.setattr(records_stage, "SAMPLE_RECORDS", 300)
     usual = people.estimate()
-    monkeypatch.setattr(graph_stage, "MOST_EDGES_IN_A_TASK", 3)
+    monkeypatch.setattr("lshe_spark.graph.components.MOST_EDGES_IN_A_TASK", 3)
     strict = people.estimate()
     assert strict.components > usual.components
     assert all(result.interval[0] <= people.truth <= result.interval[1] for result in (usual, strict))
@@ -172,7 +189,7 @@ def test_bad_input_names_the_cause(people, settings, message):
 def test_labels_with_no_answer_give_the_untrusted_count_of_no_labels(people):
     blank, without = people.estimate(labels=pairs(("1", "2", ""))), people.estimate(labels=None)
     assert (blank.estimate, blank.trusted) == (without.estimate, False)
-    assert "No label or answer has checked this count" in blank.warnings[0]
+    assert blank.notices[0].code == "not_measured"
 
 
 @pytest.mark.parametrize("kind", [None, 0, 1])
@@ -214,6 +231,6 @@ def test_shared_boilerplate_costs_linear_work_and_joins_nothing():
     table = generate_people(50_000, seed=3)
     case, notice = Case.of(table), " is held in confidence and may not be passed to any third party without consent"
     lines = [f"{name} {street}{notice}" for name, street in zip(table["surname"], table["street"], strict=True)]
-    result = case.estimate(case.records.append_column("note", pa.array(lines)), probe_size=1000)
+    result = case.estimate(case.records.append_column("note", pa.array(lines)))
     assert result.candidate_pairs <= 30 * 50_000
     assert result.estimate == pytest.approx(case.truth, rel=0.03)

@@ -8,8 +8,6 @@ from contextlib import ExitStack
 import numpy as np
 import pyarrow as pa
 import pytest
-from lshe_spark.graph.constraints import binding_labels, rules_between
-from lshe_spark.pipeline.answers import sort_answers
 
 from lshe_spark import InputError, estimate
 from lshe_spark.cli import main
@@ -17,7 +15,11 @@ from lshe_spark.core.hashing import nodes_of
 from lshe_spark.core.progress import Progress
 from lshe_spark.estimator.constraints import fewest_entities
 from lshe_spark.inputs.config import resolve_settings
+from lshe_spark.labels.labelled_pairs import Source
 from lshe_spark.pipeline.inputs import open_inputs
+from lshe_spark.pipeline.judgements import sort_judgements
+from lshe_spark.records.claims import NO_RULE, broken_rules
+from lshe_spark.records.constraints import claims_of
 from lshe_spark.synthetic.labels import labels_from_truth
 from lshe_spark.synthetic.people import generate_people
 from tests.conftest import answer, entities, write_csv
@@ -43,7 +45,15 @@ def nodes(*ids):
 def prepared(records=FAMILY, **settings):
     settings = resolve_settings({"id_column": "id", "columns": "name", **settings}, None)
     with ExitStack() as stack:
-        return sort_answers(open_inputs(stack, records, settings, None, Progress(True))[1], settings)
+        return sort_judgements(open_inputs(stack, records, settings, None, Progress(True))[1], settings)
+
+
+def rule_between(judgements, one, other):
+    """Return the name of the first rule that keeps two records apart, or None."""
+    constraints = judgements.table.constraints
+    claims = claims_of(constraints, np.sort(nodes(one, other)))
+    [rule] = broken_rules(claims, np.arange(2), np.array([0]), np.array([1]))
+    return None if rule == NO_RULE else constraints.rules[rule]
 
 
 def codes(result):
@@ -71,15 +81,14 @@ def entity_of(result):
 )
 def test_what_it_takes_for_two_values_to_agree(one, other, agree):
     records = pa.table({"id": [1, 2], "name": ["Ann", "Anne"], "code": [one, other]})
-    constraints = prepared(records, must_agree="code", placeholders="code=U").table.constraints
-    assert [rule.name for rule in rules_between(constraints, nodes(1), nodes(2))] == ([] if agree else ["code"])
+    judgements = prepared(records, must_agree="code", placeholders="code=U")
+    assert rule_between(judgements, 1, 2) == (None if agree else "code")
 
 
-def test_the_rules_between_two_entities_name_the_records_that_they_are_about():
-    settings = {"must_agree": "sex", "source_column": "list", "no_repeats": "b", "overrides": pairs((6, 1, 0))}
-    found = rules_between(prepared(**settings).table.constraints, nodes(1, 2), nodes(3, 6))
-    assert [(rule.kind, rule.name) for rule in found] == [("must_agree", "sex"), ("no_repeats", "b"), ("override", "")]
-    assert [[rule.left, rule.right] for rule in found[::2]] == [nodes(1, 3).tolist(), nodes(1, 6).tolist()]
+def test_each_rule_keeps_apart_only_the_records_that_it_is_about():
+    judgements = prepared(must_agree="sex", source_column="list", no_repeats="b")
+    found = [rule_between(judgements, *pair) for pair in ((1, 3), (2, 6), (1, 4), (1, 6))]
+    assert found == ["sex", "b", None, None]
 
 
 @pytest.mark.parametrize(
@@ -92,8 +101,8 @@ def test_the_rules_between_two_entities_name_the_records_that_they_are_about():
     ],
 )
 def test_a_label_gives_way_to_a_rule_or_an_override_at_the_least_similar_pair_of_its_chain(settings, binding):
-    answers = prepared(labels=pairs((1, 2, 1), (2, 3, 1), (3, 4, 0)), **settings)
-    assert binding_labels(answers.table, answers.labels).of(nodes(1, 2, 3, 1), nodes(2, 3, 4, 3)).tolist() == binding
+    judgements = prepared(labels=pairs((1, 2, 1), (2, 3, 1), (3, 4, 0)), **settings)
+    assert judgements.binding.of(nodes(1, 2, 3, 1), nodes(2, 3, 4, 3)).tolist() == binding
 
 
 @pytest.mark.parametrize(
@@ -107,7 +116,9 @@ def test_a_label_gives_way_to_a_rule_or_an_override_at_the_least_similar_pair_of
     ],
 )
 def test_the_fewest_entities_that_the_constraints_force(settings, fewest):
-    assert fewest_entities(prepared(**settings).table.constraints, components=6) == fewest
+    judgements = prepared(**settings)
+    overrides = judgements.binding.from_source(Source.OVERRIDE)
+    assert fewest_entities(judgements.table.constraints, overrides, clusters=6) == fewest
 
 
 @pytest.mark.parametrize(
@@ -117,7 +128,7 @@ def test_the_fewest_entities_that_the_constraints_force(settings, fewest):
         ([(1, 2, 1), (5, 6, 1), (2, 3, 1), (3, 1, 0)], {}, "row 4 of .* joined through rows 1, 3 of"),
         ([(4, 5, 1), (1, 2, 1), (2, 3, 1)], {"must_agree": "sex"}, "different values in 'sex'.* rows 2, 3 of"),
         ([(1, 2, 1), (1, 3, 1)], {"source_column": "list", "no_repeats": "b"}, "the list 'b'.* rows 1, 2 of"),
-        ([(1, 2, 1), (1, 9, 0)], {}, "No record has an ID .* row 2 of .* '9'"),
+        ([(1, 2, 1), (1, 9, 0)], {}, "an ID that no record has, as in row 2 of .* '9'"),
         ([(1, 2, "perhaps")], {}, "row 1 of overrides table 1 is not 1, 0 or blank"),
         ([(1, 2, 1)], {"estimator": "paper"}, "need the corrected estimator"),
         ([(1, 2, 1)], {"must_agree": "sx"}, "--must-agree names 'sx'.*Did you mean 'sex'"),
@@ -132,13 +143,14 @@ def test_overrides_must_be_pairs_and_a_sheet_of_cards_will_do():
     with pytest.raises(InputError, match="cannot be read as overrides"):
         prepared(overrides=pa.table({"record_id": [1, 2], "entity_id": [1, 1]}))
     cards = pairs((1, 1, 1), ("1.0", 2, 1), (1, 3, 0), (1, 4, "")).append_column("card", [["1"] * 4])
-    assert prepared(overrides=cards).table.constraints.described["overrides"] == {"joined": 1, "kept_apart": 1}
+    result = estimate(FAMILY, id_column="id", overrides=cards, engine="local", quiet=True)
+    assert result.input["overrides"] == {"joined": 1, "kept_apart": 1}
 
 
 def test_a_list_that_lacks_the_column_agrees_with_anything():
-    answers = prepared({"old": FAMILY[:3], "new": FAMILY[3:].drop_columns(["sex"])}, must_agree="sex")
-    assert rules_between(answers.table.constraints, nodes(3), nodes(4)) == []
-    assert codes(answers) == ["must_agree_column_missing"]
+    judgements = prepared({"old": FAMILY[:3], "new": FAMILY[3:].drop_columns(["sex"])}, must_agree="sex")
+    assert rule_between(judgements, 3, 4) is None
+    assert [each.code for each in judgements.warnings] == ["must_agree_column_missing"]
 
 
 @pytest.fixture(scope="module")
@@ -154,7 +166,7 @@ def namesakes():
 def count_namesakes(table, **settings):
     labels = labels_from_truth(table[:500].drop_columns(["register"]), seed=1)
     settings = {"id_column": "record_id", "exclude": "register,entity_id", "engine": "local", **settings}
-    return estimate(table, labels, quiet=True, must_agree="register", **settings)
+    return estimate(table, labels, random_matches=True, quiet=True, must_agree="register", **settings)
 
 
 def test_no_entity_has_two_values_and_the_count_is_no_lower_than_they_force(namesakes):
@@ -165,7 +177,8 @@ def test_no_entity_has_two_values_and_the_count_is_no_lower_than_they_force(name
             registers[kind, found[row["record_id"]][kind]] |= {row["register"]} - {""}
     assert max(map(len, registers.values())) == 1
     assert result.estimate == pytest.approx(len(namesakes["entity_id"].unique()), rel=0.02)
-    assert result.trusted
+    # Only cards can tell namesakes from a column with errors.
+    assert (result.trusted, codes(result)) == (False, ["records_contradict_must_agree"])
 
 
 def test_the_count_is_not_below_the_number_of_values_and_contradicted_labels_are_reported(namesakes):
@@ -195,7 +208,8 @@ def test_overrides_move_the_clusters_and_the_count_but_not_the_matcher(
     assert [entity[one] == entity[other] for one, other, _ in corrections[kind]] == [bool(kind)] * 10
     assert result.clustering["entities"] == people_result.clustering["entities"] + change
     assert result.estimate == pytest.approx(people_result.estimate + change, abs=1.5)
-    assert (result.matcher, result.sampler, result.trusted) == (people_result.matcher, people_result.sampler, True)
+    assert (result.matcher, result.sampler) == (people_result.matcher, people_result.sampler)
+    assert result.trusted or (kind, codes(result)[0]) == (1, "unalike_overrides")  # the joins are of strangers
     before, after = (json.loads((each / "model.json").read_text()) for each in (people_out, tmp_path))
     assert np.array_equal(before["weights"], after["weights"])
     assert kind or "overrides_contradict_labels" in codes(result)

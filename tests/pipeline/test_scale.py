@@ -5,7 +5,7 @@ import pytest
 
 from lshe_spark import InputError, LsheError
 from lshe_spark.core.hashing import nodes_of
-from lshe_spark.graph import merges
+from lshe_spark.graph.forest import Grower
 from tests.conftest import answer, entities
 
 COLLIDING = ["21707089\u4e00", "23044323\u6d12"]  # found by a birthday search
@@ -33,7 +33,7 @@ def test_two_ids_with_one_hash_keep_their_own_labels_and_entities(people, engine
     pairs = [matches[0], matches[-1]]
     names = {str(pair["left_id"]): name for pair, name in zip(pairs, COLLIDING, strict=True)}
     records, labels = renamed(people.records, names, "record_id"), renamed(people.labels, names, "left_id", "right_id")
-    result = people.estimate(records, labels=labels, engine=engine, out=tmp_path)
+    result = people.estimate(records, labels=labels, random_matches=True, engine=engine, out=tmp_path)
     found = dict(zip(*map(entities(tmp_path).get, ("record_id", "entity_id")), strict=True))
     assert set(found) == set(records["record_id"].to_pylist())
     assert [found[name] for name in COLLIDING] == [found[str(pair["right_id"])] for pair in pairs]
@@ -55,8 +55,8 @@ def with_copies(people, copies):
 def test_a_crowd_of_copies_is_one_entity_with_few_pairs_and_no_large_task(
     people, people_result, people_out, monkeypatch, tmp_path
 ):
-    edges, split = [], merges.split_components
-    monkeypatch.setattr(merges, "split_components", lambda *given: edges.append(len(given[-1])) or split(*given))
+    edges, grow = [], Grower.__call__
+    monkeypatch.setattr(Grower, "__call__", lambda *given: edges.append(len(given[-1])) or grow(*given))
     result = people.estimate(with_copies(people, 5000), model=people_out, real_values="*", out=tmp_path)
     found = entities(tmp_path)
     own = found["entity_id"][found["record_id"].index(str(people.records["record_id"][5]))]

@@ -36,11 +36,12 @@ def test_spark_agrees_exactly_and_leaves_the_session_as_it_was(
     spark, people, people_result, people_out, tmp_path, monkeypatch
 ):
     monkeypatch.setattr("lshe_spark.engines.spark.engine.ROWS_PER_TASK", 1)
-    monkeypatch.setattr("lshe_spark.engines.spark.contraction.EDGES_IN_TASK", 300)
     shuffled = people.records.to_pandas().sample(frac=1, random_state=1).astype({"record_id": int})
     records, labels = spark.createDataFrame(shuffled).repartition(7), spark.createDataFrame(people.labels.to_pandas())
     before = state(spark)
-    result = people.estimate(records, labels=labels, scratch=tmp_path / "scratch", out=tmp_path / "out")
+    result = people.estimate(
+        records, labels=labels, random_matches=True, scratch=tmp_path / "scratch", out=tmp_path / "out"
+    )
     for file in (tmp_path / "out" / "entities").iterdir():
         assert b"lshe_format_version" in pq.read_metadata(file).metadata[b"org.apache.spark.sql.parquet.row.metadata"]
     assert (result.engine, result.components_engine) == ("spark", "graphframes")
@@ -112,7 +113,8 @@ def test_the_papers_tables(spark, scorecard, name, truth, tolerance):
 
     def count(seed, **settings):
         records, labels = table.drop(columns="entity_id"), scorecard.given_labels(table, seed)
-        return lshe_spark.estimate(records, labels, id_column="record_id", seed=seed, quiet=True, **settings)
+        settings |= {"id_column": "record_id", "random_matches": True, "seed": seed, "quiet": True}
+        return lshe_spark.estimate(records, labels, **settings)
 
     result = count(1, estimator="paper", components="graphframes")
     assert (result.engine, result.components_engine) == ("spark", "graphframes")
@@ -132,6 +134,7 @@ def test_spark_submit_to_separate_executors(people_files, people_result, people_
         records,
         "--labels",
         labels,
+        "--random-matches",
         "--id-column",
         "record_id",
         "--json",

@@ -1,4 +1,5 @@
 import random
+import re
 import zlib
 
 import numpy as np
@@ -6,7 +7,7 @@ import pyarrow as pa
 import pytest
 
 from lshe_spark.core.hashing import salt
-from lshe_spark.records.shingles import SLOTS, Sets, shingle, words
+from lshe_spark.records.shingles import SLOTS, Sets, codes, shingle, words
 from lshe_spark.sampler import minhash
 
 
@@ -30,6 +31,19 @@ def test_words_part_letters_from_digits_and_ignore_leading_zeros():
     sets = words(pa.array(["gc161 07", "7\x1fgc 161"]))
     assert sets.offsets.tolist() == [0, 3, 6]
     assert set(sets.tokens[:3]) == set(sets.tokens[3:])
+
+
+def slow_codes(text):
+    return set(re.findall(r"[0-9]+(?:[^0-9 \x1f](?=$|[ \x1f]))?", text))
+
+
+def test_codes_are_numbers_with_their_single_letters_and_agree_with_the_slow_twin():
+    rng = random.Random(1)
+    texts = ["".join(rng.choices("012abé \x1f", k=rng.randrange(12))) for _ in range(200)]
+    assert slow_codes("flat 1a 22 high st\x1f3rd 4b") == {"1a", "22", "3", "4b"}
+    sets = codes(pa.array(texts))
+    fast, slow = list(map(set, np.split(sets.tokens, sets.offsets[1:-1]))), list(map(slow_codes, texts))
+    assert [len(one & other) for one in fast for other in fast] == [len(one & other) for one in slow for other in slow]
 
 
 def overlapping_pairs(pairs, size, shared, seed=0):

@@ -15,12 +15,8 @@ def test_batched_scans_find_what_brute_force_finds(view, monkeypatch):
     monkeypatch.setattr(neighbours, "_RECORDS_AT_ONCE", 40)
     people = generate_people(400, seed=4)
     texts = record_texts([people[name] for name in FIELDS])
-    group = np.random.default_rng(1).integers(250, size=400)
-    component, size = (
-        np.unique(group, return_index=True)[1][np.unique(group, return_inverse=True)[1]],
-        np.bincount(group)[group],
-    )
-    records = pa.table({"node": np.arange(400), "text": texts, "component": component, "size": size})
+    component = np.random.default_rng(1).integers(250, size=400)
+    records = pa.table({"node": np.arange(400), "text": texts, "component": component})
     rarity = count_rarity(texts)
     index = neighbours.Index.of(view, records[:60], rarity, 400)
     found = pa.concat_tables(index.search(records[first : first + 90]) for first in range(0, 400, 90))
@@ -32,7 +28,6 @@ def test_batched_scans_find_what_brute_force_finds(view, monkeypatch):
     vectors = csr_matrix((weights, np.unique(tokens, return_inverse=True)[1], offsets))
     cosines = (vectors[:60] @ vectors.T).toarray()
     for query in range(60):
-        senior = (size > size[query]) | ((size == size[query]) & (component < component[query]))
-        best = [cosines[query, component == each].max() for each in set(component[senior])]
+        best = [cosines[query, component == each].max() for each in set(component) - {component[query]}]
         found = hits.filter(hits["left"].to_numpy() == query)["cosine"].to_pylist()
         assert sorted(found) == pytest.approx(sorted(value for value in best if value > 0)[-neighbours.NEIGHBOURS :])

@@ -1,0 +1,58 @@
+"""The duplicates that no link reaches, with values that are worked by hand."""
+
+import math
+
+import numpy as np
+import pyarrow as pa
+import pytest
+
+from lshe_spark.estimator.corrected import _possible
+from lshe_spark.estimator.missed import missed_rate, unnoticed
+from lshe_spark.graph.forest import FOREST, JUDGED, UNREACHED
+from lshe_spark.graph.summary import ForestSummary
+from lshe_spark.labels.labelled_pairs import Labels, Source
+from tests.clustering.forests import link_rows
+
+
+def rate_with(*unreached):
+    """Of 1,000 records, 200 make 100 pairs. There are 25 labelled matches, so a quarter of the true pairs.
+
+    Each `unreached` match names its two clusters by a number, and gives their sizes. The others lie across links.
+    """
+    links = link_rows([(node, node + 1, 2.0) for node in range(0, 200, 2)])
+    rows = links[: 25 - len(unreached)].to_pylist()
+    for at, (unit, own, other) in enumerate(unreached):
+        ends = {"left": 500 + at, "right": 600 + at, "linkage": UNREACHED}
+        rows.append(rows[0] | ends | {"unit": unit, "own_size": own, "other_size": other})
+    judged = pa.Table.from_pylist([row | {"role": JUDGED} for row in rows], FOREST)
+    labels = Labels.said(Source.LABEL, judged["left"].to_numpy(), judged["right"].to_numpy(), np.ones(25))
+    summary = ForestSummary.together([ForestSummary.of(pa.concat_tables([links, judged]))])
+    return missed_rate(summary, labels.take(np.argsort(labels.keys)), 1000)
+
+
+def test_a_sample_that_shows_no_missed_duplicate_still_has_a_sensitivity():
+    rate = rate_with()
+    assert (rate.per_duplicate, rate.seen) == (0, 0)
+    assert rate.sensitivity == pytest.approx(math.exp(0.25 * 1000 / 900) - 1)
+
+
+def test_a_missed_duplicate_stands_for_fewer_others_the_more_pairs_could_have_shown_it():
+    # Two single records are labelled with the chance 1 - exp(-1/4), or 0.221. So each that was stands for 3.521 that
+    # were not. Clusters of 2 and 3 have six pairs, so theirs is 0.777, and they stand for 0.287, however many labels.
+    rate = rate_with((1, 1, 1), (2, 1, 1), (3, 2, 3), (3, 2, 3))
+    others = np.array([3.521, 3.521, 0.287])
+    assert rate.per_duplicate == pytest.approx(others.sum() / 100, abs=1e-4)
+    assert rate.seen == pytest.approx(others.sum() ** 2 / np.square(others).sum(), abs=0.01)
+
+
+def test_evidence_that_shows_nothing_narrows_the_allowance_in_every_draw():
+    # The 97.5% point of Gamma(1/2) is 2.512. The scale is 1 / (0 + 1/40), and then 1 / (0.1 + 1/40).
+    before, after = (unnoticed(allowance=40, sensitivity=each, seed=1) for each in (0, 0.1))
+    assert np.quantile(before, 0.975, method="hazen") == pytest.approx(2.512 * 40, rel=0.01)
+    assert after == pytest.approx(before * 8 / 40)
+
+
+def test_no_draw_misses_more_duplicates_than_there_are_entities():
+    bent = _possible(np.array([10.0, 5, 11, 500, 1e9]), count=1000)
+    assert bent[:3] == pytest.approx([10, 5, 11], abs=0.001)
+    assert 11 < bent[3] < 500 < bent[4] <= 1000
