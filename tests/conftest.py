@@ -44,8 +44,11 @@ def write_csv(table, path):
 
 
 def answer(result):
-    """Everything in a result but the names of the engines."""
+    """Everything in a result but the names of the engines and the files, which the advised command has too."""
     found = result if isinstance(result, dict) else result.to_dict()
+    found = found | {
+        "uncertainty": found["uncertainty"] | {"advice": found["uncertainty"]["advice"].split(" Run: ")[0]}
+    }
     return {key: value for key, value in found.items() if not key.endswith("engine") and key != "input"}
 
 

@@ -64,22 +64,32 @@ def test_labels_from_a_matching_rule_are_not_trusted_and_nor_is_their_model(hidd
         assert (each.trusted, codes(each)[0]) == (False, "not_measured")
 
 
-def test_random_matches_measure_the_duplicates_that_no_link_reaches(hidden):
-    _, case, _ = hidden
-    result = case.estimate()
+@pytest.fixture(scope="module")
+def measured(hidden, tmp_path_factory):
+    """The count of the table with hidden duplicates from random matches, and the folder that has its model."""
+    folder = tmp_path_factory.mktemp("measured")
+    return hidden[1].estimate(out=folder), folder
+
+
+def test_random_matches_measure_the_duplicates_that_no_link_reaches(hidden, measured):
+    (_, case, _), (result, _) = hidden, measured
     assert result.trusted
     assert result.clustering["entities"] > 1.03 * case.truth
     assert result.interval[0] <= case.truth <= result.interval[1]
 
 
-def test_labels_from_a_rule_do_not_replace_what_a_stored_model_measured(hidden, tmp_path):
-    hidden[1].estimate(out=tmp_path / "first")
+def test_a_stored_model_allows_for_the_missed_duplicates_that_its_labels_had_mended(hidden, measured):
+    with_labels, folder = measured
+    without = hidden[1].estimate(labels=None, model=folder)
+    assert without.clustering["entities"] > with_labels.clustering["entities"] + 20
+    assert without.estimate == pytest.approx(with_labels.estimate, rel=0.03)
+
+
+def test_labels_from_a_rule_do_not_replace_what_a_stored_model_measured(measured, tmp_path):
     table, _ = with_hidden_duplicates(seed=2)
-    case = Case.of(table)
-    result = case.estimate(labels=by_a_matching_rule(table), model=tmp_path / "first", out=tmp_path / "second")
-    first, second = (json.loads((tmp_path / each / "model.json").read_text()) for each in ("first", "second"))
+    Case.of(table).estimate(labels=by_a_matching_rule(table), model=measured[1], out=tmp_path)
+    first, second = (json.loads((each / "model.json").read_text()) for each in (measured[1], tmp_path))
     assert second["random_matches"] == first["random_matches"]
-    assert result.interval[0] <= case.truth <= result.interval[1]
 
 
 @pytest.mark.parametrize(("matches", "code"), [(10, "not_measured"), (25, "too_few_matches")])

@@ -96,7 +96,7 @@ def linked(forest, version, floor=UNREACHED):
 def joined_by(size, pairs):
     """Return the sets that the pairs join, which must have no cycle."""
     sets = DisjointSet(range(size))
-    assert all([sets.merge(*pair) for pair in pairs])
+    assert all(sets.merge(*pair) for pair in pairs)
     return sets
 
 
