@@ -30,8 +30,27 @@ def rows_across(summary: ForestSummary, keys: Array) -> tuple[pa.Table, Array]:
 
 
 def match_rate(summary: ForestSummary, labels: Labels) -> float:
-    """Return the share of the true pairs that the labelled matches are."""
-    return min(float(labels.match.sum()) / max(summary.true_pairs, 1), 0.9)
+    """Return the rate r at which true pairs were labelled, so that n pairs have no label with the chance exp(-r n).
+
+    It is measured on the surer half of the pairs within clusters, which are nearly all true.
+    """
+    (rows, _), tally = rows_across(summary, labels.keys[labels.match]), summary.unjudged
+    linkage, pairs = (
+        column(tally, "linkage"),
+        column(tally, "own_size") * column(tally, "other_size") * column(tally, "count"),
+    )
+    within = np.cumsum(pairs * (linkage > 0))
+    sure = linkage[np.searchsorted(within, within[-1] / 2)] if len(within) else np.inf
+    share = max((column(coarse(rows), "linkage") >= sure).sum(), 1) / max(pairs[linkage >= sure].sum(), 1)
+    return float(-np.log1p(-min(share, 0.95)))
+
+
+def crossed_links(summary: ForestSummary, labels: Labels) -> tuple[pa.Table, Array]:
+    """Return a JUDGED row for each link that labels lie across, and the share of its labels that are matches."""
+    rows, place = rows_across(summary, labels.keys)
+    linked = column(rows, "linkage") > UNREACHED
+    _, first, unit = np.unique(column(rows, "unit")[linked], return_index=True, return_inverse=True)
+    return rows.filter(linked).take(first), np.bincount(unit, labels.match[place[linked]]) / np.bincount(unit)
 
 
 def _answered_links(summary: ForestSummary, votes: Votes, used: Array) -> AnsweredLinks:
@@ -42,11 +61,8 @@ def _answered_links(summary: ForestSummary, votes: Votes, used: Array) -> Answer
 
 def _labelled_links(summary: ForestSummary, labels: Labels) -> LabelledLinks:
     """Tally the labels by the links across them. A link that has labels of both kinds counts in part as each."""
-    rows, place = rows_across(summary, labels.keys)
-    linked = column(rows, "linkage") > UNREACHED
-    _, first, unit = np.unique(column(rows, "unit")[linked], return_index=True, return_inverse=True)
-    matched = np.bincount(unit, labels.match[place[linked]]) / np.bincount(unit)
-    tally, crossed = summary.unjudged, coarse(rows.filter(linked).take(first))
+    rows, matched = crossed_links(summary, labels)
+    tally, crossed = summary.unjudged, coarse(rows)
     kinds, kind = Links.of(pa.concat_tables([tally.select(Links._fields), crossed])).kinds(_LINKAGE_STEP)
     of_tally, of_crossed = np.split(kind, [len(tally)])
     total = np.bincount(of_tally, column(tally, "count"), len(kinds.linkage))

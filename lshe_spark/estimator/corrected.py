@@ -12,7 +12,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtri
 
-from lshe_spark.clustering.curve import DRAWS, uniform_draws
+from lshe_spark.clustering.curve import DRAWS, Links, uniform_draws
+from lshe_spark.clustering.evidence import crossed_links
 from lshe_spark.core.arrays import Array
 from lshe_spark.core.hashing import draws, salt
 from lshe_spark.core.tuned import MISFIT
@@ -20,6 +21,7 @@ from lshe_spark.estimator import missed
 from lshe_spark.estimator.card_errors import CardErrors
 from lshe_spark.estimator.evidence import Evidence
 from lshe_spark.estimator.slips import slip_chances
+from lshe_spark.labels.labelled_pairs import Source
 
 _BEYOND_CHANCE = 2.0  # standard errors
 
@@ -48,13 +50,18 @@ def _from_answers(evidence: Evidence) -> Array:
 def _from_links(evidence: Evidence) -> Array:
     """Return the sum of the predicted shares.
 
-    Labelled matches show the curve only indirectly, through a rough model of where labels fall. A count that rests on
-    that allows for a share of the doubtful links being misjudged together.
+    If random matches have fitted the curve, it speaks for all the links, labelled or not. Those that labels have settled
+    are then counted by the curve too, since the others are truer or falser for having been passed over. Labels show the
+    curve only through a rough model, so a share of the doubtful links may also be misjudged together.
     """
-    clustering = evidence.clustering
-    by_labels = evidence.model.missed is not None and not len(evidence.judgements.votes)
-    misfit = by_labels * (clustering.undecided + (MISFIT * clustering.undecided) ** 2)
-    return np.r_[clustering.expected, clustering.drawn] + _normal(misfit, evidence.curve.seed, "labels' misfit")
+    clustering, judgements = evidence.clustering, evidence.judgements
+    shares = np.r_[clustering.expected, clustering.drawn]
+    if evidence.model.missed is None:
+        return shares
+    rows, matched = crossed_links(evidence.forest.summary, judgements.before_cards.from_source(Source.LABEL))
+    chances, kind = evidence.curve.duplicate_chances(Links.of(rows))
+    misfit = (not len(judgements.votes)) * (clustering.undecided + (MISFIT * clustering.undecided) ** 2)
+    return shares + np.sum(matched - chances[kind, 0]) + _normal(misfit, evidence.curve.seed, "labels' misfit")
 
 
 def _multipliers(cards: CardErrors, seed: int) -> Array:
@@ -99,14 +106,6 @@ def _seen_on_cards(cards: CardErrors, multipliers: Array) -> Array:
     return -(cards.sample.sample.weight * cards.unreached) @ multipliers - cards.trees_joined
 
 
-def _seen_in_labels(evidence: Evidence) -> Array:
-    if (rate := evidence.model.missed) is None or not rate.seen:
-        return np.zeros(1 + DRAWS)
-    duplicates = evidence.judgements.table.size - evidence.clustering.entities
-    factors = missed.gamma_draws(rate.seen, evidence.curve.seed, "labels") / rate.seen
-    return rate.per_duplicate * duplicates * np.r_[1, factors]
-
-
 def _among_new_records(uncovered: float, correction: float, allowance: float, seed: int) -> Array:
     """Return draws of the error among the records that the cards do not cover, for which the prediction stands.
 
@@ -124,10 +123,10 @@ def _possible(missing: Array, count: float) -> Array:
 
 def terms_of_the_count(evidence: Evidence, cards: CardErrors | None, searched: bool) -> Terms:
     """Return the terms of the count. Cards show that nothing was missed only if their reviewer has `searched`."""
-    clustering, seed, allowance = evidence.clustering, evidence.curve.seed, missed.allowance(evidence)
+    seed, allowance = evidence.curve.seed, missed.allowance(evidence)
     links, slips = _from_links(evidence), _from_answers(evidence)
     by_labels = evidence.model.missed.sensitivity if evidence.model.missed else 0.0
-    seen = _seen_in_labels(evidence)
+    seen = missed.seen_in_labels(evidence)
     if cards is None:
         missing = seen + np.r_[0, missed.unnoticed(allowance, by_labels, seed)]
         answers = {"answers": slips} if len(evidence.judgements.votes) else {}

@@ -11,23 +11,32 @@ evidence that shows nothing can only narrow it.
 """
 
 import numpy as np
+import pyarrow as pa
 from scipy.special import gammaincinv
 
-from lshe_spark.clustering.curve import uniform_draws
+from lshe_spark.clustering.curve import DRAWS, uniform_draws
 from lshe_spark.clustering.evidence import match_rate, rows_across
 from lshe_spark.core.arrays import Array, column
 from lshe_spark.core.tuned import MISSED_PER_DOUBT, MISSED_SHARE
 from lshe_spark.estimator.evidence import Evidence
 from lshe_spark.graph.forest import UNREACHED
 from lshe_spark.graph.summary import ForestSummary
-from lshe_spark.labels.labelled_pairs import Labels
+from lshe_spark.labels.labelled_pairs import Labels, Source
 from lshe_spark.matcher.model import MissedRate
 from lshe_spark.matcher.training import FEWEST_LABELS
 from lshe_spark.records.roles.stage import is_free_text
 
 _SHAPE = 0.5  # Jeffreys' prior for a Poisson mean
 _UPPER_POINT = float(gammaincinv(_SHAPE, 0.975))
+_RATE_ERROR = 0.2  # the relative error of the rate of labelling, which was up to a third on the public tables
 _WITH_NO_GROUND = 5  # times the count, which leaves under a hundredth of it once it is made possible
+
+
+def _unreached(summary: ForestSummary, labels: Labels) -> pa.Table:
+    """Return a JUDGED row for each two clusters that a labelled match joins and no link does."""
+    rows, _ = rows_across(summary, labels.keys[labels.match])
+    rows = rows.filter(column(rows, "linkage") == UNREACHED)
+    return rows.take(np.unique(column(rows, "unit"), return_index=True)[1])
 
 
 def missed_rate(summary: ForestSummary, labels: Labels, records: int) -> MissedRate:
@@ -35,22 +44,28 @@ def missed_rate(summary: ForestSummary, labels: Labels, records: int) -> MissedR
 
     Two parts of an entity with a and b records have a * b true pairs, any of which could have been labelled.
     """
-    rate = match_rate(summary, labels)
-    rows, _ = rows_across(summary, labels.keys[labels.match])
-    rows = rows.filter(column(rows, "linkage") == UNREACHED)
-    rows = rows.take(np.unique(column(rows, "unit"), return_index=True)[1])
-    # The labelled ones are mended, so each stands only for the others like it.
-    others = 1 / np.expm1(rate * column(rows, "own_size") * column(rows, "other_size").astype(np.float64))
+    rate, rows = match_rate(summary, labels), _unreached(summary, labels)
+    stands_for = -1 / np.expm1(-rate * column(rows, "own_size") * column(rows, "other_size").astype(np.float64))
     mean_size = records / (records - summary.duplicates)
     return MissedRate(
-        per_duplicate=round(float(others.sum()) / max(summary.duplicates, 1), 8),
+        per_duplicate=round(float(stands_for.sum()) / max(summary.duplicates, 1), 8),
         sensitivity=round(float(np.expm1(min(rate * mean_size, 10))), 8),
-        seen=round(float(others.sum() ** 2 / (others @ others + 1e-12)), 2),
+        seen=round(float(stands_for.sum() ** 2 / (stands_for @ stands_for + 1e-12)), 2),
     )
 
 
 def gamma_draws(shape: float, seed: int, purpose: str) -> Array:
     return np.round(gammaincinv(shape, uniform_draws(seed, purpose)[0]), 8)
+
+
+def seen_in_labels(evidence: Evidence) -> Array:
+    """Return the missed duplicates by the model's rate, less those that this table's labels mend, with draws."""
+    if (rate := evidence.model.missed) is None or not rate.seen:
+        return np.zeros(1 + DRAWS)
+    summary, labels = evidence.forest.summary, evidence.judgements.before_cards.from_source(Source.LABEL)
+    others = max(rate.per_duplicate * summary.duplicates - len(_unreached(summary, labels)), 0)
+    shape = 1 / (1 / rate.seen + _RATE_ERROR**2)
+    return others * np.r_[1, gamma_draws(shape, evidence.curve.seed, "labels") / shape]
 
 
 def allowance(evidence: Evidence) -> float:

@@ -60,9 +60,3 @@ class ForestSummary:
     def duplicates(self) -> int:
         """The number of merges over the SVM's boundary."""
         return int(column(self.unjudged, "count") @ (column(self.unjudged, "linkage") > 0))
-
-    @property
-    def true_pairs(self) -> float:
-        """The number of pairs within the clusters that those merges make."""
-        likely = self.unjudged.filter(column(self.unjudged, "linkage") > 0)
-        return float((column(likely, "own_size") * column(likely, "other_size") * column(likely, "count")).sum())

@@ -98,6 +98,5 @@ class Pipeline:
         random_labels = new_labels if self._random_matches and new_labels.match.sum() >= FEWEST_LABELS else None
         prior = prior_for(model, summary, records)
         calibration = calibration_from(prior, summary, votes, ~np.isin(votes.keys, learnt), random_labels)
-        return model if self._stored else replace(model, calibration=calibration), Curve(
-            calibration, self._settings.seed
-        )
+        model = model if self._stored else replace(model, calibration=calibration)
+        return model, Curve(calibration, self._settings.seed)

@@ -1,7 +1,5 @@
 """The duplicates that no link reaches, with values that are worked by hand."""
 
-import math
-
 import numpy as np
 import pyarrow as pa
 import pytest
@@ -33,16 +31,16 @@ def rate_with(*unreached):
 def test_a_sample_that_shows_no_missed_duplicate_still_has_a_sensitivity():
     rate = rate_with()
     assert (rate.per_duplicate, rate.seen) == (0, 0)
-    assert rate.sensitivity == pytest.approx(math.exp(0.25 * 1000 / 900) - 1)
+    assert rate.sensitivity == pytest.approx((4 / 3) ** (1000 / 900) - 1)
 
 
 def test_a_missed_duplicate_stands_for_fewer_others_the_more_pairs_could_have_shown_it():
-    # Two single records are labelled with the chance 1 - exp(-1/4), or 0.221. So each that was stands for 3.521 that
-    # were not. Clusters of 2 and 3 have six pairs, so theirs is 0.777, and they stand for 0.287, however many labels.
+    # The other 21 labels are 21% of the clusters' pairs. So two single records that were labelled stand for 1 / 0.21.
+    # Clusters of 2 and 3 have six pairs, and are labelled with the chance 1 - 0.79^6, or 0.757, however many times.
     rate = rate_with((1, 1, 1), (2, 1, 1), (3, 2, 3), (3, 2, 3))
-    others = np.array([3.521, 3.521, 0.287])
-    assert rate.per_duplicate == pytest.approx(others.sum() / 100, abs=1e-4)
-    assert rate.seen == pytest.approx(others.sum() ** 2 / np.square(others).sum(), abs=0.01)
+    stands_for = np.array([4.762, 4.762, 1.321])
+    assert rate.per_duplicate == pytest.approx(stands_for.sum() / 100, abs=1e-4)
+    assert rate.seen == pytest.approx(stands_for.sum() ** 2 / np.square(stands_for).sum(), abs=0.01)
 
 
 def test_evidence_that_shows_nothing_narrows_the_allowance_in_every_draw():
