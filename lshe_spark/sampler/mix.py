@@ -63,7 +63,7 @@ def _neighbours_pay(table: Table, recall: float, price: float) -> bool:
     The search finds about half of the matches that the bands miss. It is always used on free text, where matches can
     be far less alike than any example shows.
     """
-    return (1 - recall) / 2 > price * blocks.cost_in_pairs(table.size) or is_free_text(table)
+    return bool((1 - recall) / 2 > price * blocks.cost_in_pairs(table.size) or is_free_text(table))
 
 
 def _chosen_afresh(table: Table, labels: Labels, settings: Settings) -> Choice:

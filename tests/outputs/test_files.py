@@ -4,15 +4,17 @@ import shutil
 from collections import Counter
 from pathlib import Path
 
+import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 
+import lshe_spark
 from lshe_spark import InputError
 from lshe_spark.core.notices import Notice
 from lshe_spark.outputs.model_file import load_model
 from lshe_spark.outputs.report import render_report
 from lshe_spark.synthetic.people import generate_people
-from tests.conftest import Case
+from tests.conftest import Case, write_csv
 
 
 def test_the_folder_holds_the_result_and_each_records_component(people, people_result, people_out):
@@ -41,6 +43,14 @@ def test_a_model_in_format_1_counts_a_new_table_with_no_labels():
     assert result.interval[0] <= case.truth <= result.interval[1]
     assert result.estimate == pytest.approx(case.truth, rel=0.02)
     assert result.lshe is None
+
+
+def test_a_count_of_free_text_can_be_written(tmp_path):
+    """Such a table always gets the search for neighbours, which the result and the model both record."""
+    people = generate_people(100, seed=2).drop_columns(["record_id", "entity_id"]).to_pylist()
+    texts = pa.table({"text": [" ".join(filter(None, row.values())) for row in people]})
+    lshe_spark.estimate(write_csv(texts, tmp_path / "texts.csv"), out=tmp_path / "out", quiet=True)
+    assert json.loads((tmp_path / "out" / "result.json").read_text())["sampler"]["neighbours"] is True
 
 
 @pytest.mark.parametrize(
