@@ -1,18 +1,17 @@
 """The figures of docs/recount.md.
 
-    python -m benchmarks.nights intervals TABLE ... [--by] [--engine spark] [--records N] [--nights N] [--added SHARE]
-    python -m benchmarks.nights cost --records N [--by] [--engine spark]
+    python -m benchmarks.nights FOLDER [--engine spark] [--nights N] [--records N]
 
-A TABLE is a name from tables.py, or a CSV file with `record_id` and `entity_id`. The truth reaches only the labels.
-With --by, the records are also given regions and source lists.
+FOLDER has the public tables of _EDITIONS as CSV files. Each gets its editions or years one at a time. Those tables and
+generated people then get nights of only new entities, only duplicates and only deletions. The truth reaches only the
+labels. Last comes the cost of a night on so many generated records.
 """
 
 import json
 import tempfile
 import zlib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
-from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -21,20 +20,22 @@ import numpy as np
 import pandas as pd
 import psutil
 import pyarrow as pa
-import pyarrow.csv
 import pyarrow.parquet as pq
 
 import lshe_spark
 from benchmarks import large_tables
-from benchmarks.generated.nights import nights_of
+from benchmarks.generated.nights import editions, pure_nights
 from benchmarks.pages import FIRST_SEED
 from benchmarks.tables import load_table
 from lshe_spark.engines.session import spark_session
 from lshe_spark.recount.config import read_recount_config
+from lshe_spark.recount.figures import name_of
 from lshe_spark.recount.history import Entry
 from lshe_spark.recount.job import run_recount
 from lshe_spark.synthetic.labels import labels_from_truth
 
+_EDITIONS = {"us_hospitals": "source", "footballers": "source", "nyc_grantees": "year"}
+_SHARE = 0.02  # of the table, each night
 _BY = {"by": ["region"], "exclude": ["region"], "source_column": "list"}
 _REGIONS = np.array(list("AAAAAAAABBBBCCCDDDEF"))  # of unequal sizes
 _LISTS = np.array(list("xxxyyz"))
@@ -46,9 +47,12 @@ def _hashes(values: pa.ChunkedArray) -> np.ndarray:
 
 
 def _with_parts(table: pa.Table) -> pa.Table:
+    """Give the records regions, and source lists if they have none."""
     own, of_entity = _hashes(table["record_id"]), _hashes(table["entity_id"])
     region = np.where((own >> 8) % _MISPLACED == 0, own >> 16, of_entity)
     table = table.append_column("region", [_REGIONS[region % len(_REGIONS)]])
+    if "source" in table.column_names:
+        return table.drop_columns(["source"]).append_column("list", table["source"])
     return table.append_column("list", [_LISTS[own % len(_LISTS)]])
 
 
@@ -72,7 +76,9 @@ class Site:
         self.settings: dict[str, Any] = {"id_column": "record_id", "quiet": True, **(_BY if by else {})}
         self.export(first)
         pq.write_table(labels, folder / "labels.parquet")
-        lshe_spark.estimate(self.records, labels, engine="local", out=folder / "first", **self.settings)
+        lshe_spark.estimate(
+            self.records, labels, engine="local", random_matches=True, out=folder / "first", **self.settings
+        )
         self.settings |= {"engine": engine, "model": str(folder / "first" / "model.json")}
         self.settings["labels"] = [str(folder / "labels.parquet")]
         config = {**self.settings, "records": self.records.name, "history": "history", "out": "out", "state": "state"}
@@ -126,86 +132,60 @@ def _untouched(before: pd.DataFrame, after: pd.DataFrame) -> tuple[int, int]:
     return untouched["id"].nunique(), untouched["id"][untouched["id"] != untouched["id_after"]].nunique()
 
 
-def _scores(name: str, changes: list[tuple[float, ...]]) -> dict[str, Any]:
-    """Score some changes, each of which has its true value, its estimate and the ends of its interval."""
-    true, measured, low, high = np.array(changes).T
-    return {
-        f"{name} held": f"{((low - 1e-9 <= true) & (true <= high + 1e-9)).sum()} of {len(true)}",
-        f"{name} true": true.mean(),
-        f"{name} bias": (measured - true).mean(),
-        f"{name} half-width": np.median(high - low) / 2,
-    }
-
-
-def _series(table: pa.Table, nights: int, added: float, churn: float, seed: int, engine: str, by: bool) -> pd.Series:
-    size = int(len(table) / (1 + nights * (added + churn)))
-    each = {"added": int(added * size), "edited": int(churn * size), "deleted": int(churn * size)}
-    tables = nights_of(_with_parts(table) if by else table, seed, first=size, **each)
-    before, untouched = next(tables), np.zeros(2)
-    changes: dict[str, list[tuple[float, ...]]] = {"change": [], "groups": [], "lists": []}
-    labels = labels_from_truth(before.select(table.column_names), seed)
-    with site_for(before, labels, engine, by) as site:
+def _series(tables: Iterable[tuple[str, pa.Table]], seed: int, engine: str) -> Iterator[dict[str, Any]]:
+    """Yield a row for each night's change in the total, in each group and in each list."""
+    nights = ((kind, _with_parts(table)) for kind, table in tables)
+    _, before = next(nights)
+    with site_for(before, labels_from_truth(before.drop_columns(["region", "list"]), seed), engine, by=True) as site:
         site.recount()
         ids = site.named(before)
-        for today in islice(tables, nights):
+        for kind, today in nights:
             site.export(today)
-            entry = site.recount().to_dict()
-            change = entry["change"]
-            changes["change"].append((_truth(today) - _truth(before), change["entities"], *change["interval"]))
-            if by:
-                true = _true_parts(today).sub(_true_parts(before), fill_value=0)
-                for kind, rows in (("groups", entry["groups"]), ("lists", entry["sources"])):
-                    for row in rows:
-                        name, change = row.get("name") or row["by"]["region"], row["change"]
-                        changes[kind].append((true[name], change["entities"], *change["interval"]))
-            earlier_ids, ids, before = ids, site.named(today), today
-            untouched += _untouched(earlier_ids, ids)
-    scores = {name: figure for kind, rows in changes.items() if rows for name, figure in _scores(kind, rows).items()}
-    return pd.Series(
-        {
-            "records": size,
-            **scores,
-            "untouched IDs that moved, %": 100 * untouched[1] / untouched[0],
-            "last count holds": entry["low"] <= _truth(today) <= entry["high"],
-        }
-    )
+            entry = site.recount()
+            earlier_ids, ids = ids, site.named(today)
+            untouched, moved = _untouched(earlier_ids, ids)
+            of_total = {"true": _truth(today) - _truth(before), "untouched": untouched, "moved": moved}
+            yield {"kind": kind, "figure": "total", **entry.to_dict()["change"], **of_total, "warnings": entry.warnings}
+            true = _true_parts(today).sub(_true_parts(before), fill_value=0)
+            for figure, rows in (("groups", entry.groups), ("lists", entry.sources)):
+                for row in rows or ():
+                    yield {"kind": kind, "figure": figure, **row["change"], "true": true[name_of(row)]}
+            before = today
 
 
-@click.group()
-def main() -> None:
-    pd.set_option("display.width", 250, "display.max_columns", None, "display.precision", 3)
+def _scores(changes: pd.DataFrame) -> pd.Series:
+    low, high = np.array(changes["interval"].tolist()).T
+    error, half_width = changes["entities"] - changes["true"], (high - low) / 2
+    scores = {
+        "held": f"{((low - 1e-9 <= changes['true']) & (changes['true'] <= high + 1e-9)).sum()} of {len(changes)}",
+        "true": changes["true"].mean(),
+        "bias": error.mean(),
+        "half-width": half_width.mean(),
+        "bias / half-width": error.sum() / max(half_width.sum(), 1e-9),
+        "IDs moved": f"{changes['moved'].sum():.0f} of {changes['untouched'].sum():.0f}",
+        "nights warned": changes["warnings"].dropna().map(bool).sum(),
+    }
+    return pd.Series(scores)
 
 
-_engine = click.option("--engine", type=click.Choice(["local", "spark"]), default="local")
-_by = click.option("--by", is_flag=True, help="Count by region, from three source lists.")
-
-
-@main.command()
-@click.argument("tables", nargs=-1, required=True)
-@click.option("--records", default=5000)
-@click.option("--nights", default=30)
-@click.option("--added", default=0.01, help="Of the first table, each night.")
-@click.option("--churn", default=0.002, help="The share that is edited each night, and the share that is deleted.")
-@click.option("--seed", default=FIRST_SEED)
-@_engine
-@_by
-def intervals(tables: tuple[str, ...], records: int, seed: int, **options: Any) -> None:
+def intervals(folder: Path, nights: int, seed: int, engine: str) -> pd.DataFrame:
     """Measure how often the changes' intervals hold the truth, and how many IDs move for no reason."""
-    series = {Path(name).stem: _series(load_table(name, records, seed), seed=seed, **options) for name in tables}
-    print(pd.DataFrame(series))
+    tables = {name: load_table(str(folder / f"{name}.csv"), None, seed) for name in _EDITIONS}
+    series = [(name, editions(table, _EDITIONS[name])) for name, table in tables.items()]
+    tables["people"] = load_table("people", 5000, seed)
+    series += [(name, pure_nights(table, seed, nights, _SHARE)) for name, table in tables.items()]
+    changes = pd.DataFrame({"table": name, **row} for name, each in series for row in _series(each, seed, engine))
+    print(changes[changes["figure"] == "total"].groupby(["kind", "table"]).apply(_scores))
+    print(changes.groupby(["figure", "kind"]).apply(_scores))
+    print(changes.groupby("figure").apply(_scores))
+    return changes
 
 
-@main.command()
-@click.option("--records", default=300_000)
-@click.option("--seed", default=FIRST_SEED)
-@_engine
-@_by
-def cost(records: int, seed: int, engine: str, by: bool) -> None:
+def cost(records: int, seed: int, engine: str) -> None:
     """Measure the CPU seconds of a first night, of a night that adds, edits and deletes 1%, and of a plain count."""
     share = records // 100
     table = large_tables.people(records + share, seed)
     labels = large_tables.labels(table[:records], seed)
-    table = _with_parts(table) if by else table
     # The records that are edited and deleted have no labels, so that a plain count can be given the same ones.
     labelled = {*labels["left_id"].to_pylist(), *labels["right_id"].to_pylist()}
     free = [row for row, name in enumerate(table["record_id"][:records].to_pylist()) if name not in labelled]
@@ -214,9 +194,8 @@ def cost(records: int, seed: int, engine: str, by: bool) -> None:
     streets[edited] = streets[-len(edited) :]
     today = table.set_column(table.column_names.index("street"), "street", [streets])
     today = today.take(np.delete(np.arange(records + 3 * share // 5), deleted))
-    with site_for(table[:records], labels, engine, by) as site:
-        if engine == "spark":
-            site.count()  # so that the JVM has warmed up
+    with site_for(table[:records], labels, engine, by=False) as site:
+        site.count()  # so that the kernels are loaded, and any JVM has warmed up
         runs = {"plain count of the first table": _timed(site.count), "first night": _timed(site.recount)}
         site.export(today)
         runs |= {"next night": _timed(site.recount), "plain count of the next table": _timed(site.count)}
@@ -226,6 +205,18 @@ def cost(records: int, seed: int, engine: str, by: bool) -> None:
     for name, seconds in runs.items():
         print(f"{name}: {seconds:.1f} CPU seconds, {seconds / plain:.2f} of the mean plain count")
     print(f"The state holds {stored / len(today):.0f} bytes a record.")
+
+
+@click.command()
+@click.argument("folder", type=click.Path(exists=True, file_okay=False, path_type=Path))
+@click.option("--nights", default=3, help="Of each kind, for each table.")
+@click.option("--records", default=100_000, help="For the cost.")
+@click.option("--seed", default=FIRST_SEED)
+@click.option("--engine", type=click.Choice(["local", "spark"]), default="local")
+def main(folder: Path, nights: int, records: int, seed: int, engine: str) -> None:
+    pd.set_option("display.width", 250, "display.max_columns", None, "display.precision", 2)
+    intervals(folder, nights, seed, engine)
+    cost(records, seed, engine)
 
 
 if __name__ == "__main__":

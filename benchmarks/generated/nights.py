@@ -28,3 +28,33 @@ def nights_of(
             del shown[row]
         shown.update((row, row) for row in waiting[:added])
         del waiting[:added]
+
+
+def pure_nights(table: pa.Table, seed: int, nights: int, share: float) -> Iterator[tuple[str, pa.Table]]:
+    """Yield a first table, and then so many `nights` each of only new entities, only duplicates and only deletions.
+
+    Each night changes this `share` of the entities or of the records.
+    """
+    rng, entity = np.random.default_rng(seed), np.unique(np.array(table["entity_id"]), return_inverse=True)[1]
+    # The night of its own kind on which each record comes or goes, where that is less than `nights`.
+    as_new = (rng.random(entity.max() + 1) // share)[entity]
+    as_duplicate, deleted = rng.random((2, len(table))) // share
+    as_duplicate[np.unique(entity, return_index=True)[1]] = nights
+    as_duplicate[as_new < nights] = nights
+    present = (as_new >= nights) & (as_duplicate >= nights)
+    yield "first", table.filter(present)
+    for kind, night_of, arrives in (
+        ("new entities", as_new, True),
+        ("duplicates", as_duplicate, True),
+        ("deletions", deleted, False),
+    ):
+        for night in range(nights):
+            present[night_of == night] = arrives
+            yield kind, table.filter(present)
+
+
+def editions(table: pa.Table, column: str) -> Iterator[tuple[str, pa.Table]]:
+    """Yield the earlier half of a table's editions or years, and then add the others one at a time."""
+    edition = np.unique(np.array(table[column]), return_inverse=True)[1]
+    for last in range(edition.max() // 2, edition.max() + 1):
+        yield "editions", table.filter(edition <= last)

@@ -88,17 +88,21 @@ def _with_fields(wanted: Sequence[str], names: Sequence[str]) -> list[str]:
     return found
 
 
-def _compared(names: Sequence[str], reserved: Sequence[str], settings: Settings, modelled: Sequence[str]) -> list[str]:
+def _compared(
+    names: Sequence[str], reserved: Sequence[str], settings: Settings, modelled: Sequence[str], unused: Sequence[str]
+) -> list[str]:
+    """Return the columns to read. Of a model's, those that are `unused` may be missing or left out."""
     chosen = _require(_with_fields(settings.columns, names), names, "--columns")
     left_out = {*reserved, *_require(_with_fields(settings.exclude, names), names, "--exclude")}
     columns = [name for name in names if (not chosen or name in chosen) and name not in left_out]
     if modelled:
-        needed = _require(modelled, names, "The model")
-        if not set(needed) <= set(columns) or (chosen and set(columns) != set(needed)):
+        needed = _require([name for name in modelled if name not in unused], names, "The model")
+        read = [name for name in columns if find_name(name, modelled)]
+        if not set(needed) <= set(read) or (chosen and read != columns):
             raise InputError(
-                f"The model compares {', '.join(modelled)}. Leave out --columns and --exclude, or train anew."
+                f"The model compares {', '.join(needed)}. Leave out --columns and --exclude, or train anew."
             )
-        columns = needed
+        columns = read
     if not columns:
         raise InputError("No column is left to compare. Check --columns, --exclude and --id-column.")
     if len(columns) > limits.COMPARED_COLUMNS:
@@ -178,16 +182,20 @@ def _lacking(own_names: OwnNames, names: Sequence[str], code: str, effect: str) 
     ]
 
 
-def choose_layout(headers: Mapping[str, Sequence[str]], settings: Settings, modelled: Sequence[str]) -> Layout:
+def choose_layout(
+    headers: Mapping[str, Sequence[str]], settings: Settings, modelled: Sequence[str], unused: Sequence[str] = ()
+) -> Layout:
     """Decide what each column is used for.
 
-    `headers` has each list's column names, and `modelled` those of the stored model, if there is one.
+    `headers` has each list's column names, and `modelled` those of the stored model, if there is one. Those that it
+    reads and does not compare are `unused`, and are empty where a list lacks them or the settings leave them out.
     """
     own_names = renamed(headers, settings.rename)
     names = _all_names(own_names)
     roles = _roles(names, settings)
-    columns = _compared(names, list(roles.values()), settings, modelled)
-    _require_aligned(own_names, () if settings.columns else columns, roles)
+    columns = _compared(names, list(roles.values()), settings, modelled, unused)
+    needed = [name for name in columns if not find_name(name, unused)]
+    _require_aligned(own_names, () if settings.columns else needed, roles)
     keys = _group_keys(names, settings, len(headers))
     must_agree = tuple(dict.fromkeys(_require(settings.must_agree, names, "--must-agree")))
     block_on = tuple(_blocking_rule(rule, names) for rule in settings.block_on)
@@ -200,7 +208,13 @@ def choose_layout(headers: Mapping[str, Sequence[str]], settings: Settings, mode
         ),
         *_lacking(own_names, layout.blocking, "block_column_missing", "--block-on pairs none of its records by it"),
     )
-    return replace(layout, picks=_picks(own_names, roles, layout.values), warnings=warnings)
+    slots = zip(value_names(len(layout.columns)), layout.columns, strict=True)
+    empty = {slot for slot, name in slots if name in unused and not find_name(name, columns)}
+    picks = {
+        list_name: {part: name for part, name in own.items() if part not in empty}
+        for list_name, own in _picks(own_names, roles, layout.values).items()
+    }
+    return replace(layout, picks=picks, warnings=warnings)
 
 
 def layout_like(layout: Layout, headers: Mapping[str, Sequence[str]], settings: Settings) -> Layout:

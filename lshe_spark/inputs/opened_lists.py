@@ -104,11 +104,15 @@ def require_ids(opened: Sequence[Opened], settings: Settings) -> None:
         )
 
 
-def lay_out(opened: Sequence[Opened], settings: Settings, modelled: Sequence[str]) -> tuple[dict[str, Opened], Layout]:
+def lay_out(
+    opened: Sequence[Opened], settings: Settings, modelled: Sequence[str], unused: Sequence[str] = ()
+) -> tuple[dict[str, Opened], Layout]:
     lists = dict(zip(list_names([each.given for each in opened]), opened, strict=True))
     require_ids(opened, settings)
     try:
-        return lists, choose_layout({name: each.source.names for name, each in lists.items()}, settings, modelled)
+        return lists, choose_layout(
+            {name: each.source.names for name, each in lists.items()}, settings, modelled, unused
+        )
     except UnalignedError as failure:
         values = {name: each.first_values() for name, each in lists.items()}
         wanted = read_options(settings.model_copy(update={"rename": ()}), modelled).expected

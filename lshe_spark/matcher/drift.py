@@ -22,7 +22,8 @@ _CHANCE_OF_SCORES = 2.2  # the Kolmogorov-Smirnov statistic that chance passes a
 # What matters is a judgement, not a measurement.
 _GAP_POINTS, _DIGIT_POINTS, _SCORE_POINTS = 0.05, 0.2, 0.1
 _MOST_EVIDENCE_LOST = 0.25
-_UNREADABLE_POINTS, _RARE_FORM, _FEWEST_USUAL = 0.1, 0.01, 60
+_UNREADABLE_POINTS, _RARE_FORM = 0.1, 0.01
+_FEWEST_USUAL, _FEWEST_UNREADABLE = 60, 10  # with fewer records, the test for chance does not hold
 _LENGTH_RATIO, _DUPLICATES_RATIO, _SIZE_RATIO = 1.25, 1.5, 2.0
 _SCORE_BINS = np.r_[np.arange(0.05, 3, 0.2), np.inf]  # between the tenths to which linkages are tallied
 
@@ -153,7 +154,8 @@ def unreadable(feed: pa.Array, usual: pa.Array, importance: Mapping[str, float])
     lost, usually_lost = (np.round((each * weights).sum(axis=1), 6) for each in (in_feed, as_a_rule))
     most = np.median(usually_lost) + _MOST_EVIDENCE_LOST
     shares = float((lost > most).mean()), float((usually_lost > most).mean())
-    if shares[0] - shares[1] <= _UNREADABLE_POINTS or not _shares_differ(shares, (len(lost), len(usually_lost))):
+    least = max(_UNREADABLE_POINTS, _FEWEST_UNREADABLE / len(feed))
+    if shares[0] - shares[1] < least or not _shares_differ(shares, (len(lost), len(usually_lost))):
         return 0.0, []
     excess = in_feed[lost > most].mean(axis=0) - as_a_rule.mean(axis=0)
     at_fault = [name for name, each in zip(importance, excess, strict=True) if each >= excess.max() / 4]

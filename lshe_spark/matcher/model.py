@@ -83,3 +83,7 @@ class Model:
     def compared(self) -> tuple[str, ...]:
         """The columns that the weights are for. `columns` also has those that were read and not compared."""
         return tuple(name for name in self.columns if not self.roles or name in self.roles.reading.compared)
+
+    @property
+    def unused(self) -> tuple[str, ...]:
+        return tuple(name for name in self.columns if name not in self.compared)

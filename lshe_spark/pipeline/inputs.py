@@ -123,7 +123,7 @@ def open_inputs(
     here = [open_here(each, options) for each in given]
     opened = [each for each in here if each]
     if len(opened) == len(given):
-        lay_out(opened, settings, modelled)
+        lay_out(opened, settings, modelled, model.unused if model else ())
     tables = None if any(map(needs_spark, settings.labels)) else read_label_tables(settings.labels, None)
     in_standard_form(tables or (), settings.id_column)
     spark = _spark_if_wanted(stack, given, opened, settings, progress)
@@ -149,7 +149,7 @@ def _read(
         if spark:
             options = read_options(settings, modelled)
             opened = [each for pair in given for each in open_on_spark(spark, *pair, options)]
-        lists, layout = lay_out(opened, settings, modelled)
+        lists, layout = lay_out(opened, settings, modelled, model.unused if model else ())
         per_source = settings.ids_per_source or (settings.id_column is None and len(lists) > 1)
         tables = read_label_tables(settings.labels, spark) if tables is None else tables
         tables = in_standard_form(tables, settings.id_column, per_source)

@@ -126,8 +126,8 @@ def _judged(
     implausible: Sequence[Contradiction],
 ) -> Judgements:
     """Return the judgements, given a table that has the text of every record that they name."""
-    present = _present(table, replaced)
-    labels, overrides = _about(inputs.sheet, present), _about(inputs.overrides, present)
+    labels, overrides = (_about(each, _present(table, replaced)) for each in (inputs.sheet, inputs.overrides))
+    present = column(table.labelled, "node")  # a sheet has its own checks, and may be about an ID's new record
     left, right = ends_of(rows)
     are_present = np.isin(left, present) & np.isin(right, present)
     holds = are_present & unchanged(rows, inputs.checks, inputs.rows, inputs.columns)

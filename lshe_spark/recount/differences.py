@@ -13,7 +13,6 @@ from scipy.special import ndtri
 
 from lshe_spark.clustering.curve import uniform_draws
 from lshe_spark.core.arrays import Array
-from lshe_spark.core.tuned import UNEVENNESS
 from lshe_spark.recount.comparison import Turnover
 from lshe_spark.recount.figures import GROUP, Errors, Part, Row, by_part
 
@@ -32,13 +31,14 @@ class Missed:
     def among(self, changed_records: int, gained_duplicates: float, seed: int) -> Array:
         """Return draws of the error from the duplicates that were missed among a night's changed records.
 
-        The paired draws move the whole table's allowance for them smoothly. But they come one at a time, and a feed may
-        have more or fewer than its share. Either record of a pair may be the one that changed.
+        The paired draws move the whole table's allowance for them smoothly. But they come one at a time, as a Poisson
+        count does. And a feed may well have twice its share or none, since a new edition has errors that the model has
+        not seen. Either record of a pair may be the one that changed.
         """
         by_records = 2 * changed_records / self.records
         by_duplicates = abs(gained_duplicates) / max(self.records - self.entities + self.duplicates, 1)
         expected = self.duplicates * max(by_records, by_duplicates) if changed_records else 0.0
-        return math.sqrt(expected + (UNEVENNESS * expected) ** 2) * ndtri(uniform_draws(seed, "changed records")[0])
+        return math.sqrt(expected + expected**2) * ndtri(uniform_draws(seed, "changed records")[0])
 
 
 @dataclass(frozen=True)

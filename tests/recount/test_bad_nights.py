@@ -134,8 +134,36 @@ def test_overrides_bind_and_their_events_can_be_read_with_pandas(nightly, table)
 
     # An override must not follow an ID to whoever has it next.
     today = pa.concat_tables([table.filter(pc.field("record_id") != one), record(table, one, **STRANGER)])
-    assert any("names another record in 1 override" in each for each in nightly.recount(today)["warnings"])
+    assert any("1 of the 1 override" in each for each in nightly.recount(today)["warnings"])
     assert nightly.ids()[one] != nightly.ids()[other]
+
+
+def test_a_new_override_about_a_record_that_was_replaced_tonight_lapses_until_that_record_is_back(nightly, table):
+    nightly.recount(table[:300])
+    one, other = table["record_id"][:2].to_pylist()
+    (nightly.folder / "overrides.csv").write_text(f"left_id,right_id,label\n{one},{other},1\n")
+    nightly.configure('overrides = "overrides.csv"')
+    for size in (300, 310):
+        nightly.recount(pa.concat_tables([record(table, one, **STRANGER), table[1:size]]))
+        assert nightly.ids()[one] != nightly.ids()[other]
+    nightly.recount(table[:310])
+    assert nightly.ids()[one] == nightly.ids()[other]
+
+
+def test_a_feed_that_the_model_cannot_read_is_not_trusted_until_it_is_mended(nightly, table):
+    known, strangers = numbered(table[:150], first=5000), numbered(generate_people(100, seed=9), first=6000)
+    brief = [  # swapped and shortened names, and only a year of birth
+        {"given_name": row["surname"][:3], "surname": row["given_name"][:1], "birth_date": row["birth_date"][:4]}
+        for row in known.to_pylist()
+    ]
+    feed = pa.concat_tables(record(table, str(5000 + number), **row) for number, row in enumerate(brief))
+    nightly.recount(table)
+    entry = nightly.recount(pa.concat_tables([table, feed, strangers[:90]]), status=1)
+    assert (entry["trusted"], nightly.result()["notices"][0]["code"]) == (False, "new_records_differ")
+    assert "'birth_date'" in entry["warnings"][0]
+    assert nightly.run("verify", nightly.folder / "latest", "--quiet")[0] == 0
+    assert not nightly.recount(pa.concat_tables([table, feed, strangers]), status=1)["trusted"]
+    assert nightly.recount(pa.concat_tables([table, known, strangers]))["trusted"]
 
 
 def test_the_links_and_the_deduplicated_table_have_the_lasting_ids_and_tonights_spelling(nightly, table):

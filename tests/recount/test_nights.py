@@ -1,10 +1,13 @@
 """Recounts with a state."""
 
 import json
+import re
+import shlex
 import shutil
 from itertools import islice
 from pathlib import Path
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.dataset as ds
@@ -18,7 +21,7 @@ from lshe_spark.engines.local import LocalFrame
 from lshe_spark.synthetic.people import generate_people
 from tests.conftest import answer, mounted, write_csv
 from tests.deployment.notebooks import run_notebook
-from tests.reviewer import Reviewer, read_sheet
+from tests.reviewer import Reviewer
 
 STRANGER = {"given_name": "Quixby", "surname": "Zzyzxowicz", "birth_date": "1901-02-03", "street": "999 Xylo Walk"}
 
@@ -56,17 +59,18 @@ def test_the_change_has_a_narrow_interval_that_holds_and_the_count_is_that_of_a_
             low, high = change["interval"]
             held.append(low <= truth(today) - truth(before) <= high)
             assert high - low < (entry["high"] - entry["low"]) / 2
-            moved = change["entities"] + change["revision"]
-            assert entry["estimate"] - last["estimate"] == pytest.approx(moved, abs=0.02)
+            assert entry["estimate"] - last["estimate"] == pytest.approx(change["entities"])
+            assert (change["revision"], entry["warnings"]) == (0, [])
             assert [counts[f"{kind}_records"] for kind in ("added", "deleted")] == [30, 6]
             grown = counts["new_entities"] + counts["splits"] - counts["merges"] - counts["removals"]
             assert entry["state"]["clustered_entities"] - last["state"]["clustered_entities"] == grown
         assert entries[-1]["state"] == {
             "full_count": None,
-            "last_full_count": 6,
             "clustered_entities": len({*site.ids().values()}),
         }
         assert figures(entries[-1]) == site.plain_count()
+        rows = [re.split(r"\s\s+", line.strip()) for line in site.run("history", site.config)[1].splitlines()[1:]]
+        assert [int(row[5].split()[0]) for row in rows[1:]] == np.diff([int(row[3]) for row in rows]).tolist()
     assert sum(held) >= 8
 
 
@@ -150,11 +154,47 @@ def test_tables_with_no_pair_come_and_go(nightly, table):
     assert len({entity for number in (1, 2, 3) for _, entity, _ in nightly.events(number)}) == 2
 
 
-def test_a_night_of_strange_records_is_named(nightly, table):
-    nightly.recount(table[:760])
-    strange = table[760:].set_column(7, "phone", pa.array([""] * 40))
-    entry = nightly.recount(pa.concat_tables([table[:760], strange]))
-    assert any(each.startswith("The new records differ") and "'phone'" in each for each in entry["warnings"])
+def test_new_entities_and_copies_are_not_charged_with_the_rest_of_the_tables_correction(nightly, table):
+    is_late = pa.array([int(entity) % 8 == 0 for entity in table["entity_id"].to_pylist()])
+    first = table.filter(pc.invert(is_late))
+    copies = table[:200].set_column(0, "record_id", pa.array([f"copy{number}" for number in range(200)]))
+    nightly.recount(first)
+    for today, true in ((table, truth(table) - truth(first)), (pa.concat_tables([table, copies]), 0)):
+        change = nightly.recount(today)["change"]
+        assert change["interval"][0] <= true <= change["interval"][1]
+        assert change["entities"] == pytest.approx(true, abs=4)
+
+
+def test_a_doubtful_link_stays_as_it_was_and_the_result_can_be_verified(nightly):
+    """A model's boundary is moved a little, which tips links over as a change in rarity does."""
+    noisy = generate_people(1000, seed=3, noise=2.5)
+    nightly.configure("[limits]\ntrusted = false")
+    nightly.recount(noisy)
+    before, model = nightly.ids(), json.loads((nightly.folder / "model.json").read_text())
+    (nightly.folder / "model.json").write_text(json.dumps({**model, "intercept": model["intercept"] + 0.05}))
+    entry, links = nightly.recount(), pq.read_table(nightly.folder / "latest" / "links").to_pandas()
+    held = links[links["kept"] != (links["chance"] > 0.5)]
+    assert len(held)
+    assert held["chance"].between(0.25, 0.75).all()
+    assert all((before[link.left_id] == before[link.right_id]) == link.kept for link in held.itertuples())
+    assert figures(entry) == nightly.plain_count()
+    assert nightly.result()["clustering"]["entities"] == len(set(nightly.ids().values()))
+    assert nightly.run("verify", nightly.folder / "latest", "--quiet")[0] == 0
+
+
+def test_a_column_that_the_model_does_not_compare_may_be_excluded_or_missing(nightly, table, people):
+    status = pa.array([("open", "closed", "held")[number % 3] for number in range(len(table))])
+    people.estimate(people.records.append_column("status", status), out=nightly.folder / "first")
+    model = json.loads(Path(shutil.copy(nightly.folder / "first" / "model.json", nightly.folder)).read_text())
+    assert "status" in model["columns"]
+    estimate = nightly.recount(table.append_column("status", status))["estimate"]
+    nightly.configure('exclude = "status"')
+    assert nightly.recount()["estimate"] == estimate
+    nightly.configure()
+    entry = nightly.recount(table)
+    assert (entry["estimate"], entry["warnings"]) == (estimate, [])
+    nightly.configure('exclude = "surname"')
+    assert "The model compares given_name, surname" in nightly.run("recount", nightly.config)[2]
 
 
 @pytest.mark.slow
@@ -165,13 +205,17 @@ def test_given_labels_outlive_their_records_only_where_they_still_apply(nightly,
     first, second = people.labels.filter(pc.field("label") == 1)[:2].to_pylist()
     rest = table.filter(~pc.field("record_id").isin([first["left_id"], second["left_id"]]))
     today = pa.concat_tables([rest, record(table, first["left_id"], **STRANGER)])
+    gone = {first["left_id"], second["left_id"]}
+    pairs = {frozenset((row["left_id"], row["right_id"])) for row in people.labels.to_pylist()}
+    lapsing = sum(bool(gone & pair) for pair in pairs)
     for settings, same_method in (("", True), ("seed = 1", False)):
         nightly.configure(f'labels = ["labels.csv"]\n{settings}')
         entry, ids = nightly.recount(today), nightly.ids()
         assert entry["change"]["same_method"] == same_method
         assert ids[first["left_id"]] != ids[first["right_id"]]
-        assert sum("labelled pair" in each and "unused" in each for each in entry["warnings"]) == 2
-    assert not any("labelled pair" in each for each in nightly.recount(table)["warnings"])
+        assert nightly.result()["input"]["lapsed"]["labels"] == lapsing
+    nightly.recount(table)
+    assert nightly.result()["input"]["lapsed"]["labels"] == 0
 
 
 def _flip(file):
@@ -242,7 +286,7 @@ def test_a_state_of_a_later_release_or_of_another_history_is_refused_and_kept(ni
     for size in (200, 210):
         nightly.recount(table[:size])
     manifest = nightly.snapshots()[0] / "state.json"
-    manifest.write_text(manifest.read_text().replace('"format_version": 2', '"format_version": 3'))
+    manifest.write_text(manifest.read_text().replace('"format_version": 3', '"format_version": 4'))
     for message in ("later release", "Name the history that it belongs to"):
         status, _, err = nightly.run("recount", nightly.config)
         assert (status, message in err, manifest.exists()) == (2, True, True)
@@ -294,33 +338,34 @@ def test_a_run_that_is_killed_at_any_step_and_run_again_gives_the_same(nightly, 
 
 
 @pytest.mark.slow
-def test_a_recount_says_how_old_its_audit_is_and_a_new_audit_narrows_its_interval(nightly):
-    table = generate_people(1100, seed=4, noise=1.5)
+def test_cards_last_until_much_is_new_and_then_the_recount_gives_the_command_for_more(nightly):
+    table = generate_people(1100, seed=4)
     reviewer = Reviewer(table[:800], nightly.folder)
-    for audit in (False, False, True):
-        reviewer.round(100, audit)
-    audited = reviewer.estimate(out=nightly.folder / "first")
+    reviewer.round(100)
+    reviewer.cards(100)
+    carded = reviewer.estimate(out=nightly.folder / "first")
     shutil.copy(nightly.folder / "first" / "model.json", nightly.folder)
 
-    def recount(size, *sheets):
+    def recount(size, *sheets, status=0):
         nightly.configure(f"labels = {[str(each) for each in (*reviewer.sheets, *sheets)]}")
-        return nightly.recount(table[:size])
+        return nightly.recount(table[:size], status)
 
-    first, sheet = recount(800), nightly.folder / "week.csv"
-    assert (first["audited"], first["low"], first["high"]) == (True, *audited.interval)
-    lapsed = recount(1050)
-    assert not lapsed["audited"]
-    assert lapsed["last_audit"] == {"recount": 1, "time": first["time"], "days": 0, "changed_records": 250}
-    assert "Last audit:   recount 1, 0 days before; 250 records" in nightly.run("recount", nightly.config)[1]
+    first, grown = recount(800), recount(830)
+    assert first["audited"]
+    assert (first["low"], first["high"]) == pytest.approx(carded.interval, abs=2)
+    assert (grown["audited"], grown["warnings"], grown["advice"]) == (True, [], None)
+    outdated = recount(1050, status=1)
+    assert outdated["last_audit"] == {"recount": 1, "time": first["time"], "days": 0, "changed_records": 250}
+    _, out, err = nightly.run("recount", nightly.config)
+    assert "Last audit:   recount 1, 0 days before; 250 records" in out
+    assert re.search(r"Next: answer about \d+ cards", err)
 
-    assert nightly.run("review", nightly.config, "--audit", "--size", 100, "--out", sheet)[0] == 0
-    asked = read_sheet(Reviewer(table, nightly.folder).answer(sheet))
-    renewed, ids = recount(1050, sheet), nightly.ids()
-    assert (renewed["audited"], renewed["last_audit"]["recount"]) == (True, 3)
-    assert renewed["high"] - renewed["low"] < lapsed["high"] - lapsed["low"]
+    _, *arguments = shlex.split(outdated["advice"].partition("Run: ")[2])
+    assert nightly.run(*arguments)[0] == 0
+    renewed = recount(1050, Reviewer(table[:1050], nightly.folder).answer(arguments[-1]))
+    assert (renewed["trusted"], renewed["last_audit"]["recount"]) == (True, 4)
     assert renewed["low"] <= truth(table[:1050]) <= renewed["high"]
-    assert renewed["estimate"] - lapsed["estimate"] == pytest.approx(renewed["change"]["revision"], abs=0.02)
-    assert all((ids[row["left_id"]] == ids[row["right_id"]]) == (row["label"] == "1") for row in asked)
+    assert renewed["estimate"] - outdated["estimate"] == pytest.approx(renewed["change"]["revision"], abs=0.02)
 
 
 @pytest.mark.spark

@@ -51,18 +51,18 @@ def test_a_list_that_loses_a_quarter_breaks_its_limit_though_the_total_stays(nig
     entry = nightly.recount(pa.concat_tables([parted.filter(pc.field("list") != "b"), second[lost:]]), status=1)
     assert limits_in(entry) == ["sources.entities_change"]
     assert all(holds(row["change"], -lost if row["name"] == "b" else 0) for row in entry["sources"])
-    _, out, err = nightly.run("recount", nightly.config)
-    assert ("in 'b'" in out, "'b'" in err) == (True, False)
+    assert "in 'b'" in nightly.run("recount", nightly.config)[2]
 
 
 def test_a_change_in_the_source_column_alone_is_a_change(nightly, parted):
-    nightly.configure('exclude = "region"\nsource_column = "list"')
+    nightly.configure('exclude = "region"\nsource_column = "list"\n[limits.sources]\nrecords_change = 2')
     nightly.recount(parted)
     moved = pc.replace_substring(parted["list"], "c", "d")
-    entry = nightly.recount(parted.set_column(parted.column_names.index("list"), "list", moved))
+    entry = nightly.recount(parted.set_column(parted.column_names.index("list"), "list", moved), status=1)
     changes = {row["name"]: row["change"] for row in entry["sources"]}
     size = len(parted.filter(pc.field("list") == "c"))
     assert (entry["unchanged"], entry["change"]["entities"]) == (False, 0)
+    assert entry["broken_limits"] == [f"sources.records_change: in 'd', which is new, there are {size} records"]
     assert holds(changes["c"], -size)
     assert holds(changes["d"], size)
     assert [name for name, change in changes.items() if change["exceeds_noise"]] == ["d", "c"]

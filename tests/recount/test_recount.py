@@ -46,11 +46,11 @@ def test_each_changed_table_adds_an_entry_and_an_unchanged_one_is_not_counted(si
         "same_method": True,
     }
     assert second["settings"]["id_column"] == "record_id"
-    assert second["seconds"]["total"] > second["seconds"]["probing"] > 0
+    assert second["seconds"]["total"] > second["seconds"]["clustering"] > 0
     assert "2 recounts" in (site.folder / "latest" / "report.html").read_text()
 
     with monkeypatch.context() as patch:
-        patch.delattr("lshe_spark.recount.tonight.count_prepared")
+        patch.delattr("lshe_spark.recount.tonight.count_judged")
         assert site.recount(people.records.take(list(range(799, -1, -1)))) == {**second, "unchanged": True}
     shutil.rmtree(site.folder / "latest")
     assert site.recount() == {**second, "unchanged": True}
@@ -139,10 +139,7 @@ def test_a_run_that_lost_the_lock_does_not_replace_the_entry_of_the_one_that_too
     assert history.entries() == [first]
 
 
-def test_drift_is_named_and_an_old_audit_is_not_todays(site, people):
-    model = json.loads((site.folder / "model.json").read_text())
-    model["seen"]["audit"] = {"answers": 200, "correction": -4.2}
-    (site.folder / "model.json").write_text(json.dumps(model))
+def test_drift_is_named(site, people):
     phone = people.records.column_names.index("phone")
     changed = people.records.set_column(phone, "phone", pa.array([""] * 800)).append_column("email", [["a"] * 800])
     entry = site.recount(changed)
@@ -150,7 +147,6 @@ def test_drift_is_named_and_an_old_audit_is_not_todays(site, people):
     assert entry["drift"]["gaps"][0].startswith("'phone' is empty in 100% of the records")
     assert entry["audited"] is False
     assert any("drifted" in each and "'phone'" in each for each in entry["warnings"])
-    assert any(each.startswith("This count is not audited") and "on 800 records" in each for each in entry["warnings"])
 
 
 @pytest.mark.parametrize(
@@ -196,7 +192,7 @@ def test_a_history_in_format_1_is_printed_and_continued(site, people):
 
 @pytest.mark.parametrize(
     ("old", "new", "message"),
-    [('"format_version": 1', '"format_version": 2', "later release"), ('"low"', '"lo"', "damaged")],
+    [('"format_version": 1', '"format_version": 3', "later release"), ('"low"', '"lo"', "damaged")],
 )
 def test_a_history_that_cannot_be_read_is_refused(site, old, new, message):
     with pytest.raises(InputError, match="There is no recount"):

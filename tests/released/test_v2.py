@@ -78,12 +78,14 @@ def test_a_recount_goes_on_from_its_history_and_state_with_the_same_entity_ids(s
     before, entries = column_of(site / "latest", "entity_id"), lshe_spark.history(site / "history")
     shutil.rmtree(site / "latest")  # so that the IDs can come only from the state
     (site / "next_night.csv").replace(site / "people.csv")
-    main(["recount", str(site / "recount.toml")])
+    with pytest.raises(SystemExit, match="1"):  # nothing has measured the missed duplicates, so it is not trusted
+        main(["recount", str(site / "recount.toml")])
 
     *earlier, tonight = lshe_spark.history(site / "history")
     assert (earlier, tonight["number"]) == (entries, 4)
     assert missing("entry.", keys_of("entry", tonight)) == set()
     assert tonight["change"]["breakdown"]["added_records"] == 15
+    assert "lshe review" in tonight["advice"]
     after = column_of(site / "latest", "entity_id")
     kept = [after[record] == before[record] for record in before.keys() & after.keys()]
     assert sum(kept) >= 0.97 * len(kept)  # the night edits four records, and may merge others
