@@ -7,6 +7,7 @@ import click
 
 from lshe_spark.cli.options import json_option, setting_options
 from lshe_spark.core.errors import LsheError
+from lshe_spark.core.plurals import counted
 
 if TYPE_CHECKING:
     from lshe_spark.recount.history import Change, Entry
@@ -41,6 +42,8 @@ def _details(entry: "Entry") -> list[str]:
     if (audit := entry.last_audit) and audit.recount != entry.number:
         since = "" if audit.changed_records is None else f"; {audit.changed_records:,} records have changed since"
         lines.append(f"Last audit:   recount {audit.recount}, {audit.days:g} days before{since}")
+    if repeated := len(entry.notices or entry.warnings) - len(entry.warnings):
+        lines.append(f"As before:    {counted(repeated, 'remark')} on the table, in the notices of --json")
     return lines
 
 

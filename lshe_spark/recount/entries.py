@@ -3,20 +3,25 @@
 import math
 import shlex
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import asdict, replace
 from datetime import datetime, timezone
 
 from lshe_spark.clerical_review.commands import STEP_SHEETS, unused_sheet_name
 from lshe_spark.estimator.paper import NORMAL_95
 from lshe_spark.outputs.out_folder import OutFolder, stored_result
 from lshe_spark.outputs.provenance import without_secrets
+from lshe_spark.outputs.result import Result
 from lshe_spark.pipeline.outcome import Outcome
 from lshe_spark.recount.config import RecountConfig
 from lshe_spark.recount.differences import change_in, with_changes
 from lshe_spark.recount.figures import WHOLE, group_rows, list_rows
 from lshe_spark.recount.history import Change, Entry, LastAudit
 from lshe_spark.recount.night import Night
+from lshe_spark.recount.published_ids import folder_of_model
 from lshe_spark.recount.tonight import Tonight
+
+# The warnings that are news on every night that has them, because they say that something has changed.
+_ALWAYS_NEWS = {"drift", "records_changed", "records_renumbered", "state_lost"}
 
 
 def days_between(earlier: str, later: datetime) -> float:
@@ -50,6 +55,16 @@ def _last_audit(before: Entry | None, entry: Entry, cards_are_current: bool) -> 
     return replace(last, days=days, changed_records=changed)
 
 
+def _news(result: Result, before: Entry | None, config: RecountConfig) -> list[str]:
+    """Return the warnings. A trusted count leaves out the kinds that the last recount or the model's count gave."""
+    if not result.trusted or not result.notices:
+        return list(result.warnings)
+    of_model = None if before else stored_result(folder_of_model(str(config.settings.model)))
+    earlier = before.notices if before else (of_model or {}).get("notices")
+    repeated = {notice["code"] for notice in earlier or ()} - _ALWAYS_NEWS
+    return [notice.message for notice in result.notices if notice.code not in repeated]
+
+
 def _advice(outcome: Outcome, config: RecountConfig) -> str | None:
     """Return what a person must answer for the count to be trusted, with the whole command."""
     uncertainty = outcome.result.uncertainty
@@ -77,7 +92,7 @@ def entry_of(
         audited=result.audited,
         change=None,
         drift=result.drift,
-        warnings=list(result.warnings),
+        warnings=_news(result, before, config),
         fingerprint=result.input["fingerprint"],
         method=tonight.method,
         settings=without_secrets({"records": config.records, **config.settings.model_dump()}),
@@ -89,6 +104,7 @@ def entry_of(
         parts_fingerprint=tonight.parts_fingerprint,
         cards=len(tonight.judgements.cards.answered) + tonight.judgements.lapsed.cards,
         advice=_advice(outcome, config),
+        notices=[asdict(notice) for notice in result.notices],
     )
     entry = replace(entry, change=_change(before, entry, night) if before else None)
     return replace(entry, last_audit=_last_audit(before, entry, outcome.cards_are_current))

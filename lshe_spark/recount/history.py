@@ -64,7 +64,8 @@ class Entry:
 
     `fingerprint` is a hash of the records, `parts_fingerprint` of their groups, source lists and values that must
     agree, and `method` of the header, model, labels, settings and release. `cards` counts the answered cards that were
-    given, and `advice` says what would make an untrusted count trusted.
+    given, and `advice` says what would make an untrusted count trusted. `notices` has all the result's, and `warnings`
+    leaves out those that are no news.
     """
 
     number: int
@@ -92,6 +93,7 @@ class Entry:
     last_audit: LastAudit | None = None
     cards: int | None = None
     advice: str | None = None
+    notices: list[dict[str, str]] | None = None
 
     @property
     def total(self) -> dict[str, Any]:

@@ -139,6 +139,13 @@ def test_a_run_that_lost_the_lock_does_not_replace_the_entry_of_the_one_that_too
     assert history.entries() == [first]
 
 
+def test_a_warning_about_the_table_is_given_once_and_one_about_drift_every_night(site, people):
+    blank = pa.Table.from_pylist([{**dict.fromkeys(people.records.column_names, ""), "record_id": "blank"}])
+    first, second = (site.recount(pa.concat_tables([people.records[:size], blank])) for size in (300, 310))
+    assert [notice["code"] for notice in second["notices"]] == ["drift", "blank_records"]
+    assert (len(first["warnings"]), second["warnings"]) == (2, [second["notices"][0]["message"]])
+
+
 def test_drift_is_named(site, people):
     phone = people.records.column_names.index("phone")
     changed = people.records.set_column(phone, "phone", pa.array([""] * 800)).append_column("email", [["a"] * 800])
