@@ -167,11 +167,11 @@ def test_new_entities_and_copies_are_not_charged_with_the_rest_of_the_tables_cor
 
 def test_a_doubtful_link_stays_as_it_was_and_the_result_can_be_verified(nightly):
     """A model's boundary is moved a little, which tips links over as a change in rarity does."""
-    noisy = generate_people(1000, seed=3, noise=2.5)
+    noisy = generate_people(1000, seed=3, noise=3.5)
     nightly.configure("[limits]\ntrusted = false")
     nightly.recount(noisy)
     before, model = nightly.ids(), json.loads((nightly.folder / "model.json").read_text())
-    (nightly.folder / "model.json").write_text(json.dumps({**model, "intercept": model["intercept"] + 0.05}))
+    (nightly.folder / "model.json").write_text(json.dumps({**model, "intercept": model["intercept"] + 0.2}))
     entry, links = nightly.recount(), pq.read_table(nightly.folder / "latest" / "links").to_pandas()
     held = links[links["kept"] != (links["chance"] > 0.5)]
     assert len(held)
@@ -372,6 +372,8 @@ def test_cards_last_until_much_is_new_and_then_the_recount_gives_the_command_for
 def test_spark_with_its_state_at_a_uri_gives_what_the_local_engine_does(spark, nightly, table, monkeypatch):
     from pyspark.errors import PySparkException
 
+    by_year = 'by = "birth_date:year"'
+    nightly.configure(by_year)
     other = nightly.copy(nightly.folder.parent / "spark")
     for site in (nightly, other):
         site.recount(table[:400])
@@ -391,5 +393,5 @@ def test_spark_with_its_state_at_a_uri_gives_what_the_local_engine_does(spark, n
         patch.setattr("pyspark.sql.readwriter.DataFrameReader.parquet", timing_out)
         assert other.run("recount", other.config)[0] == 1
 
-    other.configure()  # the local engine reads what Spark wrote
+    other.configure(by_year)  # the local engine reads what Spark wrote
     assert timeless(other.recount(table[:440])) == timeless(nightly.recount(table[:440]))

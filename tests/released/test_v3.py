@@ -11,16 +11,20 @@ by `/data` wherever a file named it.
 
 import json
 import shutil
+import zlib
 from contextlib import ExitStack
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
+import pyarrow as pa
 import pytest
 
 import lshe_spark
 from lshe_spark.clerical_review.live.plan import Request
 from lshe_spark.clerical_review.live.session import open_review
 from lshe_spark.cli import main
+from lshe_spark.core.hashing import nodes_of, pair_keys
 from lshe_spark.core.progress import Progress
 from lshe_spark.core.settings import Settings
 from lshe_spark.inspection.verify import verify
@@ -125,6 +129,23 @@ def test_a_stored_result_is_held_to_its_checksums_but_is_not_counted_again(store
     (stored / "labels.csv").write_text("left_id,right_id,label\n")
     changed, said = verify(str(stored / "result"), (), {"quiet": True})
     assert (changed.endswith("which holds the labels, has changed."), "match their checksums" in said) == (True, False)
+
+
+def test_an_override_that_a_state_had_set_aside_stays_aside(stored):
+    """The state is given the hash that 0.3.0 kept for a stale override: the pair's key, its verdict and the bit 2."""
+    site = stored / "recount"
+    [snapshot] = (site / "state").glob("snapshot-*")
+    one, other = entity_ids(site / "latest").drop_duplicates().index[:2]
+    keys = pair_keys(nodes_of(pa.array([one])), nodes_of(pa.array([other]))) ^ 1 ^ 2
+    np.savez(snapshot / "arrays.npz", keys=keys, texts=keys, stale=np.array([True]))
+    document = json.loads((snapshot / "state.json").read_text())
+    document["checksums"]["arrays.npz"] = zlib.crc32((snapshot / "arrays.npz").read_bytes())
+    (snapshot / "state.json").write_text(json.dumps(document))
+    (site / "fix.csv").write_text(f"left_id,right_id,label\n{one},{other},1\n")
+    (site / "recount.toml").write_text(f'overrides = "fix.csv"\n{(site / "recount.toml").read_text()}')
+    main(["recount", str(site / "recount.toml")])
+    assert result_in(site / "latest")["input"]["lapsed"]["overrides"] == 1
+    assert entity_ids(site / "latest")[[one, other]].nunique() == 2
 
 
 def test_a_recount_goes_on_from_its_history_and_state_with_the_same_entity_ids(stored):
