@@ -57,7 +57,7 @@ def _advice(review: Review, status: Status) -> str:
         )
     more = f"Roughly {_rounded_up(status.needed):,} more cards"
     if training.step.precision is None:
-        return f"{more} are needed before the count can be trusted."
+        return f"The count cannot be trusted yet. {more} may change that."
     return f"{more} for ±{max(training.step.precision, review.request.precision):.1%}. You can also stop sooner."
 
 
