@@ -100,8 +100,10 @@ def test_a_copy_is_checked_against_the_inputs_that_were_copied_with_it(capsys):
 
 @pytest.mark.usefixtures("counted")
 def test_a_count_that_wrote_its_model_over_the_one_that_it_read_is_confirmed(capsys):
-    reviewer = Reviewer(PEOPLE, Path(), settings={"model": "out/model.json"})
-    reviewer.cards(40)
+    """The model changes because cards have measured a new table, which it then remembers."""
+    reviewer = Reviewer(PEOPLE[:190], Path(), settings={"model": "out/model.json"})
+    write_csv(reviewer.records, "people.csv")
+    reviewer.cards(80)
     before = Path("out/model.json").read_bytes()
     reviewer.estimate(records="people.csv", out="out")
     assert Path("out/model.json").read_bytes() != before
