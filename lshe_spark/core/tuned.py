@@ -10,6 +10,7 @@ RARITY_CAP = (
 # The matcher
 COST = 0.1  # the SVM's C for a judged pair; choosing it for each table by leave-one-out loss gave no better clusters
 UNLABELLED_COST = 0.02  # and for a pair that it labelled itself; more lets such pairs outvote the labels
+MINED_COST = 0.05  # and for one on the far side of a boundary that labelled matches placed
 STAND_IN_COST = 0.03  # and for a made-up pair; more keeps it from learning the table's own kinds of damage
 STAND_IN_DAMAGE = 0.35  # the share of a made-up match's fields that are damaged
 GUESSED_MATCHES = 0.1  # their total cost over that of the non-matches; with no limit, large entities ran together

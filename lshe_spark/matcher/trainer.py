@@ -17,7 +17,7 @@ from lshe_spark.matcher.features import Comparer
 from lshe_spark.matcher.model import SCORE_BINS, Model, Training
 from lshe_spark.matcher.presumed import presume
 from lshe_spark.matcher.svm import Matcher, fingerprints
-from lshe_spark.matcher.training import Examples, field_importance, train
+from lshe_spark.matcher.training import Examples, Matches, field_importance, train
 from lshe_spark.records.stage import Table
 from lshe_spark.sampler.candidates import Candidates
 from lshe_spark.sampler.stand_ins import STAND_INS, stand_ins
@@ -82,7 +82,8 @@ class Trainer:
         examples, unjudged = Examples(self._features(pairs), match), ~np.isin(keys_of(self._pool), judged.keys)
         is_candidate = np.isin(judged.keys, self._candidates.labelled)
         pool, presumed = self._pool_features[unjudged], self._presumed[unjudged]
-        fit = train(examples, match & is_candidate & random_matches, self._stand_ins, pool, presumed, len(columns))
+        sample = Matches(match & is_candidate, random_matches, self._table.size)
+        fit = train(examples, sample, self._stand_ins, pool, presumed, len(columns))
         shown = examples if len(match) > 1 else self._stand_ins
         importance = field_importance(shown.features, fit.weights, len(columns))
         training = Training(

@@ -7,7 +7,7 @@ from scipy import sparse
 from scipy.special import ndtr
 
 from lshe_spark.core.arrays import Array
-from lshe_spark.core.tuned import COST, GUESSED_MATCHES, STAND_IN_COST, SURE_SCORE, UNLABELLED_COST
+from lshe_spark.core.tuned import COST, GUESSED_MATCHES, MINED_COST, SLOPE, STAND_IN_COST, SURE_SCORE, UNLABELLED_COST
 from lshe_spark.matcher.features import FIELD_FEATURES, RECORD_FEATURES, of_columns
 from lshe_spark.matcher.solver import Problem
 
@@ -16,8 +16,9 @@ from lshe_spark.matcher.solver import Problem
 OPEN, MATCH, NON_MATCH, UNDECIDABLE = range(4)
 
 FEWEST_LABELS = 20  # of each kind, from which judged pairs can train the SVM by themselves
-_ROUNDS = 4  # of self-training; more changed little
-_THRESHOLDS = np.arange(-30, 21) / 20  # the scores to which a sample of matches may move the boundary
+_ROUNDS_OF_A_GUESS, _ROUNDS_OF_LABELS = 4, 2  # of self-training; more changed little
+_SMALL_TABLE = 60_000  # records, up to which the labelled look-alikes keep the boundary high enough
+_THRESHOLDS = np.arange(-30, 31) / 20  # the scores to which a sample of matches may move the boundary
 _LEAST_MARGIN = 0.3
 _BLUR = 0.15  # of a score, so that no one pair places the boundary
 _NEAR = np.arange(-3, 3) / 10  # the scores to which one round may move the boundary, with no labels
@@ -29,6 +30,24 @@ _DECIMALS = 6  # far coarser than any processor's rounding, so that all of them 
 class Examples:
     features: Array
     match: Array
+
+
+@dataclass(frozen=True)
+class Matches:
+    """Which `rows` of the judged pairs are candidates that the user labelled as matches, in a table of `records`."""
+
+    rows: Array
+    are_random: bool
+    records: int
+
+    @property
+    def highest_boundary(self) -> float:
+        """Matches from a rule lack the harder true pairs, and would place the boundary too high.
+
+        So they may raise it only as far as the table's size explains: ten times the records bring a pair ten times the
+        look-alikes.
+        """
+        return np.inf if self.are_random else max(round(float(np.log(self.records / _SMALL_TABLE)) / SLOPE, 2), 0)
 
 
 @dataclass(frozen=True)
@@ -89,46 +108,86 @@ def _with_matches_outweighed(problem: Problem) -> Problem:
     return replace(problem, costs=np.where(match, round(factor, _DECIMALS), 1) * problem.costs)
 
 
-def train(judged: Examples, sampled: Array, stand_ins: Examples, pool: Array, presumed: Array, fields: int) -> Fit:
+@dataclass(frozen=True)
+class _Solved:
+    """The SVM's weights, the judged pairs' leave-one-out scores and the candidates' scores, with its boundary."""
+
+    weights: Array
+    held_out: Array
+    scores: Array
+    boundary: float = 0.0
+    mined_non_matches: int = 0
+
+
+def _solved(problem: Problem, judged: int, candidates: Array) -> _Solved:
+    """Fit the SVM. The problem's first pairs are the `judged` ones."""
+    weights = problem.solve()
+    held_out = problem.left_out(weights)[:judged] if judged else np.zeros(0)
+    return _Solved(weights, np.round(held_out, _DECIMALS), np.round(candidates @ weights, _DECIMALS))
+
+
+def _from_a_guess(labelled: Problem, made_up: Problem, candidates: Array, presumed: Array, cost: float) -> _Solved:
+    """Train with next to no judgements, on the presumed pairs and then on the candidates that each round is sure of.
+
+    The made-up look-alikes cost half as much with each round, as real ones take their place.
+    """
+    is_known = np.isin(presumed, (MATCH, NON_MATCH))
+    known = Problem.of(candidates[is_known], presumed[is_known] == MATCH, cost)
+    solved, mined = _solved(labelled + made_up + known, len(labelled.signs), candidates), 0
+    for _ in range(_ROUNDS_OF_A_GUESS):
+        scores = np.round(solved.scores - _valley(solved.scores), _DECIMALS)
+        sure = ~is_known & ((scores > SURE_SCORE) | ((scores < -SURE_SCORE) & (presumed != UNDECIDABLE)))
+        own, mined = Problem.of(candidates[sure], scores[sure] > 0, cost), int((scores[sure] < 0).sum())
+        made_up = replace(made_up, costs=np.where(made_up.signs > 0, made_up.costs, made_up.costs / 2))
+        solved = _solved(labelled + _with_matches_outweighed(made_up + known + own), len(labelled.signs), candidates)
+    return replace(solved, boundary=_valley(solved.scores), mined_non_matches=mined)
+
+
+def _from_labels(taught: Problem, candidates: Array, is_open: Array, sample: Matches) -> _Solved:
+    """Train on labels, and place the boundary by their matches.
+
+    The labelled non-matches are seldom the look-alikes that a large table has by the thousand, such as namesakes. So the
+    candidates under the boundary join them, and the SVM is trained again. That needs a boundary that can be relied on.
+    """
+    solved, highest, mined = _solved(taught, len(sample.rows), candidates), sample.highest_boundary, 0
+    boundary = min(_boundary_by_matches(solved.scores, solved.held_out[sample.rows]), highest)
+    for _ in range(_ROUNDS_OF_LABELS if highest > 0 else 0):
+        scores = np.round(solved.scores - boundary, _DECIMALS)
+        sure = is_open & ((scores > SURE_SCORE) | (scores < 0))
+        own, mined = Problem.of(candidates[sure], scores[sure] > 0, MINED_COST), int((scores[sure] < 0).sum())
+        solved = _solved(taught + own, len(sample.rows), candidates)
+        boundary = min(
+            _boundary_by_matches(solved.scores, solved.held_out[sample.rows]), highest if sample.are_random else 0
+        )
+    return replace(solved, boundary=boundary, mined_non_matches=mined)
+
+
+def train(judged: Examples, sample: Matches, stand_ins: Examples, pool: Array, presumed: Array, fields: int) -> Fit:
     """Train the SVM. `pool` has the features of random candidates, and `presumed` what the columns' roles make of each.
 
-    `sampled` marks the judged matches that are a random sample of the true candidates. Until there are FEWEST_LABELS of
-    each kind, the SVM is trained in rounds. Each adds the candidates that the last was sure of, and halves the cost of
-    the made-up look-alikes, as real ones take their place.
+    Judged matches come mostly from the largest entities, so the presumed ones always stay, to stand for the others.
+    Answers are about the pairs nearest the boundary, and so place it by themselves.
     """
     basis, fewest = _basis(pool.shape[1], fields), min(judged.match.sum(), (~judged.match).sum())
-    fading, is_guess = 1 / (1 + (fewest / FEWEST_LABELS) ** 2), fewest < FEWEST_LABELS
-    candidates, has_sample = _inputs(pool, basis), sampled.sum() >= FEWEST_LABELS
-    # Judged matches come mostly from the largest entities, so the presumed ones stay, to stand for the others.
-    is_known = (presumed == MATCH) | ((presumed == NON_MATCH) & is_guess)
-    unlabelled_cost = UNLABELLED_COST * (fading if is_guess else 1)
+    fading, candidates, margin = 1 / (1 + (fewest / FEWEST_LABELS) ** 2), _inputs(pool, basis), 1.0
     labelled = Problem.of(_inputs(judged.features, basis), judged.match, COST)
     made_up = Problem.of(_inputs(stand_ins.features, basis), stand_ins.match, STAND_IN_COST * fading)
-    known = Problem.of(candidates[is_known], presumed[is_known] == MATCH, unlabelled_cost)
-
-    def solved(problem: Problem) -> tuple[Array, Array, float]:
-        """Return the weights, the judged pairs' leave-one-out scores, and the boundary."""
-        weights = problem.solve()
-        scores = np.round(candidates @ weights, _DECIMALS)
-        held_out = np.round(problem.left_out(weights)[: len(sampled)], _DECIMALS) if len(sampled) else scores[:0]
-        if has_sample:
-            return weights, held_out, _boundary_by_matches(scores, held_out[sampled])
-        return weights, held_out, _valley(scores) if is_guess and len(scores) else 0.0
-
-    (weights, held_out, boundary), mined = solved(labelled + made_up + known), 0
-    for _ in range(_ROUNDS if is_guess else 0):
-        scores = np.round(candidates @ weights - boundary, _DECIMALS)
-        sure = ~is_known & ((scores > SURE_SCORE) | ((scores < -SURE_SCORE) & (presumed != UNDECIDABLE)))
-        own, mined = Problem.of(candidates[sure], scores[sure] > 0, unlabelled_cost), int((scores[sure] < 0).sum())
-        made_up = replace(made_up, costs=np.where(stand_ins.match, made_up.costs, made_up.costs / 2))
-        weights, held_out, boundary = solved(labelled + _with_matches_outweighed(made_up + known + own))
-    # A boundary that was raised has narrowed the margin, which the later stages take to be 1.
-    margin = np.clip(np.median(held_out[sampled]) - boundary, _LEAST_MARGIN, 1) if has_sample else 1
+    has_sample = sample.rows.sum() >= FEWEST_LABELS and len(pool) > 0
+    is_known = (presumed == MATCH) | ((presumed == NON_MATCH) & has_sample)
+    taught = labelled + made_up + Problem.of(candidates[is_known], presumed[is_known] == MATCH, UNLABELLED_COST)
+    if has_sample:
+        solved = _from_labels(taught, candidates, ~is_known, sample)
+        # A boundary that was raised has narrowed the margin, which the later stages take to be 1.
+        margin = float(np.clip(np.median(solved.held_out[sample.rows]) - solved.boundary, _LEAST_MARGIN, 1))
+    elif fewest < FEWEST_LABELS and len(pool):
+        solved = _from_a_guess(labelled, made_up, candidates, presumed, UNLABELLED_COST * fading)
+    else:
+        solved = _solved(taught, len(judged.match), candidates)
     return Fit(
-        weights=np.round(basis @ weights[:-1] / margin, _DECIMALS),
-        intercept=round(float((_INTERCEPT_SCALE * weights[-1] - boundary) / margin), _DECIMALS),
-        held_out=np.round((held_out - boundary) / margin, _DECIMALS - 2),
-        mined_non_matches=mined,
+        weights=np.round(basis @ solved.weights[:-1] / margin, _DECIMALS),
+        intercept=round(float((_INTERCEPT_SCALE * solved.weights[-1] - solved.boundary) / margin), _DECIMALS),
+        held_out=np.round((solved.held_out - solved.boundary) / margin, _DECIMALS - 2),
+        mined_non_matches=solved.mined_non_matches,
     )
 
 
