@@ -50,9 +50,9 @@ def _from_answers(evidence: Evidence) -> Array:
 def _from_links(evidence: Evidence) -> Array:
     """Return the sum of the predicted shares.
 
-    If random matches have fitted the curve, it speaks for all the links, labelled or not. Those that labels have settled
-    are then counted by the curve too, since the others are truer or falser for having been passed over. Labels show the
-    curve only through a rough model, so a share of the doubtful links may also be misjudged together.
+    If random matches have fitted the curve, it speaks for all the links, labelled or not. Those that labels have
+    settled are then counted by the curve too, since the others are truer or falser for having been passed over. Labels
+    show the curve only through a rough model, so some of the doubtful links may also be misjudged together.
     """
     clustering, judgements = evidence.clustering, evidence.judgements
     shares = np.r_[clustering.expected, clustering.drawn]

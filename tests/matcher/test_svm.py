@@ -4,7 +4,7 @@ import pytest
 
 from lshe_spark.matcher.feature_names import OF_A_COLUMN
 from lshe_spark.matcher.features import COSINE, FIELD_FEATURES, RECORD_FEATURES, Comparer
-from lshe_spark.matcher.training import OPEN, Examples, train
+from lshe_spark.matcher.training import OPEN, Examples, Matches, train
 from lshe_spark.records.normalise import record_texts
 from lshe_spark.records.rarity import count_rarity
 from lshe_spark.records.shingles import shingle
@@ -89,7 +89,8 @@ def cloud(rng, count, first, second):
 def trained(features, match, pool, sampled=False):
     fields = (features.shape[1] - RECORD_FEATURES) // FIELD_FEATURES
     no_stand_ins = Examples(features[:0], match[:0])
-    return train(Examples(features, match), match & sampled, no_stand_ins, pool, np.full(len(pool), OPEN), fields)
+    sample = Matches(match & sampled, are_random=True, records=len(pool))
+    return train(Examples(features, match), sample, no_stand_ins, pool, np.full(len(pool), OPEN), fields)
 
 
 def test_with_few_labels_the_candidates_move_the_boundary_out_of_a_crowd():
