@@ -4,6 +4,7 @@ import hashlib
 import json
 import os
 from collections.abc import Iterator, Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,7 @@ from lshe_spark.core.progress import Progress
 from lshe_spark.core.settings import Settings
 from lshe_spark.engines.documents import DamagedError, to_bytes
 from lshe_spark.engines.seam import Engine, Frame
+from lshe_spark.inputs.column_types import conformed, type_on_spark
 from lshe_spark.inputs.engine_choice import reaching
 from lshe_spark.inspection.stored_run import StoredRun
 from lshe_spark.outputs import provenance
@@ -98,8 +100,13 @@ def _changed_csv(stored: StoredRun, deduplicated: Frame, schema: pa.Schema) -> I
 def _changed_tables(stored: StoredRun, delivery: Delivery, outcome: Outcome) -> Iterator[str]:
     """Compare each table in the folder with the one that the inputs give now."""
     schemas = {"entities": ENTITY_ROWS, "links": LINK_ROWS}
-    schemas |= {"deduplicated": delivery.deduplication.schema} if delivery.deduplication else {}
     tables = delivery.tables(outcome)
+    if delivery.deduplication:
+        schema = delivery.deduplication.schema
+        if stored.document["engine"] == "spark":  # which lacks some of the types that this engine may have kept
+            schema = pa.schema(field.with_type(type_on_spark(field.type)) for field in schema)
+        schemas["deduplicated"] = schema
+        tables["deduplicated"] = tables["deduplicated"].map(partial(conformed, schema=schema), schema)
     for name, counted in tables.items():
         if name == "deduplicated" and (stored.folder / name / "_lshe_format.json").exists():
             yield "deduplicated/ has format 1, whose values were chosen by other rules. Verify it with release 0.3.0."
@@ -112,7 +119,7 @@ def _changed_tables(stored: StoredRun, delivery: Delivery, outcome: Outcome) -> 
         if provenance.rows_checksum(published) != provenance.rows_checksum(counted):
             yield f"{name}/ is not the {'clustering' if name == 'entities' else 'table'} that the inputs give now."
     if delivery.deduplication and delivery.settings.deduplicated_csv:
-        yield from _changed_csv(stored, tables["deduplicated"], delivery.deduplication.schema)
+        yield from _changed_csv(stored, tables["deduplicated"], schemas["deduplicated"])
 
 
 def _ends_of_carried(links: pa.Table) -> pa.Table:

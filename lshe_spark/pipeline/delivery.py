@@ -115,7 +115,7 @@ class Delivery:
     ) -> "Delivery":
         """Check what the settings ask to have delivered. `records` is what the user passed as the table.
 
-        A result that is `returned` to Python can give the deduplicated table itself.
+        A result that is only `returned` to Python can give the deduplicated table itself.
         """
         wanted = settings.deduplicated or settings.deduplicated_csv
         _require_a_destination(settings, returned)

@@ -81,7 +81,7 @@ def _attempt(
         out_folder(settings.out) if settings.out else nullcontext() as out,
         opened(records, settings, progress) as (engine, inputs),
     ):
-        delivery = Delivery.of(engine, inputs, records, settings, out, returned=keep)
+        delivery = Delivery.of(engine, inputs, records, settings, out, returned=keep and not out)
         if named_like_a_table:
             inputs = replace(inputs, warnings=[*inputs.warnings, folder_like_a_table(engine, str(settings.out))])
         outcome = with_drift(count_entities(engine, inputs, settings, progress, delivery.writes), settings)

@@ -1,5 +1,7 @@
 """Frames as Parquet folders that either engine reads back, with a checksum that does not depend on the rows' order."""
 
+from operator import methodcaller
+
 import numpy as np
 import pyarrow as pa
 import pyarrow.dataset as ds
@@ -12,6 +14,7 @@ from lshe_spark.engines.documents import DamagedError
 from lshe_spark.engines.failures import is_from_spark
 from lshe_spark.engines.files import Place, is_uri, literal, shared_location
 from lshe_spark.engines.seam import Engine, Frame
+from lshe_spark.inputs.rows import value_names
 
 _SUMS = pa.schema([("sum", pa.int64())])
 
@@ -83,8 +86,10 @@ def _read(engine: Engine, folder: Place, schema: pa.Schema) -> Frame:
             rows = engine.spark.read.parquet(literal(location))
             if not set(schema.names) <= set(rows.columns):
                 raise DamagedError
-            in_backticks = ["`" + name.replace("`", "``") + "`" for name in schema.names]
-            return engine.spread(rows.select(*in_backticks), schema).keep()
+            # Spark cannot hand a column such as `person.name` to Python, so they go by their positions.
+            positions = dict(zip(rows.columns, value_names(len(rows.columns)), strict=True))
+            picked = rows.toDF(*positions.values()).select(*(positions[name] for name in schema.names))
+            return engine.spread(picked, schema).map(methodcaller("rename_columns", schema.names), schema).keep()
     batches = ds.dataset(str(folder), schema, "parquet").to_batches()
     return engine.frame((pa.Table.from_batches([batch]) for batch in batches), schema)
 

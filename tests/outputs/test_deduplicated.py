@@ -11,6 +11,7 @@ import pyarrow.parquet as pq
 import pytest
 
 from lshe_spark import InputError, LsheError, estimate
+from lshe_spark.cli import main
 from lshe_spark.core.hashing import nodes_of
 from lshe_spark.core.progress import Progress
 from lshe_spark.core.settings import make_settings
@@ -252,7 +253,7 @@ def test_spark_delivers_the_same_types_and_values(spark, tmp_path):
         pa.table(dict(zip(TYPED.column_names, TYPED.columns, strict=True)) | lacking), tmp_path / "a.parquet"
     )
     settings = {"id_column": "id", "columns": "name", "components": "single-task", "quiet": True}
-    labels = pa.table({"left_id": [2], "right_id": [3], "label": [1]})
+    (labels := tmp_path / "labels.csv").write_text("left_id,right_id,label\n2,3,1\n")
     tables = {}
     for engine in ("local", "spark"):
         out = tmp_path / engine
@@ -266,6 +267,7 @@ def test_spark_delivers_the_same_types_and_values(spark, tmp_path):
         "tick": datetime.datetime(1970, 1, 1, 0, 0, 0, 1),
     }
     assert result.deduplicated().count() == 2
+    main(["verify", str(tmp_path / "spark")])
 
     pq.write_table(TYPED, tmp_path / "b.parquet")
     frame = spark.read.parquet(str(tmp_path / "b.parquet"))
