@@ -13,14 +13,12 @@ bridge two values, since it is whole clusters that are compared.
 Records are known here by their positions, and a cluster by the position of one of its records.
 """
 
-from collections import defaultdict
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from lshe_spark.core.arrays import Array, find, run_starts
-from lshe_spark.core.pairs import label_components
 
 NO_CLAIM = 0
 NO_RULE = -1
@@ -118,38 +116,3 @@ def clusters_in_conflict(claims: Claims, before: Array, after: Array) -> Array:
     values = _Held.by(after, claims)
     holders = _Held.by(after, claims._replace(value=before[claims.record]))
     return np.unique(values.cluster[(values.least != values.greatest) & (holders.least != holders.greatest)])
-
-
-def allowed_in_order(claims: Claims, cluster: Array, left: Array, right: Array) -> Array:
-    """Return which links can be followed, if they are taken in order and any that would break a rule is skipped."""
-    if_all_followed = label_components(len(cluster), cluster[left], cluster[right])[cluster]
-    contested = np.isin(if_all_followed, clusters_in_conflict(claims, cluster, if_all_followed))
-
-    # Only the links of the contested clusters need to be taken one at a time.
-    values: dict[int, dict[int, set[int]]] = defaultdict(lambda: defaultdict(set))
-    claims = claims.take(contested[claims.record])
-    for holder, rule, value in zip(
-        cluster[claims.record].tolist(), claims.rule.tolist(), claims.value.tolist(), strict=True
-    ):
-        values[holder][rule].add(value)
-    absorbed_by: dict[int, int] = {}
-
-    def current(name: int) -> int:
-        while name in absorbed_by:
-            absorbed_by[name] = absorbed_by.get(absorbed_by[name], absorbed_by[name])
-            name = absorbed_by[name]
-        return name
-
-    allowed = np.ones(len(left), dtype=bool)
-    for link in np.flatnonzero(contested[left]):
-        ends = current(int(cluster[left[link]])), current(int(cluster[right[link]]))
-        fewer, more = sorted(ends, key=lambda name: len(values[name]))
-        if fewer == more:
-            continue
-        if any(rule in values[more] and len(own | values[more][rule]) > 1 for rule, own in values[fewer].items()):
-            allowed[link] = False
-            continue
-        for rule, own in values.pop(fewer).items():
-            values[more][rule] |= own
-        absorbed_by[fewer] = more
-    return allowed

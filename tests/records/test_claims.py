@@ -5,7 +5,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from lshe_spark.graph.linkage import Links, agglomerate
-from lshe_spark.records.claims import NO_RULE, Claims, allowed_in_order, broken_rules
+from lshe_spark.records.claims import NO_RULE, Claims, broken_rules
 
 RECORDS = 8
 records = st.integers(0, RECORDS - 1)
@@ -34,17 +34,6 @@ def conflicts(rows, cluster, one, other):
 def test_the_first_broken_rule_is_found(rows, cluster, pairs):
     found = broken_rules(Claims(*columns(rows, 3)), np.array(cluster), *columns(pairs, 2))
     assert found.tolist() == [min(conflicts(rows, cluster, *pair), default=NO_RULE) for pair in pairs]
-
-
-@settings(deadline=None, derandomize=True)
-@given(claim_rows, clusterings, pair_lists)
-def test_links_in_order_are_followed_as_one_at_a_time(rows, cluster, pairs):
-    found, expected = allowed_in_order(Claims(*columns(rows, 3)), np.array(cluster), *columns(pairs, 2)), []
-    for one, other in pairs:
-        expected.append(not conflicts(rows, cluster, one, other))
-        if expected[-1]:
-            cluster = [cluster[one] if each == cluster[other] else each for each in cluster]
-    assert found.tolist() == expected
 
 
 def test_a_blank_joins_its_closer_neighbour_and_does_not_bridge_two_values():
