@@ -68,7 +68,7 @@ def test_a_count_with_no_labels_is_near_and_is_not_trusted():
 
 def test_with_no_labels_free_text_gives_no_ground_for_a_lower_end():
     case = Case.of(TABLES["long_descriptions"](400, 7))
-    low, high = case.estimate(labels=None).interval
+    low, high = case.estimate(labels=None, columns="description").interval
     assert low < 0.1 * case.truth < case.truth <= high
 
 

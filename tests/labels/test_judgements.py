@@ -238,7 +238,7 @@ def test_a_mistyped_id_on_an_added_row_names_its_card_and_row():
 
 
 @pytest.mark.parametrize("shown", [10, 25])
-def test_witnesses_find_the_new_records_and_a_top_up_covers_them(shown):
+def test_witnesses_find_the_new_records_and_a_top_up_covers_its_share_of_them(shown):
     arrivals = [row | {"record_id": str(1000 + place)} for place, row in enumerate(PEOPLE[:140])]
     today = changed({600 + at: {"seen": "x"} if at < 20 else None for at in range(40)}) + arrivals
     new, first = np.array(nodes(*range(600, 620), *range(1000, 1140))), plain_cards(shown)
@@ -251,7 +251,8 @@ def test_witnesses_find_the_new_records_and_a_top_up_covers_them(shown):
 
     top_up = cards({1000: 1, 0: 1}, records=today, design=3, after=shown, stratum=found.share)
     after = judged(today, labels=[top_up, first]).cards
-    assert ([draw.same_table for draw in after.draws], after.uncovered) == ([False, True], 0)
+    assert [draw.same_table for draw in after.draws] == [False, True]
+    assert after.uncovered == pytest.approx(found.share - 1 / shown)  # its card covers as much as each of the others
     assert judged(today, labels=top_up).cards.uncovered == 1 - found.share
 
 

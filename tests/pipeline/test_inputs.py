@@ -20,6 +20,7 @@ from lshe_spark.core import limits
 from lshe_spark.core.progress import Progress
 from lshe_spark.inputs.config import resolve_settings
 from lshe_spark.labels.answered.sheet_code import Batch, Checks, Code
+from lshe_spark.matcher.model import Model
 from lshe_spark.pipeline.inputs import open_inputs
 from lshe_spark.records.stage import prepare
 from tests.conftest import ROOT, SHARED, answer, write_csv
@@ -44,6 +45,11 @@ def opened(records, quiet=True, stored=None, **settings):
     labels = {(*sorted(pair), int(match)) for *pair, match in pairs}
     found = {**vars(inputs), "warnings": list(map(str, inputs.warnings))}
     return SimpleNamespace(**found, table=table, texts=texts, labels=labels, lists=lists)
+
+
+def untrained_model(columns, normalisation):
+    """Return a model with only what reading a table needs."""
+    return Model(columns, None, None, 0.0, None, None, None, normalisation=normalisation)
 
 
 @pytest.fixture

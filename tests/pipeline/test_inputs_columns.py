@@ -3,7 +3,6 @@
 import datetime
 import re
 import shlex
-from types import SimpleNamespace
 
 import pyarrow as pa
 import pytest
@@ -12,7 +11,7 @@ from lshe_spark import InputError
 from lshe_spark.records.cleaning.rules import Normalisation
 from lshe_spark.synthetic.people import FIELDS, generate_people
 from tests.inputs.test_sources import workbook
-from tests.pipeline.test_inputs import opened, save  # noqa: F401
+from tests.pipeline.test_inputs import opened, save, untrained_model  # noqa: F401
 
 # ruff: noqa: F811
 GERMAN = ["Vorname", "Nachname", "geboren am", "Anschrift", "Ort", "PLZ", "Telefon"]
@@ -81,7 +80,7 @@ def test_numbers_are_days_only_beside_dates():
 
 
 def test_an_early_model_reads_signs_and_addresses_as_it_was_trained_to():
-    stored = SimpleNamespace(columns=("a",), normalisation=Normalisation())
+    stored = untrained_model(("a",), Normalisation())
     assert column_of(["(42.5)", "7-"], stored=stored) == ["42 5", "7"]
     assert column_of(["ann.lee@example.com"], stored=stored) == ["ann lee example com"]
     assert column_of(["32957", "1990-03-25"], stored=stored) == ["1990 03 25"] * 2

@@ -5,7 +5,6 @@ import json
 import random
 from dataclasses import asdict
 from functools import cache
-from types import SimpleNamespace
 
 import pyarrow as pa
 import pytest
@@ -199,7 +198,7 @@ def test_a_table_larger_than_the_sample_is_counted_in_full_in_any_order(monkeypa
 def test_a_stored_normalisation_is_kept():
     def stored(normalisation):
         again = TypeAdapter(Normalisation).validate_json(json.dumps(asdict(normalisation)))
-        return SimpleNamespace(columns=(*FIELDS, "sex", "region"), normalisation=again)
+        return test_inputs.untrained_model((*FIELDS, "sex", "region"), again)
 
     rows, unknown = with_crowd(1, NOBODY), with_crowd(1, ("Unknown", "Unknown"))
     trained = opened(rows).normalisation

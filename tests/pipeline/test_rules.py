@@ -216,7 +216,7 @@ def test_overrides_move_the_clusters_and_the_count_but_not_the_matcher(
 
 
 def test_a_recount_follows_the_overrides_in_its_toml_file_as_they_change(
-    people, people_result, people_out, corrections, tmp_path, capsys
+    people, people_result, people_out, corrections, tmp_path
 ):
     write_csv(people.records, tmp_path / "people.csv")
     (tmp_path / "recount.toml").write_text(
@@ -230,7 +230,7 @@ def test_a_recount_follows_the_overrides_in_its_toml_file_as_they_change(
         found = entities(tmp_path / "latest")
         entity = dict(zip(found["record_id"], found["entity_id"], strict=True))
         assert (entity[one] == entity[other]) == bool(label)
-        assert "went unused" in capsys.readouterr().out
+        assert json.loads((tmp_path / "latest" / "result.json").read_text())["input"]["lapsed"]["overrides"] == 1
 
 
 @pytest.mark.spark
