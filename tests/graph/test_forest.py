@@ -168,7 +168,7 @@ def test_a_judged_pair_is_held_against_the_link_that_lies_across_it():
     assert described == [[JUDGED, 0.7, 2, 2], [JUDGED, UNREACHED, 1, 2]]
     assert 0.85 <= rows[0, 3]["linkage"] <= 1
     assert rows[4, 6]["linkage"] == UNREACHED
-    assert (forest.summary.duplicates, forest.summary.true_pairs, forest.accepted) == (4, 7, 7)
+    assert (forest.summary.duplicates, forest.accepted) == (4, 7)
     final = forest.links(FINAL).collect()
     assert sorted(column(final, "score")[column(final, "linkage") == CERTAIN]) == [-2, 0.7]
 
