@@ -21,6 +21,7 @@ from lshe_spark.estimator import missed
 from lshe_spark.estimator.card_errors import CardErrors
 from lshe_spark.estimator.evidence import Evidence
 from lshe_spark.estimator.slips import slip_chances
+from lshe_spark.estimator.trust import FEWEST_CARDS
 from lshe_spark.labels.labelled_pairs import Source
 
 _BEYOND_CHANCE = 2.0  # standard errors
@@ -76,6 +77,14 @@ def _multipliers(cards: CardErrors, seed: int) -> Array:
     return np.c_[np.ones(len(keys)), 1 + np.sqrt(1 - sample.inclusion)[:, None] * (exponential - 1)]
 
 
+def _credibility(cards: CardErrors) -> float:
+    """Return how much of the cards' findings to take. One of only a few cards would stand for much of the table.
+
+    They are taken whole once the cards are enough to trust, or are a quarter as many as the entities.
+    """
+    return min(len(cards.sample.cards) / min(FEWEST_CARDS, cards.baseline / 4), 1.0)
+
+
 def _link_correction(cards: CardErrors, predicted: Array, multipliers: Array, seed: int) -> Array:
     """Return what the cards add to the `predicted` count for errors of the links.
 
@@ -98,12 +107,12 @@ def _link_correction(cards: CardErrors, predicted: Array, multipliers: Array, se
     doubted = max(claimed + overlap, measured[0] ** 2 - _BEYOND_CHANCE**2 * min(expected, seen))
     by_cards = round(doubted / (doubted + variance), 6) if variance else 1.0
     curve_error = predicted - predicted[0] + _normal(doubted - claimed, seed, "misfit")
-    return by_cards * measured + (1 - by_cards) * curve_error - (predicted - predicted[0])
+    return _credibility(cards) * (by_cards * measured + (1 - by_cards) * curve_error - (predicted - predicted[0]))
 
 
 def _seen_on_cards(cards: CardErrors, multipliers: Array) -> Array:
     """Return the missed duplicates that the cards stand for, less those that judgements have mended."""
-    return -(cards.sample.sample.weight * cards.unreached) @ multipliers - cards.trees_joined
+    return _credibility(cards) * (-(cards.sample.sample.weight * cards.unreached) @ multipliers - cards.trees_joined)
 
 
 def _among_new_records(uncovered: float, correction: float, allowance: float, seed: int) -> Array:

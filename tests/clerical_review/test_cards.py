@@ -63,7 +63,7 @@ def test_the_cards_give_a_trusted_count_that_a_spreadsheet_can_repeat(audited):
     sizes = pd.Series(reviewer.entity).map(pd.Series(reviewer.entity).value_counts())
     assert working["found_size"].tolist() == sizes[working["record_id"].astype(str)].tolist()
     assert audit["withheld_found"] == audit["withheld"] >= 8
-    assert "B-cubed" in (reviewer.folder / "out" / "report.html").read_text()
+    assert "Recall is the share" in (reviewer.folder / "out" / "report.html").read_text()
 
 
 def test_the_cards_measure_the_precision_and_recall_of_the_clusters_before_them(audited):

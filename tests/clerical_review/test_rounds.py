@@ -71,7 +71,9 @@ def test_a_slip_is_named_and_allowed_for(done, reviewed, tmp_path):
     result = with_last_sheet(done, tmp_path / "slips.csv", [*rows, *slips])
     named = map(int, re.findall(r"row (\d+) of \S*slips\.csv", " ".join(result.warnings)))
     assert len(set(named) & set(range(101, 106))) >= 3
-    assert abs(result.estimate - reviewed.estimate) < reviewed.components - result.components
+    assert result.components < reviewed.components
+    assert abs(result.estimate - reviewed.estimate) < 2 * result.standard_error
+    assert result.answers["error_rate"] > reviewed.answers["error_rate"]
 
 
 def test_a_sheet_may_be_sorted_and_lose_its_ids_to_a_spreadsheet(done, reviewed, tmp_path):
