@@ -167,11 +167,12 @@ def test_a_slip_that_a_second_look_overturns_leaves_the_count_as_it_was(audited,
 
 
 @pytest.mark.parametrize("cards", [1, FEWEST_CARDS - 1])
-def test_a_few_cards_are_never_trusted_and_do_not_spoil_the_interval(audited, tmp_path, cards):
+def test_a_few_cards_are_never_trusted_and_do_not_stand_for_the_whole_table(audited, tmp_path, cards):
     reviewer, _ = audited
     result = edited(reviewer, tmp_path, lambda rows: [row for row in rows if int(row["card"]) <= cards])
     assert (result.trusted, codes(result)[0], result.entity_audit["cards"]) == (False, "too_few_cards", cards)
-    assert 0 < np.ptp(result.interval) < 1.5 * np.ptp(reviewer.estimate(reviewer.sheets[:1]).interval)
+    assert 0 < np.ptp(result.interval) < reviewer.truth / 2
+    assert result.estimate == pytest.approx(reviewer.truth, rel=0.2)
 
 
 def test_an_earlier_partial_save_does_not_overrule_a_later_correction(audited, tmp_path):
