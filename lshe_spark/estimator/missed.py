@@ -19,7 +19,7 @@ from lshe_spark.clustering.evidence import match_rate, rows_across
 from lshe_spark.core.arrays import Array, column
 from lshe_spark.core.tuned import MISSED_PER_DOUBT, MISSED_SHARE
 from lshe_spark.estimator.evidence import Evidence
-from lshe_spark.graph.forest import UNREACHED
+from lshe_spark.graph.forest import HALF_OF_UNIT, UNREACHED
 from lshe_spark.graph.summary import ForestSummary
 from lshe_spark.labels.labelled_pairs import Labels, Source
 from lshe_spark.matcher.model import MissedRate
@@ -39,6 +39,20 @@ def _unreached(summary: ForestSummary, labels: Labels) -> pa.Table:
     return rows.take(np.unique(column(rows, "unit"), return_index=True)[1])
 
 
+def _duplicates_per_pair(units: Array, stands_for: Array) -> float:
+    """Return how many duplicates each missed pair of clusters makes, on average.
+
+    An entity in k pieces has k (k - 1) / 2 pairs of them, but only k - 1 duplicates, so each pair makes 2 / k. Each
+    also shares a piece with 2 (k - 2) others, which shows k.
+    """
+    if not len(units):
+        return 1.0
+    piece = np.unique(np.r_[units >> 32, units & HALF_OF_UNIT], return_inverse=True)[1]
+    at_piece = np.bincount(piece, np.tile(stands_for, 2))
+    neighbours = (at_piece[piece] - np.tile(stands_for, 2)).reshape(2, -1).sum(axis=0)
+    return float(2 / (2 + np.average(neighbours, weights=stands_for) / 2))
+
+
 def missed_rate(summary: ForestSummary, labels: Labels, records: int) -> MissedRate:
     """Measure the missed duplicates by the labelled matches that no tree holds, if those are a random sample.
 
@@ -46,9 +60,10 @@ def missed_rate(summary: ForestSummary, labels: Labels, records: int) -> MissedR
     """
     rate, rows = match_rate(summary, labels), _unreached(summary, labels)
     stands_for = -1 / np.expm1(-rate * column(rows, "own_size") * column(rows, "other_size").astype(np.float64))
+    missed = stands_for.sum() * _duplicates_per_pair(column(rows, "unit"), stands_for)
     mean_size = records / (records - summary.duplicates)
     return MissedRate(
-        per_duplicate=round(float(stands_for.sum()) / max(summary.duplicates, 1), 8),
+        per_duplicate=round(float(missed) / max(summary.duplicates, 1), 8),
         sensitivity=round(float(np.expm1(min(rate * mean_size, 10))), 8),
         seen=round(float(stands_for.sum() ** 2 / (stands_for @ stands_for + 1e-12)), 2),
     )

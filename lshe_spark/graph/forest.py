@@ -44,6 +44,8 @@ FOREST = pa.schema(
     ]
 )
 CERTAIN, UNREACHED = np.inf, -np.inf  # the linkage of a judged match, and of a pair that no tree holds
+HALF_OF_UNIT = 2**31 - 1
+_CROWD = 100  # exact copies; the curve is never fitted to so many, and its small doubts about each would add up
 _APPARENT_MATCH = 1.0  # the SVM's margin
 
 
@@ -185,12 +187,16 @@ class _Components:
         return np.r_[self.edges.score[first], UNREACHED][find(keys, packed(pairs.left, pairs.right))]
 
     def judged_rows(self, history: _History, judged: Links) -> pa.Table:
-        """Return the JUDGED rows. Where no link lies across a pair, the row describes its two clusters instead."""
+        """Return the JUDGED rows. Where no link lies across a pair, the row describes its two clusters instead.
+
+        Each half of its `unit` then names one of them.
+        """
         merges, uniting = history.merges, history.uniting(judged)
         cluster = self.trees(merges.take(merges.linkage > 0))
         one, other = (np.bincount(cluster)[cluster[ends]] for ends in (judged.left, judged.right))
+        names = np.sort([self.nodes[cluster[ends]] & HALF_OF_UNIT for ends in (judged.left, judged.right)], axis=0)
         apart = _Merges(
-            self.nodes[cluster[judged.left]] ^ self.nodes[cluster[judged.right]],
+            names[0] << 32 | names[1],
             judged.right,
             np.full(len(one), UNREACHED),
             np.minimum(one, other),
@@ -253,6 +259,15 @@ def _link_scores(matcher: Matcher, graph: _Components, texts: pa.ChunkedArray, l
     return scores
 
 
+def _sure_of_crowds(texts: pa.ChunkedArray, links: _Merges) -> _Merges:
+    """Make certain each likely link between two records of a crowd of exact copies."""
+    if not (links.other_size >= _CROWD / 2).any():
+        return links
+    text = np.asarray(texts.combine_chunks().dictionary_encode().indices)
+    copies = np.where(text[links.left] == text[links.right], np.bincount(text)[text[links.left]], 0)
+    return links._replace(linkage=np.where((copies >= _CROWD) & (links.linkage > 0), CERTAIN, links.linkage))
+
+
 @dataclass(frozen=True)
 class Grower:
     """Grows the forest of whole components. `claim_columns` name the records' claims under the rules, if there are any.
@@ -280,9 +295,10 @@ class Grower:
             role[current[stay]] |= version
             links, role, obeyed = _in_turn(links, grown), np.r_[role, np.full(len(grown.left), version)], labels
 
+        scores = _link_scores(self.matcher, graph, records["text"], links)
         return pa.concat_tables(
             [
-                graph.rows(links, _link_scores(self.matcher, graph, records["text"], links), role),
+                graph.rows(_sure_of_crowds(records["text"], links), scores, role),
                 graph.judged_rows(history, graph.here(self.compared)),
                 graph.forbidden_rows(links.take((role & FINAL) > 0)),
             ]

@@ -146,8 +146,8 @@ def _from_a_guess(labelled: Problem, made_up: Problem, candidates: Array, presum
 def _from_labels(taught: Problem, candidates: Array, is_open: Array, sample: Matches) -> _Solved:
     """Train on labels, and place the boundary by their matches.
 
-    The labelled non-matches are seldom the look-alikes that a large table has by the thousand, such as namesakes. So the
-    candidates under the boundary join them, and the SVM is trained again. That needs a boundary that can be relied on.
+    The labelled non-matches are seldom the look-alikes that a large table has by the thousand, such as namesakes. So
+    the candidates under the boundary join them, and the SVM is trained again. That needs a reliable boundary.
     """
     solved, highest, mined = _solved(taught, len(sample.rows), candidates), sample.highest_boundary, 0
     boundary = min(_boundary_by_matches(solved.scores, solved.held_out[sample.rows]), highest)

@@ -15,13 +15,13 @@ from tests.clustering.forests import link_rows
 def rate_with(*unreached):
     """Of 1,000 records, 200 make 100 pairs. There are 25 labelled matches, so a quarter of the true pairs.
 
-    Each `unreached` match names its two clusters by a number, and gives their sizes. The others lie across links.
+    Each `unreached` match names its two clusters by numbers, and gives their sizes. The others lie across links.
     """
     links = link_rows([(node, node + 1, 2.0) for node in range(0, 200, 2)])
     rows = links[: 25 - len(unreached)].to_pylist()
-    for at, (unit, own, other) in enumerate(unreached):
+    for at, ((one, another), own, other) in enumerate(unreached):
         ends = {"left": 500 + at, "right": 600 + at, "linkage": UNREACHED}
-        rows.append(rows[0] | ends | {"unit": unit, "own_size": own, "other_size": other})
+        rows.append(rows[0] | ends | {"unit": one << 32 | another, "own_size": own, "other_size": other})
     judged = pa.Table.from_pylist([row | {"role": JUDGED} for row in rows], FOREST)
     labels = Labels.said(Source.LABEL, judged["left"].to_numpy(), judged["right"].to_numpy(), np.ones(25))
     summary = ForestSummary.together([ForestSummary.of(pa.concat_tables([links, judged]))])
@@ -37,10 +37,16 @@ def test_a_sample_that_shows_no_missed_duplicate_still_has_a_sensitivity():
 def test_a_missed_duplicate_stands_for_fewer_others_the_more_pairs_could_have_shown_it():
     # The other 21 labels are 21% of the clusters' pairs. So two single records that were labelled stand for 1 / 0.21.
     # Clusters of 2 and 3 have six pairs, and are labelled with the chance 1 - 0.79^6, or 0.757, however many times.
-    rate = rate_with((1, 1, 1), (2, 1, 1), (3, 2, 3), (3, 2, 3))
+    rate = rate_with(((1, 2), 1, 1), ((3, 4), 1, 1), ((5, 6), 2, 3), ((5, 6), 2, 3))
     stands_for = np.array([4.762, 4.762, 1.321])
     assert rate.per_duplicate == pytest.approx(stands_for.sum() / 100, abs=1e-4)
     assert rate.seen == pytest.approx(stands_for.sum() ** 2 / np.square(stands_for).sum(), abs=0.01)
+
+
+def test_an_entity_in_three_pieces_has_three_missed_pairs_but_two_duplicates():
+    # Clusters this large are sure to have a labelled pair between them, so each pair stands for itself alone.
+    rate = rate_with(((1, 2), 20, 20), ((1, 3), 20, 20), ((2, 3), 20, 20))
+    assert rate.per_duplicate == pytest.approx(2 / 100)
 
 
 def test_evidence_that_shows_nothing_narrows_the_allowance_in_every_draw():

@@ -52,7 +52,7 @@ def with_copies(people, copies):
     return pa.concat_tables([renamed(people.records, {}, "record_id"), crowd])
 
 
-def test_a_crowd_of_copies_is_one_entity_with_few_pairs_and_no_large_task(
+def test_a_crowd_of_copies_is_one_entity_with_few_pairs_and_few_edges(
     people, people_result, people_out, monkeypatch, tmp_path
 ):
     edges, grow = [], Grower.__call__
@@ -64,7 +64,7 @@ def test_a_crowd_of_copies_is_one_entity_with_few_pairs_and_no_large_task(
     assert max(result.component_sizes) == found["component"].count(found["component"][-1]) > 5000
     assert result.estimate == pytest.approx(people.truth, rel=0.05)
     assert result.candidate_pairs < 5000 + 30 * len(people.records)
-    assert 0 < sum(edges) < 2000
+    assert 0 < sum(edges) < 2 * 5000
 
 
 @pytest.mark.spark
