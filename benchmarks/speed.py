@@ -1,8 +1,9 @@
-"""Time lshe and Splink side by side, from CSV to count, each as a whole process.
+"""Time lshe and Splink side by side, from CSV to clusters and their count, each as a whole process.
 
     python -m benchmarks.speed RECORDS [TOOL ...] [--repeats N] [--traffic] [--write]
 
-Ours is the default `lshe estimate` with given labels. The repeats take turns, and the median run is shown.
+Ours is `lshe estimate --out`, which writes the clusters, with given labels and `--random-matches`. The repeats take
+turns, and the median run is shown.
 """
 
 import argparse
@@ -54,12 +55,12 @@ class Run:
         return sum(task["Task Metrics"]["Result Size"] for task in self.tasks)
 
 
-def _command(tool: str, table: Files) -> list[str]:
+def _command(tool: str, table: Files, out: Path) -> list[str]:
     if tool in ("duckdb", "splink-spark"):
         return ["-m", "benchmarks.splink_count", str(table.records), tool.removeprefix("splink-")]
-    labels = [] if tool == "unlabelled" else ["--labels", str(table.labels)]
+    labels = [] if tool == "unlabelled" else ["--labels", str(table.labels), "--random-matches"]
     engine = ["spark", "--components=graphframes"] if tool == "spark" else ["local"]
-    inputs = [str(table.records), *labels, "--id-column", "record_id", "--json"]
+    inputs = [str(table.records), *labels, "--id-column", "record_id", "--out", str(out), "--json"]
     return ["-m", "lshe_spark", "estimate", *inputs, "--engine", *engine]
 
 
@@ -79,7 +80,8 @@ def measure(tool: str, table: Files, traffic: bool, more: Sequence[str] = ()) ->
         logging += f" {os.environ.get('JAVA_TOOL_OPTIONS', '')}"
         environment = {**os.environ, **({"JAVA_TOOL_OPTIONS": logging} if tool == "spark" and traffic else {})}
         started, memory, driver = time.monotonic(), 0, 0
-        process = psutil.Popen([sys.executable, *_command(tool, table), *more], stdout=out, stderr=log, env=environment)
+        command = [sys.executable, *_command(tool, table, Path(name, "result")), *more]
+        process = psutil.Popen(command, stdout=out, stderr=log, env=environment)
         while process.poll() is None:
             with suppress(psutil.Error):
                 sizes = [each.memory_info().rss for each in (process, *process.children(recursive=True))]
