@@ -1,9 +1,10 @@
 """Share the total's correction among the groups and the patterns of lists, so that each table adds up to the total.
 
 The links' part of each count is summed directly. What the total has beyond that, such as the missed duplicates, is
-shared out as the table's duplicates are. Cards then give a difference estimator of each count. It is unbiased, but a
-small group has few cards, so the two are weighted by their precisions, as in small area estimation (Rao and Molina
-2015, section 3.3). Every array of values has a column for the estimate, and then one for each draw.
+shared out as the table's duplicates and its doubtful links are. Cards then give a difference estimator of each count.
+It is unbiased, but a small group has few cards, so the two are weighted by their precisions, as in small area
+estimation (Rao and Molina 2015, section 3.3). Every array of values has a column for the estimate, and then one for
+each draw.
 """
 
 from dataclasses import dataclass
@@ -106,6 +107,17 @@ def _noise(keys: Array, seed: int) -> Array:
     return np.c_[np.zeros(len(keys)), ndtri((np.argsort(np.argsort(lots, axis=1), axis=1) + 0.5) / DRAWS)]
 
 
+def _towards_doubt(direction: Array, by_links: Array, in_total: Array) -> Array:
+    """Move the `direction` up to half way towards the counts' shares of the doubt in the links.
+
+    A matcher that nearly loses many of a group's duplicates loses others there outright.
+    """
+    errors = by_links - by_links.mean(axis=1, keepdims=True)
+    of_total = errors[in_total].sum(axis=0)
+    scale = 2 * (of_total @ of_total + DRAWS)
+    return np.round(errors @ of_total / scale, 9) + round(1 - of_total @ of_total / scale, 9) * direction
+
+
 def corrected(
     grid: Grid, plain: Tally, drawn: Tally, for_each: Tally, total: Array, cards: CardParts | None, seed: int
 ) -> Tally:
@@ -117,6 +129,7 @@ def corrected(
     keys = np.union1d(keys, np.r_[grid.entries(cards.entities)[1], grid.entries(cards.clusters)[1]]) if cards else keys
     by_links, direction, in_total = drawn.at(keys), -for_each.at(keys), split_keys(keys)[0] == SHARES
     by_links = np.c_[by_links.mean(axis=1), by_links]
+    direction = _towards_doubt(direction, by_links[:, 1:], in_total)
     rest = total - by_links[in_total].sum(axis=0)
     values = by_links + np.outer(direction, rest)
 

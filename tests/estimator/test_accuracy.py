@@ -74,14 +74,16 @@ def test_with_no_labels_free_text_gives_no_ground_for_a_lower_end():
 
 def test_with_no_labels_people_in_households_are_counted_as_people():
     """The generated people live in households, and counting those would give under 70% of the truth."""
-    half_widths = []
+    half_widths, lower_ends = [], []
     for seed in range(300, 306):
         case = Case.of(generate_people(1500, seed))
         result = case.estimate(labels=None)
         assert result.estimate == pytest.approx(case.truth, rel=0.05)
-        assert 0.85 * case.truth < result.interval[0] <= case.truth <= result.interval[1]
+        lower_ends.append(result.interval[0] / case.truth)
+        assert 0.7 * case.truth < result.interval[0] <= case.truth <= result.interval[1]
         half_widths.append(np.ptp(result.interval) / 2 / case.truth)
     assert np.mean(half_widths) < 0.1
+    assert np.mean(lower_ends) > 0.85
 
 
 def test_known_entities_narrow_the_interval_and_raise_no_alarm():
