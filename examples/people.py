@@ -1,4 +1,4 @@
-"""Make the table of the worked example in docs/example.md, and stand in for the person who reviews it.
+"""Make the table of the worked example in docs/guide.md, and stand in for the person who reviews it.
 
     python examples/people.py write [RECORDS]   writes people.csv, and the truth to truth.csv
     python examples/people.py answer SHEET      fills in a sheet of pairs or of cards from the truth

@@ -53,7 +53,7 @@ def review_live(records, table):
 def test_the_worked_example_runs_as_it_is_written(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     shutil.copytree(ROOT / "conf", "conf")
-    for line in "".join(blocks(ROOT / "docs" / "example.md", "sh")).splitlines():
+    for line in "".join(blocks(ROOT / "docs" / "guide.md", "sh")).splitlines():
         program, *words = shlex.split(line)
         if program == "lshe":
             main(words)
@@ -79,7 +79,7 @@ def test_the_walk_through_leads_to_an_audited_count_and_a_recount(people, tmp_pa
     write_csv(people.labels, "labels.csv")
     for page in (PAGES[0], ROOT / "docs" / "review.md", ROOT / "docs" / "recount.md"):
         for words in commands(page):
-            if words[0] == "review" and "--size" not in words:
+            if words[0] == "review" and {"--size", "--entities"}.isdisjoint(words):
                 review_live(words[1], reviewer.table)
                 continue
             main(words)
@@ -90,7 +90,7 @@ def test_the_walk_through_leads_to_an_audited_count_and_a_recount(people, tmp_pa
             exec(block, {})
             assert capsys.readouterr().out
     *_, counted, recounted, history = printed
-    assert "Audited:      200 answers" in counted
+    assert "by whole entities, with 100 cards answered" in counted
     for text in (counted, recounted, history):
         low, high = map(int, re.search(r"(\d+) to (\d+)", text).groups())
         assert low <= reviewer.truth <= high
