@@ -214,6 +214,8 @@ def test_a_history_that_cannot_be_read_is_refused(site, old, new, message):
 def test_the_crontab_runs_the_example_config_and_is_silent_unless_it_fails(people, people_result, people_out, tmp_path):
     shutil.copytree(ROOT / "conf", tmp_path / "conf")
     shutil.copytree(people_out, tmp_path / "results")
+    config = tmp_path / "conf" / "recount.toml"  # this model was trained on random matches, so it needs no cards
+    config.write_text(config.read_text().replace('labels = ["../sheets"]', ""))
     (tmp_path / ".venv").symlink_to(sys.prefix)
     crontab = (ROOT / "conf" / "crontab").read_text().replace("/srv/lshe", str(tmp_path))
     environment = {**dict(re.findall(r"^(\w+)=(.*)", crontab, re.M)), "PATH": "/usr/bin:/bin", "PYTHONPATH": str(ROOT)}
