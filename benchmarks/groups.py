@@ -5,26 +5,22 @@ import random
 import time
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
-from lshe_spark.pipeline.stages import result_of
 
 from benchmarks.generated.casualties import generate_casualties
 from benchmarks.generated.regions import generate_regions
 from benchmarks.kinds import draw_kind
 from benchmarks.pages import FIRST_SEED, SHARED, markdown, show
-from benchmarks.regimes import REGIMES, Regime, given_labels, rounds
+from benchmarks.regimes import REGIMES, Regime, worked_through
 from benchmarks.tables import load_table
 from lshe_spark import Result, estimate
 from lshe_spark.core.arrays import Array
-from lshe_spark.core.progress import Progress
-from lshe_spark.core.settings import Settings
-from lshe_spark.estimator.evidence import Evidence
-from lshe_spark.pipeline.job import opened
+from lshe_spark.synthetic.labels import labels_from_truth
 
 COLUMNS = ["Table", "Count", "Way", "Intervals", "Held", "Error", "Plain error", "Half-width"]
 _LISTS = {"source_column": "source"}
@@ -51,7 +47,7 @@ def _public(name: str, seed: int) -> pa.Table:
 
 @dataclass(frozen=True)
 class Case:
-    """A review aims at the first of the groupings in `by`. The `hidden` column is not compared."""
+    """`by` has the groupings, each of which is counted. The `hidden` column is not compared."""
 
     table: Callable[[int], pa.Table]
     hidden: str
@@ -65,12 +61,11 @@ class Case:
 CASES = {
     "regions": Case(partial(generate_regions, 4000), "region", ["region"]),
     "kinds": Case(damaged_kind, "region", ["region"]),
-    # The probe covers one component in eleven, as it would of the paper's 354,996 records.
     "syria": Case(
         partial(generate_casualties, 12_000),
         "source",
         ["governorate", "date_of_death:month", "source"],
-        {**_LISTS, "probe_size": 550},
+        _LISTS,
     ),
     "syria_full": Case(
         partial(generate_casualties, 354_996), "source", ["governorate", "date_of_death:month", "source"], _LISTS
@@ -108,21 +103,12 @@ def scored(table: pa.Table, by: str, result: Result) -> dict[str, Array]:
     return scores
 
 
-def counted(case: Case, table: pa.Table, regime: Regime, seed: int) -> Evidence:
-    labels = given_labels(table.drop_columns([case.hidden]), regime, seed)
-    *_, (_, evidence) = rounds(table, regime, seed, labels, **case.chosen(case.by[0]))
-    return evidence
-
-
-def grouped(case: Case, table: pa.Table, evidence: Evidence, seed: int) -> dict[str, Array]:
-    """Every grouping of one count. The total and the overlap are those of the first."""
-    scores: dict[str, Array] = {}
-    for by in case.by:
-        settings = Settings(id_column="record_id", seed=seed, engine="local", **case.chosen(by))
-        with opened(table.drop_columns(["entity_id"]), settings, Progress(True)) as (engine, inputs):
-            answers = replace(evidence.answers, table=replace(evidence.answers.table, marks=inputs.marks))
-            result = result_of(engine, inputs, replace(evidence, answers=answers), settings)
-        scores = scored(table, by, result) | scores
+def grouped(case: Case, regime: Regime, seed: int) -> dict[str, Array]:
+    """Every grouping, with the same labels and answers. The total and the overlap are those of the first."""
+    table, scores = case.table(seed), dict[str, Array]()
+    with worked_through(table, regime, seed, **case.chosen(case.by[0])) as counted:
+        for by in case.by:
+            scores = scored(table, by, counted(by=by)) | scores
     return scores
 
 
@@ -139,31 +125,15 @@ def coverage(names: Sequence[str], regimes: Sequence[str], seeds: range) -> Iter
         for regime in regimes:
             runs = defaultdict(list)
             for seed in seeds:
-                case, table = CASES[name], CASES[name].table(seed)
-                evidence = counted(case, table, REGIMES[regime], seed)
-                for count, rows in grouped(case, table, evidence, seed).items():
+                for count, rows in grouped(CASES[name], REGIMES[regime], seed).items():
                     runs[count].append(rows)
             yield from ([name, count, regime, *summary(runs[count])] for count in sorted(runs) if count != "total")
-
-
-def aiming(seeds: range) -> Iterator[list[str]]:
-    """The half-widths of the regions after given labels and 300 answers, as shares of their true counts."""
-    case, regime = CASES["regions"], Regime("random", reviews=1, answers=300)
-    for name, reviewed in (("with --by", case), ("without", replace(case, by=[""]))):
-        widths = []
-        for seed in seeds:
-            table = case.table(seed)
-            scores = grouped(case, table, counted(reviewed, table, regime, seed), seed)
-            truth, _, _, low, high = np.vstack([scores["by region"], scores["total"]]).T
-            shares = (high - low) / 2 / truth
-            widths.append([shares[:-1].max(), shares[:-1].mean(), shares[-1]])
-        yield [name, *(f"{share:.1%}" for share in np.mean(widths, axis=0))]
 
 
 def timings(records: int, seed: int) -> Iterator[list[str]]:
     """CPU seconds, the least of three."""
     table = generate_casualties(records, seed)
-    labels = given_labels(table.drop_columns(["source"]), REGIMES["given"], seed)
+    labels = labels_from_truth(table.drop_columns(["source"]), seed)
     one_list = {"exclude": "source"}
     ways = {
         "one list": one_list,
@@ -184,16 +154,13 @@ def timings(records: int, seed: int) -> Iterator[list[str]]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("tables", nargs="*", metavar="TABLE", help=", ".join(CASES))
-    parser.add_argument("--regimes", nargs="+", default=["given", "reviewed"], choices=list(REGIMES))
+    parser.add_argument("--regimes", nargs="+", default=["given", "entities"], choices=list(REGIMES))
     parser.add_argument("--seeds", type=int, default=3)
     parser.add_argument("--first-seed", type=int, default=FIRST_SEED)
     parser.add_argument("--time", type=int, metavar="RECORDS", help="Time --by on the Syria simulation instead.")
-    parser.add_argument("--aim", action="store_true", help="Compare a review with --by and one without.")
     parser.add_argument("--write", action="store_true")
     given = parser.parse_args()
     seeds = range(given.first_seed, given.first_seed + given.seeds)
-    if given.aim:
-        show("aim", markdown(["Review", "Widest group", "Mean group", "Total"], aiming(seeds)), False)
     if given.time:
         show("time", markdown(["Count", "CPU seconds"], timings(given.time, given.first_seed)), False)
     if given.tables:

@@ -18,7 +18,6 @@ from typing import Any
 
 import pyarrow as pa
 import pyarrow.compute as pc
-from lshe_spark.sampler.stage import Blocking, candidate_pairs
 
 import lshe_spark
 from benchmarks.generated.casualties import generate_casualties
@@ -36,6 +35,8 @@ from lshe_spark.evaluation.truth import Truth
 from lshe_spark.pipeline.job import opened
 from lshe_spark.records.stage import Table, prepare
 from lshe_spark.sampler.bands import Sampler
+from lshe_spark.sampler.candidates import banded_pairs, candidate_pairs
+from lshe_spark.sampler.mix import choose_mix
 from lshe_spark.synthetic.people import generate_people
 
 # The paper's Table 2: the sample as a percentage of all pairs, p, K and L.
@@ -105,10 +106,10 @@ def table_2(name: str, table: pa.Table, seeds: int = 3) -> str:
         with prepared(table, truth.draw_labels(table.drop_columns(["entity_id"]), seed), seed) as (ready, labels):
             for size, _, hashes, bands in TABLE_2[name]:
                 budget: dict[str, Any] = {"seed": seed, "pairs_per_record": size / 100 * every / len(table)}
-                tuners = [Blocking(ready, Settings(**budget, weighting="none")), Blocking(ready, Settings(**budget))]
+                tuned = Settings(**budget, estimator="paper"), Settings(**budget)
                 samples = [
-                    candidate_pairs(ready.records, Sampler(3, hashes, bands, None, seed)),
-                    *(each.draw(each.tuned(labels)).pairs for each in tuners),
+                    banded_pairs(ready.records, Sampler(3, hashes, bands, None, seed)).distinct(),
+                    *(candidate_pairs(ready, choose_mix(ready, labels, each, None), None) for each in tuned),
                 ]
                 found.setdefault(size, []).append([part for pairs in samples for part in truth.size_and_recall(pairs)])
     rows = []
@@ -149,7 +150,7 @@ def syria_samplers(table: pa.Table) -> str:
     with prepared(table, (), FIRST_SEED) as (ready, _):
         for length, hashes, bands in SYRIA_SAMPLERS:
             started, sampler = time.monotonic(), Sampler(length, hashes, bands, None, FIRST_SEED)
-            pairs, recall = truth.size_and_recall(candidate_pairs(ready.records, sampler))
+            pairs, recall = truth.size_and_recall(banded_pairs(ready.records, sampler).distinct())
             rows.append([length, hashes, bands, f"{pairs:,}", f"{recall:.2f}", f"{time.monotonic() - started:.0f}"])
     return markdown(["Shingle length", "K", "L", "Pairs", "Recall", "Seconds"], rows)
 
@@ -159,7 +160,7 @@ def syria_count(table: pa.Table, options: argparse.Namespace, **settings: Any) -
     sortable = table.append_column("backwards", pc.utf8_reverse(table["name"]))
     labels = sorted_labels(sortable, SYRIA_ORDERS, matches, non_matches, FIRST_SEED)
     truth = truth_of(table).entities
-    settings.update(id_column="record_id", seed=FIRST_SEED, engine=options.engine)
+    settings.update(id_column="record_id", seed=FIRST_SEED, engine=options.engine, random_matches=True)
     result = lshe_spark.estimate(table.drop_columns(["entity_id"]), labels, **settings)
     print(result, file=sys.stderr)
     (low, high), sampler, matcher = result.interval, result.sampler, result.matcher

@@ -22,8 +22,8 @@ def main(folder: Path) -> None:
     table, sheets = generate_people(5000, FIRST_SEED), list[Path]()
     records = table.drop_columns(["entity_id"])
     settings: dict[str, Any] = {"id_column": "record_id", "quiet": True}
-    for name in ("round1", "round2", "audit"):
-        lshe_spark.review(records, sheets, size=200, audit=name == "audit", out=f"{name}.csv", **settings)
+    for name, kind in (("round1", "size"), ("round2", "size"), ("cards", "entities")):
+        lshe_spark.review(records, sheets, out=f"{name}.csv", **(settings | {kind: 200}))
         sheets.append(Path(f"{name}.csv"))
         answer(sheets[-1], table)
     lshe_spark.estimate(records, sheets, out=folder, **settings)

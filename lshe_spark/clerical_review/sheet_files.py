@@ -1,8 +1,6 @@
 """Put a sheet and its page in place, without replacing anything that someone has worked on."""
 
-import tempfile
 from collections.abc import Sequence
-from pathlib import Path
 
 from lshe_spark.clerical_review.page import MARK, render_page
 from lshe_spark.clerical_review.sheet_writer import Question, sheet_lines
@@ -10,6 +8,7 @@ from lshe_spark.core.cells import as_ids
 from lshe_spark.core.errors import InputError
 from lshe_spark.engines.access import RecordAccess
 from lshe_spark.engines.files import Place, place
+from lshe_spark.inputs.formats.file import File
 from lshe_spark.labels.answered.sheets import CODE_COLUMN
 from lshe_spark.labels.stage import read_label_tables
 
@@ -21,12 +20,11 @@ def page_beside(sheet: str) -> str:
 
 
 def _is_blank_sheet(sheet: Place) -> bool:
-    with tempfile.TemporaryDirectory() as folder:
-        (copy := Path(folder) / "sheet.csv").write_bytes(sheet.read())
-        try:
-            [(_, table)] = read_label_tables([copy], None)
-        except InputError:
-            return False
+    """The sheet holds record values, so it is read in memory. A copy on disk would outlast a run that is killed."""
+    try:
+        [(_, table)] = read_label_tables([File.in_memory("sheet.csv", sheet.read())], None)
+    except InputError:
+        return False
     as_written = (table.column_names[0], table.column_names[-1]) == ("label", CODE_COLUMN)
     return as_written and not any(as_ids(table.column(0)).to_pylist())
 

@@ -21,7 +21,3 @@ def pairs_drawn(rate: float, state: np.uint64, also: Array, pairs: pa.Table) -> 
 
 def rows_with(name: str, wanted: Array, table: pa.Table) -> pa.Table:
     return table.filter(find(wanted, column(table, name)) >= 0)
-
-
-def rows_above(name: str, floor: float, table: pa.Table) -> pa.Table:
-    return table.filter(column(table, name) > floor)

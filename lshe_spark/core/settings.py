@@ -10,8 +10,6 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationEr
 from lshe_spark.core import limits
 from lshe_spark.core.errors import InputError
 
-# The settings that change the graph, and so void an audit or call for a recount.
-SHAPING = ("seed", "pairs_per_record", "shingle_length", "hashes_per_band", "bands", "weighting", "block_on")
 # The settings that earlier releases had, and why each has gone. Stored files may still hold them.
 RETIRED = {"probe_size": "there is no probe any more"}
 

@@ -138,6 +138,8 @@ def _pieces(files: Sequence[File], options: ReadOptions) -> Source:
 
 
 def open_source(value: Any, options: ReadOptions | None = None) -> Source:
+    if isinstance(value, File):
+        return open_file(value, options or ReadOptions())
     if not isinstance(value, str | os.PathLike):
         return open_frame(value)
     location, options = os.path.expanduser(os.fspath(value)), options or ReadOptions()

@@ -11,7 +11,7 @@ import pyarrow as pa
 
 from lshe_spark.core.arrays import Array, column
 from lshe_spark.core.errors import InputError, LsheError
-from lshe_spark.engines.files import Place, cannot_write, place
+from lshe_spark.engines.files import LocalPlace, Place, cannot_write, place
 from lshe_spark.engines.locks import claimed_folder
 from lshe_spark.engines.parquet import format_metadata, write_batches
 from lshe_spark.engines.seam import Engine, Frame
@@ -70,8 +70,11 @@ def write_file(matches: Frame, out: str) -> None:
     """Write the matches to a new file, so that a reader never sees a part of it."""
     target = free_file(out)
     try:
-        with claimed_folder(target.parent, ".lshe") as staging, tempfile.TemporaryDirectory() as folder:
-            local = Path(folder, target.name)
+        with (
+            claimed_folder(target.parent, ".lshe") as staging,
+            claimed_folder(LocalPlace(tempfile.gettempdir()), "lshe", private=True) as folder,
+        ):
+            local = Path(str(folder), target.name)
             if out.lower().endswith(".csv"):
                 with local.open("wb") as file:
                     file.writelines(csv_pieces(matches, "utf-8-sig"))

@@ -100,13 +100,6 @@ class Table:
             self._rarities[self.columns] = count_rarity(self.sample)
         return self._rarities[self.columns]
 
-    def _among(self, nodes: Array) -> Frame:
-        return self.records.map(partial(rows_with, "node", nodes), texts.RECORDS)
-
-    def only(self, nodes: Array) -> "Table":
-        """Return the table with just these sorted nodes as its `records`, so that joins to it are cheap."""
-        return replace(self, records=self._among(nodes).keep())
-
     def with_texts(self, pairs: Frame) -> Frame:
         left, right = (
             self.records.select(left="node", left_text="text"),
@@ -116,7 +109,8 @@ class Table:
 
     def with_labelled(self, nodes: Array) -> "Table":
         """Return the table with the texts of these sorted nodes on the driver."""
-        return replace(self, labelled=self._among(nodes).collect().sort_by("node"))
+        among = self.records.map(partial(rows_with, "node", nodes), texts.RECORDS)
+        return replace(self, labelled=among.collect().sort_by("node"))
 
     def with_labelled_throughout(self, nodes: Array) -> "Table":
         """Do what `with_labelled` does, for the `whole` table too."""

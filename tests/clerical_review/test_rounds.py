@@ -3,6 +3,7 @@
 import re
 import shlex
 import shutil
+import tempfile
 from itertools import compress
 
 import numpy as np
@@ -11,6 +12,7 @@ import pytest
 
 import lshe_spark
 from lshe_spark import InputError
+from lshe_spark.clerical_review.sheet_files import require_free
 from lshe_spark.cli import main
 from lshe_spark.core.hashing import nodes_of
 from lshe_spark.labels.merge import merge_labels
@@ -183,6 +185,14 @@ def test_two_people_may_each_answer_a_part_of_one_sheet(done, reviewed, tmp_path
     ]
     result = done.estimate([*done.sheets[:2], *copies])
     assert (result.estimate, result.interval) == (reviewed.estimate, reviewed.interval)
+
+
+def test_a_sheet_is_checked_for_answers_without_a_copy_on_disk(done, tmp_path, monkeypatch):
+    blank = save_sheet(tmp_path / "blank.csv", [{**row, "label": ""} for row in read_sheet(done.sheets[0])])
+    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path / "absent"))  # where no temporary file can be made
+    require_free(str(blank))
+    with pytest.raises(InputError, match="holds answers"):
+        require_free(str(done.sheets[0]))
 
 
 def test_work_is_never_overwritten(done, tmp_path):
