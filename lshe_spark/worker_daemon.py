@@ -11,8 +11,10 @@ from pyspark.daemon import manager
 
 from lshe_spark.core.hashing import pair_keys
 
+PRELOADED = ("pandas", "lshe_spark.engines.spark.packets", "lshe_spark.pipeline.algorithm")
+
 if __name__ == "__main__":
-    for name in ("pandas", "lshe_spark.engines.spark.packets", "lshe_spark.pipeline.stages"):
+    for name in PRELOADED:
         import_module(name)
     pair_keys(np.zeros(1, np.int64), np.zeros(1, np.int64))  # numba sets itself up at its first kernel
     gc.freeze()
