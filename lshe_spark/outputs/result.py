@@ -198,8 +198,8 @@ def _audit_lines(result: Result) -> list[str]:
         return []
     lines = [
         f"Audited:      by whole entities, with {cards['cards']:,} cards answered and {cards['skipped']:,} skipped",
-        f"Searching:    found {cards['found_by_search']:,} of their records, among them {cards['withheld_found']:,} of "
-        f"the {cards['withheld']:,} that were left off as a check",
+        f"Searching:    found {cards['found_by_search']:,} records that the cards did not show. As a check, "
+        f"{cards['withheld']:,} known duplicates were left off, and {cards['withheld_found']:,} of those were found.",
     ]
     if cards["uncovered"]:
         lines.append(f"Not covered:  about {cards['uncovered']:.1%} of the records, which have come since the cards")

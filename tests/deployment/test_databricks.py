@@ -45,17 +45,18 @@ def test_the_review_notebook_leads_to_an_audited_count(people_files, tmp_path, c
     result, entities = run_notebook("count", None, **widgets)
     assert (result.entity_audit["cards"], len(entities)) == (150, 800)
     assert result.estimate == pytest.approx(reviewer.truth, rel=0.03)
-    assert json.loads((tmp_path / "count" / "model.json").read_text())["seen"]["audit"] == result.audit
+    assert json.loads((tmp_path / "count" / "result.json").read_text())["trusted"]
 
 
-def test_the_notebooks_pass_on_the_cards_of_a_live_review(tmp_path):
+def test_the_notebooks_pass_on_the_cards_of_a_live_review(tmp_path, capsys):
     released = ROOT / "tests" / "released" / "v3"
     shutil.copytree(released / "live", tmp_path / "review")
     widgets = {"records": released / "records.csv", "id_column": "record_id", "exclude": "region", "folder": tmp_path}
     result, _ = run_notebook("count", None, **widgets)
     assert (result.answers["given"], result.entity_audit["cards"]) == (40, 35)
-    [so_far] = run_notebook("review", None, kind="review", size=5, **widgets)
-    assert so_far.entity_audit["cards"] == 35
+    capsys.readouterr()
+    run_notebook("review", None, kind="review", size=5, **widgets)
+    assert "you have answered 35" in capsys.readouterr().out
 
 
 def test_the_history_notebook_shows_the_series():
