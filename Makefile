@@ -92,9 +92,9 @@ figures: $(READY)
 	$(INSTALL) ".[benchmarks]"
 	rm -rf $(RUNS)
 	$(RUN).scores unlabelled:1 given:1 easy:1 reviewed:1 entities:1 entities-fallible:1 entities-unsearched:1 entities-later:1 --keep $(RUNS) --write
-	$(RUN).distinct --keep $(RUNS) --write
-	$(RUN).accuracy entities,entities-long six_fields --records 324074 --seeds 1 --publish large
-	$(RUN).accuracy entities,entities-long casualties --records 354996 --seeds 1 --publish "syria reviewed"
+	$(RUN).distinct --keep $(RUNS)
+	$(RUN).accuracy entities,entities-long six_fields --records 324074 --seeds 1
+	$(RUN).accuracy entities,entities-long casualties --records 354996 --seeds 1
 	$(RUN).groups regions winkler_census amazon_google footballers us_hospitals ons_census_cis --regimes entities --seeds 1 --write
 	$(RUN).clusters 100000 1000000 --write
 	$(RUN).search 1000000

@@ -21,8 +21,7 @@ from pathlib import Path
 from benchmarks.pages import FIRST_SEED, SHARED, markdown, show
 from benchmarks.trials import COLUMNS, Trial, summary
 
-# These were chosen before the columns' roles and the cards were designed, and were not run until that work was done.
-# An eighth, nyc_grantees, then showed a fault in the roles, and so counts among the others.
+# No constant of the sampler, the calibration or the estimator was set on these.
 KEPT_OUT = (
     "altosight_offers",
     "musicbrainz_20k",

@@ -12,6 +12,7 @@ dbutils.widgets.text("id_column", "id", "ID column")
 dbutils.widgets.text("exclude", "", "Columns to leave out, with commas")
 dbutils.widgets.text("folder", "/Volumes/main/crm/lshe", "A volume folder for results")
 dbutils.widgets.text("labels", "", "Labels: tables or files, with commas")
+dbutils.widgets.dropdown("random_matches", "no", ["no", "yes"], "Are the labelled matches a random sample?")
 wheel = dbutils.widgets.get("wheel")
 
 # COMMAND ----------
@@ -36,6 +37,7 @@ result = lshe_spark.estimate(
     [*labels, *sorted(folder.glob("sheets/*.csv")), *sorted(folder.glob("review/answer*.csv"))],
     id_column=dbutils.widgets.get("id_column") or None,
     exclude=dbutils.widgets.get("exclude"),
+    random_matches=dbutils.widgets.get("random_matches") == "yes",
     scratch=folder / "scratch",
     out=folder / "count",
 )

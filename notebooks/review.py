@@ -21,6 +21,7 @@ dbutils.widgets.text("precision", "0.5%", "Precision")
 dbutils.widgets.dropdown("kind", "live", ["live", "review", "cards"], "Kind: live, or a sheet of pairs or cards")
 dbutils.widgets.text("round", "1", "Round of sheets")
 dbutils.widgets.text("size", "200", "Pairs or cards on a sheet")
+dbutils.widgets.dropdown("random_matches", "no", ["no", "yes"], "Are the labelled matches a random sample?")
 wheel = dbutils.widgets.get("wheel")
 
 # COMMAND ----------
@@ -51,6 +52,7 @@ review = lshe_spark.review(
     reviewer=dbutils.widgets.get("reviewer") or None,
     id_column=dbutils.widgets.get("id_column") or None,
     exclude=dbutils.widgets.get("exclude"),
+    random_matches=dbutils.widgets.get("random_matches") == "yes",
     scratch=folder / "scratch",
     **asking,
 )

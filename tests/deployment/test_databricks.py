@@ -23,7 +23,7 @@ JOB = BUNDLE["resources"]["jobs"]["recount"]
 def test_the_count_notebook_counts_a_table(spark, people, people_files, people_result, tmp_path):
     spark.createDataFrame(people.records.to_pandas()).createOrReplaceGlobalTempView("people")
     widgets = {"records": "global_temp.people", "labels": people_files[1], "id_column": "record_id"}
-    result, entities = run_notebook("count", spark, folder=tmp_path, **widgets)
+    result, entities = run_notebook("count", spark, folder=tmp_path, random_matches="yes", **widgets)
     assert (result.components_engine, answer(result)) == ("graphframes", answer(people_result))
     assert "entities in 800 records" in result._repr_html_()
     sizes = entities.groupBy("component").count().collect()

@@ -82,7 +82,7 @@ class RecordChecks:
     def of(self, nodes: Sequence[int], columns: ShownColumns) -> list[int]:
         """Return the check of each node, or GONE. It takes at most one pass."""
         known = self._known.setdefault(columns, {})
-        if missing := sorted(set(nodes) - known.keys()):
+        if missing := sorted({node for node in nodes if node not in known}):
             rows = self._originals().filter(partial(_is_among, np.array(missing, np.int64)))
             found = self._checked(rows, columns).collect().to_pydict()
             known |= dict.fromkeys(missing, GONE) | dict(zip(found["node"], found["check"], strict=True))
