@@ -96,12 +96,12 @@ figures: $(READY)
 	$(RUN).accuracy entities,entities-long six_fields --records 324074 --seeds 1
 	$(RUN).accuracy entities,entities-long casualties --records 354996 --seeds 1
 	$(RUN).groups regions winkler_census amazon_google footballers us_hospitals ons_census_cis --regimes entities --seeds 1 --write
-	$(RUN).clusters 100000 1000000 --write
+	$(RUN).clusters 1000000
 	$(RUN).search 1000000
-	$(RUN).hashing --write
-	$(RUN).wide 48 480 --write
+	$(RUN).hashing
+	$(RUN).wide 48 480
 	$(RUN).speed 324074 local duckdb spark splink-spark --repeats 3 --traffic --write
-	$(RUN).speed 3240740 local duckdb --write
+	$(RUN).speed 3240740 local duckdb spark --traffic --write
 	$(RUN).paper --write
 	$(RUN).pictures
 	$(RUN).review_latency 20000 --answers 60 --pause 0.4 --pictures

@@ -137,8 +137,9 @@ def main() -> None:
     show(
         f"speed {options.records}", markdown(header, (_row(*each, table.truth) for each in runs.items())), options.write
     )
-    # The docs compare the stages of the two engines, so they have no such table for the local engine alone.
-    show(f"stages {options.records}", _stages(runs, options.records), options.write and "spark" in runs)
+    # The docs compare the stages of the two engines, on the larger table alone.
+    in_docs = "spark" in runs and options.records > 1_000_000
+    show(f"stages {options.records}", _stages(runs, options.records), options.write and in_docs)
 
 
 if __name__ == "__main__":

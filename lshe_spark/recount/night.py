@@ -101,6 +101,12 @@ def _as_returning(rows: pa.Table) -> pa.Table:
     return as_tracked(rows, kind=UNMATCHED, born=NEVER, **claims)
 
 
+def _is_settled(rows: pa.Table) -> Array:
+    """Return which records keep their doubtful links. One that a merge absorbed does not, so that can be undone."""
+    settled: Array = _is_unchanged(rows) & (column(rows, "former_born") == NEVER)
+    return settled
+
+
 def _fates(
     tonight: Tonight, earlier: Earlier, number: int, comparison: Comparison, outcome: Outcome
 ) -> tuple[Frame, list[Notice]]:
@@ -174,7 +180,7 @@ def count_night(tonight: Tonight, earlier: Earlier, number: int, remember_days: 
 
     with stage("Naming the entities"):
         if before:
-            outcome = with_doubts_as_before(outcome, comparison.side(TONIGHT).filter(_is_unchanged))
+            outcome = with_doubts_as_before(outcome, comparison.side(TONIGHT).filter(_is_settled))
         fates, warnings = _fates(tonight, earlier, number, comparison, outcome)
         records = fates.map(partial(on_side, TONIGHT), FATES)
         outcome = with_warnings(with_lasting_ids(outcome, records), warnings)
