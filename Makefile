@@ -95,7 +95,7 @@ figures: $(READY)
 	$(RUN).distinct --keep $(RUNS)
 	$(RUN).accuracy entities,entities-long six_fields --records 324074 --seeds 1
 	$(RUN).accuracy entities,entities-long casualties --records 354996 --seeds 1
-	$(RUN).groups regions winkler_census amazon_google footballers us_hospitals ons_census_cis --regimes entities --seeds 1 --write
+	$(RUN).groups regions winkler_census footballers --regimes entities --seeds 1 --write
 	$(RUN).clusters 1000000
 	$(RUN).search 1000000
 	$(RUN).hashing
