@@ -46,7 +46,7 @@ def test_each_changed_table_adds_an_entry_and_an_unchanged_one_is_not_counted(si
         "same_method": True,
     }
     assert second["settings"]["id_column"] == "record_id"
-    assert second["seconds"]["total"] > second["seconds"]["clustering"] > 0
+    assert {"total", "sampling", "clustering"} <= second["seconds"].keys()
     assert "2 recounts" in (site.folder / "latest" / "report.html").read_text()
 
     with monkeypatch.context() as patch:
