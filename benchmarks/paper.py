@@ -27,13 +27,13 @@ from benchmarks.tables import load_table
 from lshe_spark.core.progress import Progress
 from lshe_spark.core.settings import Settings
 from lshe_spark.evaluation.job import evaluate
-from lshe_spark.evaluation.plan import Plan
+from lshe_spark.evaluation.plan import Experiments
 from lshe_spark.evaluation.plots import plot_errors
 from lshe_spark.evaluation.summary import Evaluation, Summary
 from lshe_spark.evaluation.trials import METHODS
 from lshe_spark.evaluation.truth import Truth
 from lshe_spark.pipeline.job import opened
-from lshe_spark.records.stage import Table, prepare
+from lshe_spark.records.survey import Table, prepare
 from lshe_spark.sampler.bands import Sampler
 from lshe_spark.sampler.candidates import banded_pairs, candidate_pairs
 from lshe_spark.sampler.mix import choose_mix
@@ -125,7 +125,7 @@ def table_2(name: str, table: pa.Table, seeds: int = 3) -> str:
 def compare(name: str, table: pa.Table, **sweep: Any) -> Evaluation:
     return evaluate(
         table,
-        Plan("entity_id", *RUNS[name], **sweep),
+        Experiments("entity_id", *RUNS[name], **sweep),
         Settings(id_column="record_id", seed=FIRST_SEED, engine="local"),
     )
 

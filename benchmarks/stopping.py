@@ -16,7 +16,7 @@ import pyarrow as pa
 from benchmarks.kinds import draw_kind
 from benchmarks.sheets import entity_members
 from lshe_spark.clerical_review.live.card_queue import CardAnswer
-from lshe_spark.clerical_review.live.plan import Count, Request, read_precision
+from lshe_spark.clerical_review.live.plan import LiveEstimate, Request, read_precision
 from lshe_spark.clerical_review.live.review import Review, Status
 from lshe_spark.clerical_review.live.session import open_review
 from lshe_spark.core.progress import Progress
@@ -31,7 +31,7 @@ class Stop:
 
     truth: int
     verdict: str
-    count: Count
+    count: LiveEstimate
 
     @property
     def held(self) -> bool:
@@ -73,7 +73,7 @@ def stop_of(seed: int, precision: float, wrong: float, most: int) -> Stop:
         review.finish()
         result = _settled(review).result
     assert result is not None
-    count = Count(status.answers, result.estimate, *result.interval)
+    count = LiveEstimate(status.answers, result.estimate, *result.interval)
     return Stop(len(table["entity_id"].unique()), status.verdict or "not told", count)
 
 

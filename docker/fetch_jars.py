@@ -11,7 +11,7 @@ from typing import Any
 
 from lshe_spark import LsheError
 from lshe_spark.engines.failures import explained
-from lshe_spark.engines.files import Place
+from lshe_spark.engines.places.place import Place
 from lshe_spark.engines.session import spark_session
 from lshe_spark.engines.spark.jars import downloaded, resolve
 

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, overload
 
 from lshe_spark.clerical_review.round import Round
 from lshe_spark.core.errors import InputError
-from lshe_spark.outputs.result import Result
+from lshe_spark.outputs.result.result import Result
 
 if TYPE_CHECKING:
     from lshe_spark.clerical_review.live.widget import ReviewWidget

@@ -10,7 +10,7 @@ from typing import Any
 from lshe_spark.clerical_review.usual_folder import ANSWERED_CARDS, ANSWERS, TRAIL, unused_answers
 from lshe_spark.core.settings import Settings
 from lshe_spark.labels.answered.sheet_folders import same_file
-from lshe_spark.outputs.result import Result
+from lshe_spark.outputs.result.result import Result
 
 _DELIVERY = ("deduplicated", "deduplicated_csv", "keep", "examples", "out_tables", "table_format")
 _OF_THIS_RUN = ("labels", "overrides", "out", "quiet", "estimator", *_DELIVERY)

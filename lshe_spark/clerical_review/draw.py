@@ -18,8 +18,8 @@ from lshe_spark.estimator.slips import slip_chances
 from lshe_spark.graph.forest import BEFORE_CARDS
 from lshe_spark.labels.labelled_pairs import Labels
 from lshe_spark.matcher.features import COSINE
+from lshe_spark.records.roles.choice import in_dispute
 from lshe_spark.records.roles.from_labels import FEWEST_VOTES
-from lshe_spark.records.roles.stage import in_dispute
 from lshe_spark.sampler.stand_ins import ENOUGH_EXAMPLES
 
 _MOST_TIMES = 5  # that one pair is asked

@@ -26,9 +26,9 @@ from lshe_spark.estimator.trust import NOT_MEASURED
 from lshe_spark.labels.answered.sheet_code import Batch, Checks, Code
 from lshe_spark.labels.answered.sheet_folders import without_file
 from lshe_spark.labels.judgements import Judgements
-from lshe_spark.labels.labelled_pairs import Source
-from lshe_spark.outputs.no_pairs import has_no_pair
-from lshe_spark.outputs.summary import advice_for, slip_warnings
+from lshe_spark.labels.labelled_pairs import Origin
+from lshe_spark.outputs.result.no_pairs import has_no_pair
+from lshe_spark.outputs.result.summary import advice_for, slip_warnings
 from lshe_spark.pipeline.algorithm import Pipeline
 from lshe_spark.pipeline.inputs import Inputs
 from lshe_spark.pipeline.job import opened
@@ -88,7 +88,7 @@ class SoFar:
     def round(self, sheet: str, questions: int, advice: str, unit: str = "question") -> Round:
         """Return the round that has written this `sheet`. An answer that was given twice counts twice."""
         judgements, result = self.evidence.judgements, self.outcome.result
-        votes, labels = judgements.votes, judgements.teaching.from_source(Source.LABEL)
+        votes, labels = judgements.votes, judgements.teaching.from_source(Origin.LABEL)
         labels = labels.take(~np.isin(labels.keys, votes.keys))
         distrust = [each for each in self.outcome.count.distrust if each != NOT_MEASURED]  # which the review is to cure
         return Round(

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from lshe_spark.core.plurals import counted
-from lshe_spark.outputs.result import Result
+from lshe_spark.outputs.result.result import Result
 
 
 @dataclass(frozen=True)

@@ -7,10 +7,11 @@ from lshe_spark.clerical_review.sheet_writer import Question, sheet_lines
 from lshe_spark.core.cells import as_ids
 from lshe_spark.core.errors import InputError
 from lshe_spark.engines.access import RecordAccess
-from lshe_spark.engines.files import Place, place
+from lshe_spark.engines.files import place
+from lshe_spark.engines.places.place import Place
 from lshe_spark.inputs.formats.file import File
 from lshe_spark.labels.answered.sheets import CODE_COLUMN
-from lshe_spark.labels.stage import read_label_tables
+from lshe_spark.labels.label_tables import read_label_tables
 
 
 def page_beside(sheet: str) -> str:

@@ -9,7 +9,7 @@ import click
 
 from lshe_spark.cli.options import Command, json_option, records_argument, setting_options
 from lshe_spark.core.settings import Settings
-from lshe_spark.evaluation.plan import Plan
+from lshe_spark.evaluation.plan import Experiments
 
 # The evaluation draws the labels and varies the sampler and the estimator itself.
 _SET_HERE = "labels model estimator pairs_per_record shingle_length hashes_per_band bands weighting out".split()
@@ -30,7 +30,7 @@ def _numbers(name: str, kind: type[float], most: int, description: str) -> Calla
             raise click.BadParameter(f"give {wanted} over 0 and up to {most}, with commas between them.")
         return tuple(numbers)
 
-    default, flag = ",".join(f"{number:g}" for number in getattr(Plan, name)), "--" + name.replace("_", "-")
+    default, flag = ",".join(f"{number:g}" for number in getattr(Experiments, name)), "--" + name.replace("_", "-")
     return click.option(flag, default=default, show_default=True, metavar="A,B", callback=parse, help=description)
 
 
@@ -38,7 +38,9 @@ def _numbers(name: str, kind: type[float], most: int, description: str) -> Calla
 @records_argument
 @click.option("--truth-column", required=True, metavar="NAME", help="The column that names each record's true entity.")
 @click.option("--out", default="lshe-evaluation", show_default=True, metavar="DIR", help="For the tables and plots.")
-@click.option("--seeds", type=click.IntRange(min=1), default=Plan.seeds, show_default=True, help="Counted from --seed.")
+@click.option(
+    "--seeds", type=click.IntRange(min=1), default=Experiments.seeds, show_default=True, help="Counted from --seed."
+)
 @_numbers("budgets", float, _MOST_PAIRS_A_RECORD, "Budgets, in pairs a record.")
 @_numbers("sweep_shingles", int, 16, "The shingle lengths of the recall sweep.")
 @_numbers("sweep_hashes", int, 64, "Its values of K.")
@@ -51,7 +53,7 @@ def evaluate(records: tuple[str, ...], out: str, as_json: bool, **options: Any) 
     from lshe_spark.evaluation.folder import check_folder, write_folder
     from lshe_spark.inputs.config import resolve_settings
 
-    plan = Plan(**{name: options.pop(name) for name in Plan.__dataclass_fields__})
+    plan = Experiments(**{name: options.pop(name) for name in Experiments.__dataclass_fields__})
     settings, folder = resolve_settings(options, None), check_folder(out)
     evaluation = job.evaluate(records, plan, settings)
     write_folder(folder, evaluation)

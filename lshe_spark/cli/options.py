@@ -8,7 +8,7 @@ from typing import Any
 import click
 
 from lshe_spark.core.settings import Settings
-from lshe_spark.outputs.result import Result
+from lshe_spark.outputs.result.result import Result
 
 Command = Callable[..., None]
 records_argument = click.argument("records", nargs=-1, required=True)

@@ -1,4 +1,7 @@
-"""Every constant that was chosen by looking at results, with its reason. docs/benchmarks.md names the tables."""
+"""The constants of the method that were tuned on the labelled tables which docs/benchmarks.md names.
+
+A constant that serves one module alone, such as a threshold for a column's role, stands in that module with its reason.
+"""
 
 # The sampler
 # The recall that one more pair for each record must buy. In a large table, a lower price added more time than matches.

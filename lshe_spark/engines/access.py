@@ -10,8 +10,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from lshe_spark.engines.files import Permissions, Place, cannot_write, inherit_permissions, with_contents
+from lshe_spark.engines.files import cannot_write
 from lshe_spark.engines.locks import claimed_folder
+from lshe_spark.engines.places.place import Permissions, Place, inherit_permissions, with_contents
 
 
 @dataclass(frozen=True)

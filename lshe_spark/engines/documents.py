@@ -4,7 +4,7 @@ import json
 from typing import Any
 
 from lshe_spark.core.errors import InputError
-from lshe_spark.engines.files import Place
+from lshe_spark.engines.places.place import Place
 
 
 class DamagedError(Exception):

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from lshe_spark.core.errors import InputError, LsheError
+from lshe_spark.core.errors import FormatError, InputError, LsheError
 
 # Exceptions that speak of paths, hosts and rights, and never of a file's contents. A message ends at its stack.
 _STORAGE_FAULT = re.compile(
@@ -60,7 +60,7 @@ def _translated(failure: Exception) -> LsheError:
             "An executor was lost with stages that only it held. Name a folder that the cluster can write with "
             "--scratch, and the job will survive that."
         )
-    own = {f"{kind.__module__}.{kind.__name__}": kind for kind in (InputError, LsheError, StartAgainError)}
+    own = {f"{kind.__module__}.{kind.__name__}": kind for kind in (FormatError, InputError, LsheError, StartAgainError)}
     if raised := re.search(rf"^({'|'.join(own)}): (.+)", text, re.MULTILINE):
         return own[raised[1]](raised[2].strip())
     if re.search("OutOfMemoryError|MemoryError", text):

@@ -32,7 +32,7 @@ from lshe_spark.engines.seam import (
     regrouped,
     single_task_components,
 )
-from lshe_spark.engines.spill import Parts
+from lshe_spark.engines.spill import SpilledParts
 
 _ROWS_IN_PART, _MOST_PARTS = 25_000, 96  # before band keys multiply them
 _FEWEST_IN_BATCH, _MOST_IN_BATCH = 5_000, 200_000  # rows: enough to pay for a thread, and few enough to hold several
@@ -74,7 +74,7 @@ class LocalFrame:
         `then` is given the arranged tables, and the number of rows that were split.
         """
         count = min(self._rows // _ROWS_IN_PART + 1, _MOST_PARTS)
-        with Parts(count) as parts:
+        with SpilledParts(count) as parts:
 
             def split(table: pa.Table) -> None:
                 parts.add(by_hash(table.combine_chunks(), key, count), table.nbytes)

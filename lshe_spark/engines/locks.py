@@ -19,7 +19,7 @@ from functools import cache
 from pathlib import Path
 
 from lshe_spark.core.errors import LsheError
-from lshe_spark.engines.files import Place
+from lshe_spark.engines.places.place import Place
 
 _RENEW_SECONDS = 20
 LAPSE_SECONDS = 600  # long enough for a driver that is paused by garbage collection, or a slow object store

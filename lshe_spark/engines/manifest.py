@@ -11,7 +11,7 @@ from dataclasses import dataclass
 
 from lshe_spark.core.errors import InputError
 from lshe_spark.engines.documents import DamagedError, read_document, to_bytes
-from lshe_spark.engines.files import Place, with_contents
+from lshe_spark.engines.places.place import Place, with_contents
 
 MANIFEST = "written-by-lshe.json"
 _FORMAT, _FORMAT_VERSION = "lshe-files", 1

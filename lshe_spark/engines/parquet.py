@@ -6,8 +6,8 @@ from pathlib import Path
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from lshe_spark.engines.files import Place
 from lshe_spark.engines.paths import naming
+from lshe_spark.engines.places.place import Place
 from lshe_spark.engines.seam import Frame, regrouped
 
 _ROWS_IN_GROUP = 100_000

@@ -19,7 +19,7 @@ def _folder() -> str:
     return sparks if os.path.isdir(sparks) else tempfile.gettempdir()
 
 
-class Parts(ExitStack):
+class SpilledParts(ExitStack):
     """Any thread may add to it, and once all have, take from it. The file goes when it closes."""
 
     def __init__(self, parts: int) -> None:

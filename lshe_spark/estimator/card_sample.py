@@ -12,7 +12,7 @@ import numpy as np
 
 from lshe_spark.core.arrays import Array
 from lshe_spark.core.tuned import ERROR_RATE
-from lshe_spark.estimator.entity_audit import Sample
+from lshe_spark.estimator.entity_audit import WeightedCards
 from lshe_spark.labels.answered.cards import AnsweredCard, CardDraw, Cards
 
 _PRIOR_LOOKS = 2  # the weight of the prior share of slips, in second looks
@@ -29,7 +29,7 @@ class CardSample:
     """
 
     cards: Sequence[AnsweredCard]
-    sample: Sample
+    sample: WeightedCards
     skipped: int
     slip_share: float
     baseline_as_drawn: float | None
@@ -82,7 +82,7 @@ def card_sample(answered: Cards) -> CardSample:
     as_drawn = all(each.same_table and each.last.stratum == 1 for each in draws)
     return CardSample(
         cards=cards,
-        sample=Sample(np.round(weight, _DIGITS), inclusion),
+        sample=WeightedCards(np.round(weight, _DIGITS), inclusion),
         skipped=sum(each.skipped for each in draws),
         slip_share=slip_share,
         baseline_as_drawn=float(shares @ [each.last.baseline for each in draws]) if as_drawn else None,

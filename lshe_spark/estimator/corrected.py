@@ -22,7 +22,7 @@ from lshe_spark.estimator.card_errors import CardErrors
 from lshe_spark.estimator.evidence import Evidence
 from lshe_spark.estimator.slips import slip_chances
 from lshe_spark.estimator.trust import FEWEST_CARDS
-from lshe_spark.labels.labelled_pairs import Source
+from lshe_spark.labels.labelled_pairs import Origin
 
 _BEYOND_CHANCE = 2.0  # standard errors
 
@@ -59,7 +59,7 @@ def _from_links(evidence: Evidence) -> Array:
     shares = np.r_[clustering.expected, clustering.drawn]
     if evidence.model.missed is None:
         return shares
-    rows, matched = crossed_links(evidence.forest.summary, judgements.before_cards.from_source(Source.LABEL))
+    rows, matched = crossed_links(evidence.forest.summary, judgements.before_cards.from_source(Origin.LABEL))
     chances, kind = evidence.curve.duplicate_chances(Links.of(rows))
     misfit = (not len(judgements.votes)) * (clustering.undecided + (MISFIT * clustering.undecided) ** 2)
     return shares + np.sum(matched - chances[kind, 0]) + _normal(misfit, evidence.curve.seed, "labels' misfit")

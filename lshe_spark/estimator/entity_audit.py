@@ -36,7 +36,7 @@ class Estimate:
 
 
 @dataclass(frozen=True)
-class Sample:
+class WeightedCards:
     """Each card's `weight` and `inclusion` probability.
 
     Where several draws are pooled, a weight is the draw's share of the pool over the inclusion probability.

@@ -9,7 +9,7 @@ from lshe_spark.estimator.card_errors import CardErrors, card_errors
 from lshe_spark.estimator.corrected import terms_of_the_count
 from lshe_spark.estimator.count import Count, finished
 from lshe_spark.estimator.evidence import Evidence
-from lshe_spark.labels.labelled_pairs import Labels, Source
+from lshe_spark.labels.labelled_pairs import Labels, Origin
 
 
 def _assumptions(evidence: Evidence, cards: CardErrors | None, overrides: Labels) -> tuple[str, ...]:
@@ -28,7 +28,7 @@ def _assumptions(evidence: Evidence, cards: CardErrors | None, overrides: Labels
 def final_count(evidence: Evidence) -> Count:
     """Return the count. A contradiction withholds trust if it could move the count by more than the interval allows."""
     judgements, table = evidence.judgements, evidence.judgements.table
-    overrides = judgements.binding.from_source(Source.OVERRIDE)
+    overrides = judgements.binding.from_source(Origin.OVERRIDE)
     cards = card_errors(evidence) if judgements.cards.answered else None
     sample = cards.sample if cards else None
     terms = terms_of_the_count(evidence, cards, searched=sample is not None and trust.has_searched(evidence, sample))

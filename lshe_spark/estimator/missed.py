@@ -21,10 +21,10 @@ from lshe_spark.core.tuned import MISSED_PER_DOUBT, MISSED_SHARE
 from lshe_spark.estimator.evidence import Evidence
 from lshe_spark.graph.forest import HALF_OF_UNIT, UNREACHED
 from lshe_spark.graph.summary import ForestSummary
-from lshe_spark.labels.labelled_pairs import Labels, Source
+from lshe_spark.labels.labelled_pairs import Labels, Origin
 from lshe_spark.matcher.model import MissedRate
 from lshe_spark.matcher.training import FEWEST_LABELS
-from lshe_spark.records.roles.stage import is_free_text
+from lshe_spark.records.roles.choice import is_free_text
 
 _SHAPE = 0.5  # Jeffreys' prior for a Poisson mean
 _UPPER_POINT = float(gammaincinv(_SHAPE, 0.975))
@@ -77,7 +77,7 @@ def seen_in_labels(evidence: Evidence) -> Array:
     """Return the missed duplicates by the model's rate, less those that this table's labels mend, with draws."""
     if (rate := evidence.model.missed) is None or not rate.seen:
         return np.zeros(1 + DRAWS)
-    summary, labels = evidence.forest.summary, evidence.judgements.before_cards.from_source(Source.LABEL)
+    summary, labels = evidence.forest.summary, evidence.judgements.before_cards.from_source(Origin.LABEL)
     others = max(rate.per_duplicate * summary.duplicates - len(_unreached(summary, labels)), 0)
     shape = 1 / (1 / rate.seen + _RATE_ERROR**2)
     return others * np.r_[1, gamma_draws(shape, evidence.curve.seed, "labels") / shape]

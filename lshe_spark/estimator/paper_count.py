@@ -15,7 +15,7 @@ from lshe_spark.estimator import messages
 from lshe_spark.estimator.count import Count, finished
 from lshe_spark.estimator.evidence import Evidence
 from lshe_spark.estimator.paper import NORMAL_95, PaperEstimate, edge_recall, lshe
-from lshe_spark.labels.labelled_pairs import Source
+from lshe_spark.labels.labelled_pairs import Origin
 
 _GIANT = 100  # records
 _LARGE_ENTITIES = 0.05  # of the records in components of more than three, past which the paper's formula drifts
@@ -23,7 +23,7 @@ _LARGE_ENTITIES = 0.05  # of the records in components of more than three, past 
 
 def given_matches_found(evidence: Evidence) -> tuple[int, int]:
     """Count the labelled matches that the user brought, and those that would have been edges without their labels."""
-    given = evidence.judgements.teaching.from_source(Source.LABEL)
+    given = evidence.judgements.teaching.from_source(Origin.LABEL)
     rows, _ = rows_across(evidence.forest.summary, given.keys[given.match])
     return int(given.match.sum()), int((column(rows, "score") > 0).sum())
 

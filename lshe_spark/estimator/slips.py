@@ -8,7 +8,7 @@ from lshe_spark.clustering.evidence import rows_across
 from lshe_spark.core.arrays import Array, column
 from lshe_spark.estimator.evidence import Evidence
 from lshe_spark.graph.forest import UNREACHED
-from lshe_spark.labels.labelled_pairs import Source
+from lshe_spark.labels.labelled_pairs import Origin
 
 
 def chances_before_answers(evidence: Evidence) -> Array:
@@ -29,7 +29,7 @@ def slip_chances(evidence: Evidence) -> Array:
     It is positive for a match, which adds an entity if it is wrong, and negative for a non-match. It is 0 where a card,
     an override or a label has the last word.
     """
-    votes, standing = evidence.judgements.votes, evidence.judgements.binding.from_source(Source.ANSWER)
+    votes, standing = evidence.judgements.votes, evidence.judgements.binding.from_source(Origin.ANSWER)
     before, said = chances_before_answers(evidence), standing.of(votes.left, votes.right)
     if_match, if_not = vote_likelihoods(votes.yes, votes.no, evidence.curve.error_rate[1])
     after = before * if_match / (before * if_match + (1 - before) * if_not + 1e-300)

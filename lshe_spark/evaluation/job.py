@@ -7,7 +7,7 @@ from typing import Any
 from lshe_spark.core.errors import InputError
 from lshe_spark.core.progress import Progress
 from lshe_spark.core.settings import Settings
-from lshe_spark.evaluation.plan import Plan
+from lshe_spark.evaluation.plan import Experiments
 from lshe_spark.evaluation.summary import Evaluation
 from lshe_spark.evaluation.sweep import SweepPoint, run_sweep
 from lshe_spark.evaluation.trials import Trial, run_trials
@@ -15,7 +15,7 @@ from lshe_spark.evaluation.truth import Truth
 from lshe_spark.labels.merge import merge_labels
 from lshe_spark.pipeline.inputs import Inputs
 from lshe_spark.pipeline.job import opened
-from lshe_spark.records.stage import prepare
+from lshe_spark.records.survey import prepare
 from lshe_spark.version import __version__
 
 MOST_RECORDS = 1_000_000  # the oracle and the label maker hold the table on the driver
@@ -48,7 +48,7 @@ def _read_truth(inputs: Inputs, name: str) -> Truth:
     return truth
 
 
-def evaluate(records: Any, plan: Plan, settings: Settings) -> Evaluation:
+def evaluate(records: Any, plan: Experiments, settings: Settings) -> Evaluation:
     progress, blind = Progress(settings.quiet), _blind(settings, plan.truth_column)
     whole = settings.model_copy(update={"columns": (), "exclude": ()})
     trials: list[Trial] = []

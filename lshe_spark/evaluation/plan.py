@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 
 @dataclass(frozen=True)
-class Plan:
+class Experiments:
     """`budgets` are in pairs a record. The sweep tries every shingle length with every K and L."""
 
     truth_column: str

@@ -5,7 +5,7 @@ from dataclasses import asdict, dataclass
 from statistics import fmean
 from typing import Any
 
-from lshe_spark.evaluation.plan import Plan
+from lshe_spark.evaluation.plan import Experiments
 from lshe_spark.evaluation.sweep import SweepPoint
 from lshe_spark.evaluation.trials import METHODS, Trial
 
@@ -63,7 +63,7 @@ class Evaluation:
     true_pairs: int
     columns: tuple[str, ...]
     warnings: tuple[str, ...]
-    plan: Plan
+    plan: Experiments
     engine: str
     version: str
     runs: list[Trial]

@@ -4,9 +4,9 @@ import math
 from dataclasses import dataclass
 from itertools import product
 
-from lshe_spark.evaluation.plan import Plan
+from lshe_spark.evaluation.plan import Experiments
 from lshe_spark.evaluation.truth import Truth
-from lshe_spark.records.stage import Table
+from lshe_spark.records.survey import Table
 from lshe_spark.sampler.bands import Sampler
 from lshe_spark.sampler.candidates import banded_pairs
 
@@ -23,7 +23,7 @@ class SweepPoint:
     recall: float
 
 
-def run_sweep(table: Table, truth: Truth, plan: Plan, seed: int) -> list[SweepPoint]:
+def run_sweep(table: Table, truth: Truth, plan: Experiments, seed: int) -> list[SweepPoint]:
     points = []
     for length, hashes, bands in product(plan.sweep_shingles, plan.sweep_hashes, plan.sweep_bands):
         sampler = Sampler(length, hashes, bands, None, seed)

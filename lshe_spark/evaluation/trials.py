@@ -14,10 +14,10 @@ from lshe_spark.engines.seam import Engine
 from lshe_spark.estimator.paper import NORMAL_95, edge_recall, lshe
 from lshe_spark.evaluation.baselines import BASELINES, Guess, component_sizes
 from lshe_spark.evaluation.truth import Truth
-from lshe_spark.outputs.result import Result
+from lshe_spark.outputs.result.result import Result
 from lshe_spark.pipeline.inputs import Inputs
 from lshe_spark.pipeline.outcome import count_entities
-from lshe_spark.records.stage import Table
+from lshe_spark.records.survey import Table
 from lshe_spark.sampler.candidates import draw_candidates
 from lshe_spark.sampler.mix import choose_mix
 

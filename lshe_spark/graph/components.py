@@ -14,7 +14,7 @@ from lshe_spark.graph.forest import FOREST, UNREACHED
 from lshe_spark.graph.summary import ForestSummary
 from lshe_spark.labels.labelled_pairs import Labels
 from lshe_spark.records.constraints import claims_schema
-from lshe_spark.records.stage import Table
+from lshe_spark.records.survey import Table
 
 MOST_EDGES_IN_A_TASK = 3_000_000  # growing a component's forest takes about 1 GB at this size
 _STRICTER_SCORES = (-0.5, 0.0, 0.5, 1.0, 1.5)  # tried in turn on a component that is too large for a task

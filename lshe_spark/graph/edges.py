@@ -10,7 +10,7 @@ from lshe_spark.engines.seam import Frame
 from lshe_spark.labels.labelled_pairs import Labels
 from lshe_spark.matcher.prefilter import Screen
 from lshe_spark.matcher.svm import Matcher
-from lshe_spark.records.stage import Table
+from lshe_spark.records.survey import Table
 from lshe_spark.sampler.candidates import Candidates
 
 SCREENED_FROM = 100_000  # records; in a smaller table the screen saves little time, and loses some near misses

@@ -26,7 +26,7 @@ from lshe_spark.core.hashing import keys_of
 from lshe_spark.core.kernels import kernel
 from lshe_spark.core.pairs import label_components, packed
 from lshe_spark.core.tuned import NEAR_MISS_SCORE
-from lshe_spark.graph.linkage import Links, Scorer, Scores, agglomerate, best_links
+from lshe_spark.graph.linkage import ScoredPairs, Scorer, Scores, agglomerate, best_links
 from lshe_spark.labels.labelled_pairs import Labels
 from lshe_spark.matcher.svm import Matcher
 from lshe_spark.records.claims import NO_RULE, Claims, broken_rules
@@ -105,13 +105,13 @@ def _climb(parent: Array, ended_by: Array, left: Array, right: Array, uniting: A
 class _History:
     """The order in which some links joined `records` records."""
 
-    def __init__(self, records: int, links: Links) -> None:
+    def __init__(self, records: int, links: ScoredPairs) -> None:
         self._parent, self._ended_by = np.arange(records), np.full(records, len(links.left))
         sizes = np.empty((2, len(links.left)), np.int64)
         _replay(links.left, links.right, self._parent, np.ones(records, np.int64), self._ended_by, sizes)
         self.merges = _Merges(*links, *sizes)
 
-    def uniting(self, pairs: Links) -> Array:
+    def uniting(self, pairs: ScoredPairs) -> Array:
         """Return the number of the merge that joined each pair's records, or -1 if none did."""
         uniting = np.full(len(pairs.left), -1)
         _climb(self._parent, self._ended_by, pairs.left, pairs.right, uniting)
@@ -138,26 +138,26 @@ class _Components:
 
     nodes: Array
     component: Array
-    edges: Links
+    edges: ScoredPairs
     claims: Claims
     scores: Scorer
 
-    def here(self, labels: Labels) -> Links:
+    def here(self, labels: Labels) -> ScoredPairs:
         """Return the judged pairs that lie within a component, with the score 1 for a match and 0 for a non-match."""
         left, right = find(self.nodes, labels.left), find(self.nodes, labels.right)
         within = (left >= 0) & (right >= 0) & (self.component[left] == self.component[right])
-        return Links(left, right, labels.match.astype(np.float64)).take(within)
+        return ScoredPairs(left, right, labels.match.astype(np.float64)).take(within)
 
-    def merged(self, edges: Links, claims: Claims, promised: Links) -> Links:
+    def merged(self, edges: ScoredPairs, claims: Claims, promised: ScoredPairs) -> ScoredPairs:
         """Return the merges of average linkage: first all the likely ones, and then the near misses."""
         cluster, likely = agglomerate(self.nodes, edges.take(edges.score > 0), self.scores, 0.0, claims, promised)
         _, near = agglomerate(self.nodes, edges, self.scores, NEAR_MISS_SCORE, claims, promised, cluster)
-        return Links(*map(np.concatenate, zip(likely, near, strict=True)))
+        return ScoredPairs(*map(np.concatenate, zip(likely, near, strict=True)))
 
     def trees(self, merges: _Merges) -> Array:
         return label_components(len(self.nodes), merges.left, merges.right)
 
-    def regrown(self, before: _Merges, judged: Links, new: Links) -> tuple[Array, _Merges]:
+    def regrown(self, before: _Merges, judged: ScoredPairs, new: ScoredPairs) -> tuple[Array, _Merges]:
         """Grow again the trees that the `new` judgements touch, so that they obey all the `judged` pairs.
 
         Return which of the links `before` stay, and the links that replace the others.
@@ -181,12 +181,12 @@ class _Components:
         ends = [self.component[merges.left], np.minimum(left, right), np.maximum(left, right), unit * every]
         return pa.table([*ends, score, merges.linkage, merges.own_size, merges.other_size, role * every], schema=FOREST)
 
-    def edge_scores(self, pairs: Links | _Merges) -> Array:
+    def edge_scores(self, pairs: ScoredPairs | _Merges) -> Array:
         """Return the score of each pair that is an edge, and UNREACHED for the others."""
         keys, first = np.unique(packed(self.edges.left, self.edges.right), return_index=True)
         return np.r_[self.edges.score[first], UNREACHED][find(keys, packed(pairs.left, pairs.right))]
 
-    def judged_rows(self, history: _History, judged: Links) -> pa.Table:
+    def judged_rows(self, history: _History, judged: ScoredPairs) -> pa.Table:
         """Return the JUDGED rows. Where no link lies across a pair, the row describes its two clusters instead.
 
         Each half of its `unit` then names one of them.
@@ -223,7 +223,7 @@ class _Components:
 
 def _components(matcher: Matcher, claim_columns: list[str], records: pa.Table, edges: pa.Table) -> _Components:
     nodes, component = column(records, "node"), column(records, "component")
-    links = Links(find(nodes, column(edges, "left")), find(nodes, column(edges, "right")), column(edges, "score"))
+    links = ScoredPairs(find(nodes, column(edges, "left")), find(nodes, column(edges, "right")), column(edges, "score"))
     links = links.take(links.score > UNREACHED)
     # A component of two records has only one pair, whose score is known.
     degree = np.bincount(np.r_[links.left, links.right], minlength=len(nodes))
@@ -242,7 +242,7 @@ def spanning_links(compared: Labels, records: pa.Table, edges: pa.Table) -> pa.T
     records = records.take(hash_order(column(records, "node")))
     nodes, score = column(records, "node"), column(edges, "score")
     order = np.lexsort((keys_of(edges), -score))
-    links = Links(find(nodes, column(edges, "left")), find(nodes, column(edges, "right")), score).take(order)
+    links = ScoredPairs(find(nodes, column(edges, "left")), find(nodes, column(edges, "right")), score).take(order)
     graph = _Components(nodes, column(records, "component"), links, Claims.none(), lambda left, _: left)
     history = _History(len(nodes), links._replace(score=np.full(len(score), CERTAIN)))
     spanning = _without_cycles(len(nodes), history.merges)

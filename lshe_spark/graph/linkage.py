@@ -23,21 +23,21 @@ _NEARLY_TIED = 0.1
 Scorer = Callable[[Array, Array], Array]  # from two arrays of positions to the score of each pair
 
 
-class Links(NamedTuple):
+class ScoredPairs(NamedTuple):
     """Scored pairs of records, which are known by their positions."""
 
     left: Array
     right: Array
     score: Array
 
-    def take(self, rows: Array) -> "Links":
-        return Links(self.left[rows], self.right[rows], self.score[rows])
+    def take(self, rows: Array) -> "ScoredPairs":
+        return ScoredPairs(self.left[rows], self.right[rows], self.score[rows])
 
 
 class Scores:
     """A scorer that scores no pair twice. It starts with the scores of the `known` links."""
 
-    def __init__(self, scorer: Scorer, known: Links) -> None:
+    def __init__(self, scorer: Scorer, known: ScoredPairs) -> None:
         self._scorer = scorer
         self._keys, first = np.unique(packed(known.left, known.right), return_index=True)
         self._values = known.score[first].astype(np.float64)
@@ -52,7 +52,7 @@ class Scores:
         return self._values[find(self._keys, keys)]
 
 
-def linkage(cluster: Array, links: Links, scores: Scorer) -> Array:
+def linkage(cluster: Array, links: ScoredPairs, scores: Scorer) -> Array:
     """Return how alike the two clusters at the ends of each link are: mostly their mean score, partly their best.
 
     Positions follow the order of the records' hashed IDs, so a cluster's first few records are a random sample of it.
@@ -75,7 +75,7 @@ def linkage(cluster: Array, links: Links, scores: Scorer) -> Array:
     return (1 - BEST_LINK_SHARE) * np.bincount(link, values, len(pairs)) / pairs + BEST_LINK_SHARE * best
 
 
-def best_links(cluster: Array, links: Links) -> Links:
+def best_links(cluster: Array, links: ScoredPairs) -> ScoredPairs:
     """Return the highest-scoring link between each two clusters, in the order of the clusters."""
     links = links.take(cluster[links.left] != cluster[links.right])
     between = packed(cluster[links.left], cluster[links.right])
@@ -83,7 +83,7 @@ def best_links(cluster: Array, links: Links) -> Links:
     return links.take(order[run_starts(between[order])])
 
 
-def joined(cluster: Array, pairs: Links) -> Array:
+def joined(cluster: Array, pairs: ScoredPairs) -> Array:
     """Return each record's cluster once the clusters of the given pairs are joined."""
     return label_components(len(cluster), cluster[pairs.left], cluster[pairs.right])[cluster]
 
@@ -99,7 +99,7 @@ def _ranks(one: Array, other: Array, value: Array, tiebreak: Array) -> tuple[Arr
     return rank[: len(one)], rank[len(one) :]
 
 
-def _chosen_to_merge(cluster: Array, links: Links, tiebreak: Array) -> Array:
+def _chosen_to_merge(cluster: Array, links: ScoredPairs, tiebreak: Array) -> Array:
     """Return which links merge their clusters in this round. The links' scores are their linkages.
 
     Two clusters merge if each is the other's best choice. A large cluster also takes in all the small ones whose best
@@ -113,7 +113,7 @@ def _chosen_to_merge(cluster: Array, links: Links, tiebreak: Array) -> Array:
     return (best_for_one & best_for_other) | (best_for_smaller & small_and_large)
 
 
-def _compatible(cluster: Array, merges: Links, claims: Claims) -> Links:
+def _compatible(cluster: Array, merges: ScoredPairs, claims: Claims) -> ScoredPairs:
     """Return the merges that can be made together.
 
     Two merges that are each allowed can still bring conflicting records into one cluster. Of those into such a cluster,
@@ -127,13 +127,13 @@ def _compatible(cluster: Array, merges: Links, claims: Claims) -> Links:
 
 def agglomerate(
     nodes: Array,
-    links: Links,
+    links: ScoredPairs,
     scores: Scorer,
     floor: float,
     claims: Claims,
-    promised: Links,
+    promised: ScoredPairs,
     start: Array | None = None,
-) -> tuple[Array, Links]:
+) -> tuple[Array, ScoredPairs]:
     """Merge clusters that are each other's best choice, in rounds, while their linkage exceeds `floor`.
 
     Returns each record's cluster, named by its lowest position in the sorted `nodes`, and the merges in order. The
@@ -151,7 +151,7 @@ def agglomerate(
         links = links.take(broken_rules(claims, with_promised, links.left, links.right) == NO_RULE)
         proposed = links.take(~np.isin(packed(cluster[links.left], cluster[links.right]), refused))
         if not len(proposed.left):
-            return cluster, Links(*map(np.concatenate, zip(*rounds, strict=True)))
+            return cluster, ScoredPairs(*map(np.concatenate, zip(*rounds, strict=True)))
 
         # Work out the linkage for each cluster's few best links.
         one, other = cluster[proposed.left], cluster[proposed.right]

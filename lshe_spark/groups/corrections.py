@@ -17,7 +17,7 @@ from lshe_spark.clustering.curve import DRAWS
 from lshe_spark.core.arrays import Array, find
 from lshe_spark.core.hashing import draws, salt
 from lshe_spark.core.tuned import UNEVENNESS
-from lshe_spark.estimator.entity_audit import Sample
+from lshe_spark.estimator.entity_audit import WeightedCards
 from lshe_spark.groups.tallies import JOINT, PATTERNS, SHARES, Grid, Parts, Tally, keys_for, sizes_of, split_keys
 
 _TINY = 1e-9
@@ -63,7 +63,7 @@ class CardParts:
     `predicted_share` is each drawn record's, and `mended` is what cards and overrides have changed in the counts.
     """
 
-    sample: Sample
+    sample: WeightedCards
     predicted_share: Array
     entities: Parts
     clusters: Parts

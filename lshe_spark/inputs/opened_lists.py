@@ -22,7 +22,7 @@ from lshe_spark.inputs.formats.source import ReadOptions, Source
 from lshe_spark.inputs.layout import Layout, UnalignedError, choose_layout
 from lshe_spark.inputs.lists import Given, list_names
 from lshe_spark.inputs.row_numbers import REPORTED, numbered, remarks
-from lshe_spark.inputs.rows import Reading, row_schema, value_names
+from lshe_spark.inputs.rows import RowConverter, row_schema, value_names
 from lshe_spark.inputs.sources import are_lists, is_uri, needs_spark, open_source
 
 if TYPE_CHECKING:
@@ -137,7 +137,7 @@ def read_rows(
     grouped = value_names(len(layout.columns) + len(layout.by))[len(layout.columns) :]
     frames, on_driver = [], []
     for name, each in lists.items():
-        reading = Reading(schema, name, layout.picks[name], ids_per_source, grouped, exact=types is not None)
+        reading = RowConverter(schema, name, layout.picks[name], ids_per_source, grouped, exact=types is not None)
         if spark and each.on_spark:
             frames.append(each.on_spark.frame(spark, reading))
         else:

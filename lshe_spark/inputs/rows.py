@@ -26,7 +26,7 @@ def row_schema(width: int) -> pa.Schema:
 
 
 @dataclass(frozen=True)
-class Reading:
+class RowConverter:
     """Turns one list's numbered rows into `schema`, which is `row_schema` but perhaps for the values' types.
 
     `picks` has the list's own name for each column of `schema` that it has. A record's ID defaults to its row number,

@@ -29,7 +29,7 @@ from lshe_spark.inputs.formats.header import SNIFFED_ROWS
 from lshe_spark.inputs.formats.source import ReadOptions, Source, no_rows
 from lshe_spark.inputs.formats.text_file import TextFile
 from lshe_spark.inputs.row_numbers import ROW_NUMBER, numbered
-from lshe_spark.inputs.rows import Reading
+from lshe_spark.inputs.rows import RowConverter
 from lshe_spark.inputs.sources import joined, open_file
 
 if TYPE_CHECKING:
@@ -164,7 +164,7 @@ class ParsedFiles:
                 break
         return tables
 
-    def frame(self, engine: "SparkEngine", reading: Reading) -> Frame:
+    def frame(self, engine: "SparkEngine", reading: RowConverter) -> Frame:
         return engine.spread(self.sealed, _SEALED).map(partial(_for_each_sealed, self.before, reading), reading.schema)
 
 

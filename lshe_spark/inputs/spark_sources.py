@@ -26,7 +26,7 @@ from lshe_spark.engines.spark.engine import SparkEngine, to_arrow
 from lshe_spark.inputs.formats.source import ReadOptions, Source, no_rows, text_schema
 from lshe_spark.inputs.names import unique_names
 from lshe_spark.inputs.row_numbers import ROW_NUMBER
-from lshe_spark.inputs.rows import Reading, value_names
+from lshe_spark.inputs.rows import RowConverter, value_names
 from lshe_spark.inputs.sources import is_spark_frame, is_table_name
 from lshe_spark.inputs.spark_files import ParsedFiles, parse_files
 
@@ -56,7 +56,7 @@ class SparkTable:
         """Bring that many rows to the driver, each with ROW_NUMBER last."""
         return to_arrow(self.rows.limit(most))
 
-    def frame(self, engine: SparkEngine, reading: Reading) -> Frame:
+    def frame(self, engine: SparkEngine, reading: RowConverter) -> Frame:
         """Read only the columns that are wanted. A timestamp is grouped by as the session's zone shows it."""
         positions = dict(zip(self.source.names, self.rows.dtypes, strict=False))
         expressions = [ROW_NUMBER]

@@ -19,14 +19,14 @@ from lshe_spark.inspection.contributions import contributions
 from lshe_spark.inspection.explanation import EntityExplanation, Link, PairExplanation, Reason, Record
 from lshe_spark.inspection.main_columns import main_columns
 from lshe_spark.labels.contradictions import shortest_chain
-from lshe_spark.labels.labelled_pairs import Labels, Source
+from lshe_spark.labels.labelled_pairs import Labels, Origin
 from lshe_spark.matcher.svm import Matcher
-from lshe_spark.outputs.links import LINK_ROWS
-from lshe_spark.outputs.originals import Originals
-from lshe_spark.outputs.out_folder import ENTITY_ROWS
+from lshe_spark.outputs.files.out_folder import ENTITY_ROWS
+from lshe_spark.outputs.tables.links import LINK_ROWS
+from lshe_spark.outputs.tables.originals import Originals
 from lshe_spark.records.claims import NO_RULE, broken_rules
 from lshe_spark.records.constraints import claims_of
-from lshe_spark.records.stage import Table
+from lshe_spark.records.survey import Table
 from lshe_spark.sampler.candidates import candidate_pairs
 from lshe_spark.sampler.choice import CharacterBands, Choice
 
@@ -123,7 +123,7 @@ class Explainer:
     def _chain(self, kept: pa.Table, start: str, end: str) -> list[dict[str, Any]]:
         """Return the fewest kept links that lead from one record to another, each turned to point that way."""
         ends = nodes_of(kept["left_id"]), nodes_of(kept["right_id"])
-        graph = Labels.said(Source.LABEL, *ends, np.ones(len(kept), dtype=bool))
+        graph = Labels.said(Origin.LABEL, *ends, np.ones(len(kept), dtype=bool))
         chain, here = kept.take(shortest_chain(graph, *_nodes([end, start]).tolist())).to_pylist(), start
         for row in chain:
             if row["left_id"] != here:

@@ -15,9 +15,9 @@ from lshe_spark.inspection.explainer import Explainer
 from lshe_spark.inspection.explanation import EntityExplanation, PairExplanation
 from lshe_spark.inspection.stored_run import StoredRun
 from lshe_spark.matcher.trainer import matcher_for
-from lshe_spark.outputs.links import LINK_ROWS
-from lshe_spark.outputs.out_folder import ENTITY_ROWS, table_of
-from lshe_spark.outputs.result import Result
+from lshe_spark.outputs.files.out_folder import ENTITY_ROWS, table_of
+from lshe_spark.outputs.result.result import Result
+from lshe_spark.outputs.tables.links import LINK_ROWS
 from lshe_spark.pipeline.delivery import Delivery
 from lshe_spark.pipeline.job import computing, held, opened
 from lshe_spark.pipeline.judgements import sort_judgements

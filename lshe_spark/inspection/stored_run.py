@@ -9,9 +9,10 @@ from typing import Any
 
 from lshe_spark.core.errors import InputError
 from lshe_spark.core.settings import Settings, make_settings
-from lshe_spark.engines.files import Place, place
-from lshe_spark.outputs import provenance
-from lshe_spark.outputs.out_folder import stored_result
+from lshe_spark.engines.files import place
+from lshe_spark.engines.places.place import Place
+from lshe_spark.outputs.files.out_folder import stored_result
+from lshe_spark.outputs.result import provenance
 
 DELIVERY = ("deduplicated", "deduplicated_csv", "keep", "examples")
 

@@ -21,12 +21,12 @@ from lshe_spark.engines.seam import Engine, Frame
 from lshe_spark.inputs.column_types import conformed, type_on_spark
 from lshe_spark.inputs.engine_choice import reaching
 from lshe_spark.inspection.stored_run import StoredRun
-from lshe_spark.outputs import provenance
-from lshe_spark.outputs.deduplicated.table import csv_pieces
-from lshe_spark.outputs.group_files import group_files
-from lshe_spark.outputs.links import LINK_ROWS
-from lshe_spark.outputs.out_folder import DEDUPLICATED_CSV, ENTITY_ROWS, entity_rows
-from lshe_spark.outputs.result import SCHEMA_VERSION, Result
+from lshe_spark.outputs.files.group_files import group_files
+from lshe_spark.outputs.files.out_folder import DEDUPLICATED_CSV, ENTITY_ROWS, entity_rows
+from lshe_spark.outputs.result import provenance
+from lshe_spark.outputs.result.result import SCHEMA_VERSION, Result
+from lshe_spark.outputs.tables.deduplicated import csv_pieces
+from lshe_spark.outputs.tables.links import LINK_ROWS
 from lshe_spark.pipeline.delivery import Delivery
 from lshe_spark.pipeline.drift import with_drift
 from lshe_spark.pipeline.job import opened

@@ -11,10 +11,10 @@ import numpy as np
 
 from lshe_spark.core.arrays import Array, find
 from lshe_spark.core.pairs import label_components
-from lshe_spark.labels.labelled_pairs import Labels, Source
+from lshe_spark.labels.labelled_pairs import Labels, Origin
 from lshe_spark.labels.similarity import cosines, spelling_vectors
 from lshe_spark.records.claims import Claims, clusters_in_conflict
-from lshe_spark.records.stage import Table
+from lshe_spark.records.survey import Table
 
 
 def _followed_in_order(claims: Claims, left: Array, right: Array, match: Array) -> list[bool]:
@@ -58,7 +58,7 @@ def _strongest_first(table: Table, said: Labels) -> Array:
     vectors = spelling_vectors(table.labelled_texts(said.nodes), table.rarity)
     similarity = np.round(cosines(vectors, find(said.nodes, said.left), find(said.nodes, said.right)), 4)
     weakness = np.where(said.match, -similarity, 1 + similarity)
-    return np.lexsort((np.where(said.source == Source.LABEL, weakness, 0), -said.source))
+    return np.lexsort((np.where(said.source == Origin.LABEL, weakness, 0), -said.source))
 
 
 def settled(table: Table, sources: Sequence[Labels], nodes: Array, claims: Claims) -> Labels:

@@ -10,7 +10,7 @@ from lshe_spark.core.notices import Notice
 from lshe_spark.labels.answered.cards import Cards
 from lshe_spark.labels.answered.votes import Votes, count_votes
 from lshe_spark.labels.labelled_pairs import Labels
-from lshe_spark.records.stage import Table
+from lshe_spark.records.survey import Table
 
 
 @dataclass(frozen=True)

@@ -13,7 +13,7 @@ from lshe_spark.core.pairs import label_components, packed
 UNLABELLED = -1
 
 
-class Source(IntEnum):
+class Origin(IntEnum):
     """Where a judgement came from. Only the labels that a user brought can be a random sample of the true pairs."""
 
     LABEL = 0
@@ -36,7 +36,7 @@ class Labels:
         return cls(np.zeros(0, np.int64), np.zeros(0, np.int64), np.zeros(0, dtype=bool), np.zeros(0, np.int8))
 
     @classmethod
-    def said(cls, source: Source, one: Array, other: Array, match: Array) -> "Labels":
+    def said(cls, source: Origin, one: Array, other: Array, match: Array) -> "Labels":
         """Return one source's pairs in the order given. They may repeat and conflict until they are `settled`."""
         sources = np.full(len(match), source, np.int8)
         return cls(np.minimum(one, other), np.maximum(one, other), match.astype(bool), sources)
@@ -53,7 +53,7 @@ class Labels:
         """The sorted nodes that the labels name."""
         return np.union1d(self.left, self.right)
 
-    def from_source(self, source: Source) -> "Labels":
+    def from_source(self, source: Origin) -> "Labels":
         return self.take(self.source == source)
 
     def take(self, rows: Array) -> "Labels":

@@ -20,7 +20,7 @@ from lshe_spark.labels.citations import cite_rows
 from lshe_spark.labels.contradictions import chain_warnings, contradicted_non_matches
 from lshe_spark.labels.forms import COLUMNS as COLUMNS
 from lshe_spark.labels.forms import standard_form
-from lshe_spark.labels.labelled_pairs import Labels, Source
+from lshe_spark.labels.labelled_pairs import Labels, Origin
 
 PLACE = "__lshe_place"  # a column that says where each label came from, if not from the row that it is in
 UNANSWERED = -1
@@ -149,7 +149,7 @@ def labelled_both_ways(rows: pa.Table) -> list[pa.Table]:
     return [rows[start:stop] for start, stop in zip(starts, stops, strict=True)]
 
 
-def sheet_of(rows: pa.Table, source: Source = Source.LABEL, warnings: Sequence[Notice] = ()) -> LabelSheet:
+def sheet_of(rows: pa.Table, source: Origin = Origin.LABEL, warnings: Sequence[Notice] = ()) -> LabelSheet:
     """Return a sheet with the first of the `labelled_rows` for each pair."""
     pairs = rows.filter(run_starts(keys_of(rows)))
     labels = Labels.said(source, column(pairs, "left"), column(pairs, "right"), column(pairs, "match"))

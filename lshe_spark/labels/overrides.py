@@ -11,7 +11,7 @@ from lshe_spark.core.spreadsheets import without_inert_mark
 from lshe_spark.labels.citations import cite_rows
 from lshe_spark.labels.contradictions import contradicted_non_matches, shortest_chain
 from lshe_spark.labels.forms import COLUMNS, is_entity_table, standard_form
-from lshe_spark.labels.labelled_pairs import Source
+from lshe_spark.labels.labelled_pairs import Origin
 from lshe_spark.labels.merge import LabelSheet, labelled_both_ways, labelled_rows, sheet_of
 from lshe_spark.labels.other_tools import tool_of
 from lshe_spark.records.constraints import Constraints, claims_of
@@ -55,7 +55,7 @@ def merge_overrides(sources: Sequence[tuple[str, pa.Table]]) -> LabelSheet:
     if clashes := labelled_both_ways(rows):
         faults = [f"one pair is both joined and kept apart in {cite_rows(each)}" for each in clashes[:_FAULTS_SHOWN]]
         raise _contradiction("each other", faults, len(clashes))
-    overrides = sheet_of(rows, Source.OVERRIDE)
+    overrides = sheet_of(rows, Origin.OVERRIDE)
     labels = overrides.labels
     if len(splits := np.flatnonzero(contradicted_non_matches(labels))):
         faults = [

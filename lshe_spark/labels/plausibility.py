@@ -28,12 +28,12 @@ from lshe_spark.core.pairs import label_components
 from lshe_spark.labels.citations import example_pairs
 from lshe_spark.labels.judgements import Contradiction
 from lshe_spark.labels.known_entities import CLOSE_NON_MATCHES
-from lshe_spark.labels.labelled_pairs import Labels, Source
+from lshe_spark.labels.labelled_pairs import Labels, Origin
 from lshe_spark.labels.merge import LabelSheet
 from lshe_spark.labels.similarity import FEWEST_RANDOM_PAIRS, RANDOM_QUANTILE, cosines, spelling_vectors, unalike_up_to
 from lshe_spark.records.claims import NO_RULE, Claims, broken_rules
 from lshe_spark.records.normalise import split_fields
-from lshe_spark.records.stage import Table
+from lshe_spark.records.survey import Table
 from lshe_spark.records.texts import is_blank
 
 # A fault is common if it touches this many of the labelled duplicates, and this share of them. Errors in 2% of the
@@ -184,7 +184,7 @@ def implausible_files(table: Table, sheet: LabelSheet, described: Mapping[str, A
         return []
     threshold = unalike_up_to(table.sample, table.rarity)
     known_records = {each["name"]: each.get("known_records") for each in described.get("labels", ())}
-    files, are_overrides = column(sheet.ids, "table"), sheet.labels.source[0] == Source.OVERRIDE
+    files, are_overrides = column(sheet.ids, "table"), sheet.labels.source[0] == Origin.OVERRIDE
     found = []
     for name in sorted(set(files)):
         pairs, known = _compared(table, sheet.labels.take(files == name)), known_records.get(name)

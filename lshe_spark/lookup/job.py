@@ -12,7 +12,8 @@ from lshe_spark.core.errors import InputError
 from lshe_spark.core.progress import Progress
 from lshe_spark.core.settings import Settings, make_settings
 from lshe_spark.engines.documents import DamagedError
-from lshe_spark.engines.files import Place, on_databricks
+from lshe_spark.engines.files import on_databricks
+from lshe_spark.engines.places.place import Place
 from lshe_spark.engines.seam import Engine, Frame
 from lshe_spark.engines.session import running_session
 from lshe_spark.inputs.engine_choice import reaching, wants_spark
@@ -26,8 +27,8 @@ from lshe_spark.lookup.new_records import options_for, read_new_records
 from lshe_spark.lookup.options import READING, WHERE
 from lshe_spark.lookup.register import PUBLISHED, open_register
 from lshe_spark.matcher.model import Model
-from lshe_spark.outputs.model_file import load_model
-from lshe_spark.outputs.result import Result
+from lshe_spark.outputs.files.model_file import load_model
+from lshe_spark.outputs.result.result import Result
 from lshe_spark.pipeline.job import opened
 from lshe_spark.records.reading import listed
 from lshe_spark.recount.stored_frames import read_frame

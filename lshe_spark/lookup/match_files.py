@@ -11,12 +11,14 @@ import pyarrow as pa
 
 from lshe_spark.core.arrays import Array, column
 from lshe_spark.core.errors import InputError, LsheError
-from lshe_spark.engines.files import LocalPlace, Place, cannot_write, place
+from lshe_spark.engines.files import cannot_write, place
 from lshe_spark.engines.locks import claimed_folder
 from lshe_spark.engines.parquet import format_metadata, write_batches
+from lshe_spark.engines.places.local import LocalPlace
+from lshe_spark.engines.places.place import Place
 from lshe_spark.engines.seam import Engine, Frame
 from lshe_spark.lookup.matches import MATCHES
-from lshe_spark.outputs.group_tables import as_csv, with_entity_ids_as_text
+from lshe_spark.outputs.result.group_tables import as_csv, with_entity_ids_as_text
 
 if TYPE_CHECKING:
     from lshe_spark.engines.spark.engine import SparkEngine

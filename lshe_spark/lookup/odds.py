@@ -19,7 +19,7 @@ from lshe_spark.core.arrays import Array, column, find, run_starts
 from lshe_spark.core.tuned import NEAR_MISS_SCORE
 from lshe_spark.engines.cogroup import cogroup
 from lshe_spark.engines.seam import Frame
-from lshe_spark.graph.linkage import Links, Scores, best_links, linkage
+from lshe_spark.graph.linkage import ScoredPairs, Scores, best_links, linkage
 from lshe_spark.lookup.register import ENTITY, Register
 from lshe_spark.matcher.model import Calibration
 from lshe_spark.matcher.svm import Matcher
@@ -32,7 +32,7 @@ LIKELIEST = pa.schema([*_LINKED, ("probability", pa.float64())])
 
 
 class Judge(Protocol):
-    def __call__(self, texts: pa.Array, cluster: Array, left: Array, right: Array) -> tuple[Links, Array]:
+    def __call__(self, texts: pa.Array, cluster: Array, left: Array, right: Array) -> tuple[ScoredPairs, Array]:
         """Return the best link between each new record and each entity, and the log odds that it is true.
 
         Records are known by their positions in `texts`. The new ones are on the `left`, each alone in its `cluster`.
@@ -46,9 +46,9 @@ class AsInTheCount:
     matcher: Matcher
     calibration: Calibration
 
-    def __call__(self, texts: pa.Array, cluster: Array, left: Array, right: Array) -> tuple[Links, Array]:
+    def __call__(self, texts: pa.Array, cluster: Array, left: Array, right: Array) -> tuple[ScoredPairs, Array]:
         scorer = partial(self.matcher.scores, self.matcher.comparer(texts), np.arange(len(texts)))
-        pairs = Links(left, right, scorer(left, right))
+        pairs = ScoredPairs(left, right, scorer(left, right))
         links = best_links(cluster, pairs)
         near, sizes = links.score > NEAR_MISS_SCORE, np.bincount(cluster)[cluster[links.right]]
         linkages = linkage(cluster, links.take(near), Scores(scorer, pairs))

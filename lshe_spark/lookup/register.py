@@ -16,7 +16,7 @@ from lshe_spark.pipeline.inputs import Inputs
 from lshe_spark.pipeline.judgements import sort_judgements
 from lshe_spark.records.constraints import claims_schema
 from lshe_spark.records.ids import marked
-from lshe_spark.records.stage import Table
+from lshe_spark.records.survey import Table
 from lshe_spark.records.texts import RECORDS
 
 PUBLISHED = pa.schema([("record_id", pa.string()), ("entity_id", pa.int64())])

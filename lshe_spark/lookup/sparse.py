@@ -21,15 +21,15 @@ from lshe_spark.core.arrays import Array, column, find, rank_within
 from lshe_spark.core.hashing import draws, salt
 from lshe_spark.core.pairs import PAIRS
 from lshe_spark.engines.seam import Engine, Frame
-from lshe_spark.graph.linkage import REPRESENTATIVES, Links, best_links
+from lshe_spark.graph.linkage import REPRESENTATIVES, ScoredPairs, best_links
 from lshe_spark.lookup.candidates import SEARCHED, nearest
 from lshe_spark.lookup.odds import likeliest_entities
 from lshe_spark.lookup.register import Register
 from lshe_spark.matcher.features import COSINE
 from lshe_spark.matcher.svm import Matcher, decide
 from lshe_spark.records.normalise import FIELD_SEPARATOR, split_fields
-from lshe_spark.records.roles.stage import sample_columns
-from lshe_spark.records.stage import Table
+from lshe_spark.records.roles.choice import sample_columns
+from lshe_spark.records.survey import Table
 from lshe_spark.records.texts import is_blank
 from lshe_spark.sampler.stand_ins import stand_ins
 from lshe_spark.sampler.vectors import coincidence, spelling
@@ -94,13 +94,13 @@ class AsOnTrial:
     weights: Array
     intercept: float
 
-    def __call__(self, texts: pa.Array, cluster: Array, left: Array, right: Array) -> tuple[Links, Array]:
+    def __call__(self, texts: pa.Array, cluster: Array, left: Array, right: Array) -> tuple[ScoredPairs, Array]:
         log_odds = np.empty(len(left))
         for first in range(0, len(left), _PAIRS_AT_ONCE):
             rows = slice(first, first + _PAIRS_AT_ONCE)
             features = _features(self.matcher, texts.take(left[rows]), texts.take(right[rows]))
             log_odds[rows] = decide(features, self.weights, self.intercept)
-        links = best_links(cluster, Links(left, right, log_odds))
+        links = best_links(cluster, ScoredPairs(left, right, log_odds))
         return links, links.score
 
 

@@ -12,9 +12,9 @@ from lshe_spark.matcher.training import MATCH, NON_MATCH, OPEN, UNDECIDABLE
 from lshe_spark.records.normalise import split_fields
 from lshe_spark.records.reading import Reading
 from lshe_spark.records.roles.agreement import Column
+from lshe_spark.records.roles.choice import sample_columns
 from lshe_spark.records.roles.pair_rules import PairedValues
-from lshe_spark.records.roles.stage import sample_columns
-from lshe_spark.records.stage import Table
+from lshe_spark.records.survey import Table
 
 # Nats of shared information beyond what one stranger in the table has. Under the first, strangers are still one in
 # five of such pairs or more, and over the second they are under one in a hundred.

@@ -11,14 +11,14 @@ from lshe_spark.core.hashing import draws, keys_of, pair_keys, salt
 from lshe_spark.core.pairs import distinct_records
 from lshe_spark.core.tuned import COST
 from lshe_spark.labels.judgements import Judgements
-from lshe_spark.labels.labelled_pairs import Labels, Source
+from lshe_spark.labels.labelled_pairs import Labels, Origin
 from lshe_spark.matcher.coordinates import find_coordinates
 from lshe_spark.matcher.features import Comparer
 from lshe_spark.matcher.model import SCORE_BINS, Model, Training
 from lshe_spark.matcher.presumed import presume
 from lshe_spark.matcher.svm import Matcher, fingerprints
 from lshe_spark.matcher.training import Examples, Matches, field_importance, train
-from lshe_spark.records.stage import Table
+from lshe_spark.records.survey import Table
 from lshe_spark.sampler.candidates import Candidates
 from lshe_spark.sampler.stand_ins import STAND_INS, stand_ins
 
@@ -43,7 +43,7 @@ def _examples_of(judgements: Judgements, seed: int) -> Labels:
         members, strangers = sorted(card.members.keys() - {card.node}), sorted(card.rejected)
         others = np.array([*members[:_MEMBERS_OF_A_CARD], *strangers[:_STRANGERS_OF_A_CARD]], np.int64)
         from_cards.append(pair_keys(np.full(len(others), card.node), others))
-    usable = teaching.take((teaching.source != Source.CARD) | np.isin(teaching.keys, np.concatenate(from_cards)))
+    usable = teaching.take((teaching.source != Origin.CARD) | np.isin(teaching.keys, np.concatenate(from_cards)))
     return usable.take(np.sort(np.argsort(draws(usable.keys, salt(seed, "examples")))[:MOST_EXAMPLES]))
 
 
@@ -89,7 +89,7 @@ class Trainer:
         training = Training(
             matches=int(match.sum()),
             non_matches=int((~match).sum()),
-            hard_non_matches=int((~match & (is_candidate | (judged.source != Source.LABEL))).sum()),
+            hard_non_matches=int((~match & (is_candidate | (judged.source != Origin.LABEL))).sum()),
             mined_non_matches=fit.mined_non_matches,
             cost=COST,
             recall=_share(fit.held_out[match] > 0),

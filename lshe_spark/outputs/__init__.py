@@ -1,1 +1,1 @@
-"""The result, and the files that hold it."""
+"""What a count delivers: the result, its tables, its report, and the files that hold them."""

@@ -18,7 +18,7 @@ from lshe_spark.graph.components import Forest, connect, grow_forest
 from lshe_spark.graph.edges import as_labelled, find_edges
 from lshe_spark.graph.forest import Grower, spanning_links
 from lshe_spark.labels.judgements import Judgements
-from lshe_spark.labels.labelled_pairs import Source
+from lshe_spark.labels.labelled_pairs import Origin
 from lshe_spark.matcher.model import Model
 from lshe_spark.matcher.svm import Matcher
 from lshe_spark.matcher.trainer import Trainer, matcher_for
@@ -61,7 +61,7 @@ class Pipeline:
 
     def candidates(self, judgements: Judgements) -> tuple[Candidates, Trainer]:
         """Draw the candidates, unless they are drawn already. Answers can change which columns are compared."""
-        table, labels = judgements.table, judgements.teaching.from_source(Source.LABEL)
+        table, labels = judgements.table, judgements.teaching.from_source(Origin.LABEL)
         if (reading := table.roles.reading) not in self._drawn:
             choice = choose_mix(table, labels, self._settings, self._stored.sampler if self._stored else None)
             candidates = draw_candidates(table, choice, self._own_keys, labels)
@@ -71,9 +71,9 @@ class Pipeline:
     def _forest(self, judgements: Judgements, candidates: Candidates, matcher: Matcher, edges: Frame) -> Forest:
         """Return the forest. The paper takes the components as they come, with only sampled labels as edges."""
         table, teaching = judgements.table, judgements.teaching
-        compared = teaching.take(np.isin(teaching.keys, judgements.votes.keys) | (teaching.source == Source.LABEL))
+        compared = teaching.take(np.isin(teaching.keys, judgements.votes.keys) | (teaching.source == Origin.LABEL))
         if self._settings.estimator == "paper":
-            sampled = teaching.take((teaching.source != Source.LABEL) | np.isin(teaching.keys, candidates.labelled))
+            sampled = teaching.take((teaching.source != Origin.LABEL) | np.isin(teaching.keys, candidates.labelled))
             components = connect(self._engine, table, as_labelled(edges, teaching), sampled)
             return grow_forest(table, components, partial(spanning_links, compared))
         components = connect(self._engine, table, edges, judgements.before_cards, judgements.binding)
@@ -90,7 +90,7 @@ class Pipeline:
         """
         summary, records, votes = forest.summary, judgements.table.size, judgements.votes
         learnt = matcher.trained_keys if model.calibration else matcher.trained_keys[:0]
-        labels = judgements.teaching.from_source(Source.LABEL)
+        labels = judgements.teaching.from_source(Origin.LABEL)
         new_labels = labels.take(~np.isin(labels.keys, learnt))
         is_unmeasured = model.missed is None or 2 * new_labels.match.sum() > labels.match.sum()
         if self._random_matches and labels.match.sum() >= FEWEST_LABELS and is_unmeasured:

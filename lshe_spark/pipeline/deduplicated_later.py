@@ -12,8 +12,8 @@ from lshe_spark.core.settings import Settings
 from lshe_spark.engines.seam import Engine, Frame
 from lshe_spark.engines.session import running_session
 from lshe_spark.inputs.sources import is_spark_frame
-from lshe_spark.outputs.entities import held_table
-from lshe_spark.outputs.result import Result
+from lshe_spark.outputs.files.dataframes import held_table
+from lshe_spark.outputs.result.result import Result
 from lshe_spark.pipeline.delivery import deduplication_of, describe_run
 from lshe_spark.pipeline.job import opened
 from lshe_spark.pipeline.kept_entities import kept_table

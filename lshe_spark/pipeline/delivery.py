@@ -11,15 +11,15 @@ from lshe_spark.engines.access import RecordAccess
 from lshe_spark.engines.documents import to_bytes
 from lshe_spark.engines.seam import Engine, Frame
 from lshe_spark.matcher.model import Model
-from lshe_spark.outputs import provenance
-from lshe_spark.outputs.catalog_tables import CatalogTables
-from lshe_spark.outputs.deduplicated.table import Deduplication, csv_pieces
-from lshe_spark.outputs.examples import draw_examples
-from lshe_spark.outputs.group_files import CARDS, DRAWS, GROUPS
-from lshe_spark.outputs.links import LINK_ROWS, link_rows
-from lshe_spark.outputs.model_file import model_document
-from lshe_spark.outputs.out_folder import DEDUPLICATED_CSV, OutFolder, entity_rows
-from lshe_spark.outputs.result import Result
+from lshe_spark.outputs.files.catalog_tables import CatalogTables
+from lshe_spark.outputs.files.group_files import CARDS, DRAWS, GROUPS
+from lshe_spark.outputs.files.model_file import model_document
+from lshe_spark.outputs.files.out_folder import DEDUPLICATED_CSV, OutFolder, entity_rows
+from lshe_spark.outputs.report.examples import draw_examples
+from lshe_spark.outputs.result import provenance
+from lshe_spark.outputs.result.result import Result
+from lshe_spark.outputs.tables.deduplicated import Deduplication, csv_pieces
+from lshe_spark.outputs.tables.links import LINK_ROWS, link_rows
 from lshe_spark.pipeline.inputs import Inputs
 from lshe_spark.pipeline.outcome import Outcome
 

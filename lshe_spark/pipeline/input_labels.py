@@ -15,10 +15,10 @@ from lshe_spark.inputs.layout import Layout
 from lshe_spark.labels.answered.sheets import Row, Sheets, sort_sheets
 from lshe_spark.labels.entity_tables import ENTITY_COLUMN_NAME, known_in_records, labels_from_entities
 from lshe_spark.labels.forms import is_entity_table, standard_form
+from lshe_spark.labels.label_tables import Named, read_label_tables, restore_ids, verdicts_in
 from lshe_spark.labels.merge import UNANSWERED, LabelSheet
 from lshe_spark.labels.other_tools import answered_rows, tool_of
 from lshe_spark.labels.overrides import as_pairs, merge_overrides
-from lshe_spark.labels.stage import Named, read_label_tables, restore_ids, verdicts_in
 from lshe_spark.records.checks import Checked
 from lshe_spark.records.placeholders.search import Verdicts
 

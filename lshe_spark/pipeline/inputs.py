@@ -30,10 +30,10 @@ from lshe_spark.inputs.sources import is_spark_frame, needs_spark
 from lshe_spark.labels.answered.record_checks import RecordChecks
 from lshe_spark.labels.answered.sheets import Sheets
 from lshe_spark.labels.forms import COLUMNS, ENTITY_COLUMNS
+from lshe_spark.labels.label_tables import Named, read_label_tables
 from lshe_spark.labels.merge import LabelSheet, merge_labels
-from lshe_spark.labels.stage import Named, read_label_tables
 from lshe_spark.matcher.model import Model
-from lshe_spark.outputs.originals import Originals
+from lshe_spark.outputs.tables.originals import Originals
 from lshe_spark.pipeline.input_labels import as_sheets, find_records, in_standard_form, merged_overrides, read_overrides
 from lshe_spark.pipeline.input_rules import read_constraints, read_own_keys
 from lshe_spark.records.checks import check_rows

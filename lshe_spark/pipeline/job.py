@@ -18,11 +18,11 @@ from lshe_spark.engines.sharing import shared_change
 from lshe_spark.inputs.engine_choice import reaching, surviving
 from lshe_spark.inputs.sources import is_spark_frame, is_table_name
 from lshe_spark.matcher.model import Model
-from lshe_spark.outputs.catalog_tables import folder_like_a_table
-from lshe_spark.outputs.entities import held_table, stored_table
-from lshe_spark.outputs.model_file import load_model
-from lshe_spark.outputs.out_folder import entity_rows, out_folder
-from lshe_spark.outputs.result import Result
+from lshe_spark.outputs.files.catalog_tables import folder_like_a_table
+from lshe_spark.outputs.files.dataframes import held_table, stored_table
+from lshe_spark.outputs.files.model_file import load_model
+from lshe_spark.outputs.files.out_folder import entity_rows, out_folder
+from lshe_spark.outputs.result.result import Result
 from lshe_spark.pipeline.delivery import Delivery
 from lshe_spark.pipeline.drift import with_drift
 from lshe_spark.pipeline.inputs import Inputs, open_inputs

@@ -25,15 +25,15 @@ from lshe_spark.labels.answered.sheets import Row, ends_of
 from lshe_spark.labels.answered.votes import count_votes, last_words
 from lshe_spark.labels.conflicts import settled
 from lshe_spark.labels.judgements import Contradiction, Judgements, Lapsed
-from lshe_spark.labels.labelled_pairs import Labels, Source
+from lshe_spark.labels.labelled_pairs import Labels, Origin
 from lshe_spark.labels.merge import UNANSWERED, LabelSheet, unknown_ids
 from lshe_spark.labels.overrides import require_rules_kept
 from lshe_spark.pipeline.inputs import Inputs
 from lshe_spark.records.claims import Claims
 from lshe_spark.records.constraints import claims_of
 from lshe_spark.records.reading import Roles
-from lshe_spark.records.roles.stage import roles_by_values, roles_of_named_columns, with_settled_roles
-from lshe_spark.records.stage import Table, prepare
+from lshe_spark.records.roles.choice import roles_by_values, roles_of_named_columns, with_settled_roles
+from lshe_spark.records.survey import Table, prepare
 
 
 def _named_nodes(inputs: Inputs, rows: Sequence[Row], showings: Sequence[Showing]) -> Array:
@@ -114,7 +114,7 @@ def _overruled(table: Table, said: Labels, standing: Labels, by: str) -> list[No
 def _with_given_source(teaching: Labels, labels: Labels) -> Labels:
     """Let a label that a reviewer has confirmed remain a label, so that it stays in the user's sample."""
     confirmed = labels.of(teaching.left, teaching.right) == teaching.match
-    return replace(teaching, source=np.where(confirmed, Source.LABEL, teaching.source).astype(np.int8))
+    return replace(teaching, source=np.where(confirmed, Origin.LABEL, teaching.source).astype(np.int8))
 
 
 def _judged(
@@ -142,7 +142,7 @@ def _judged(
     within_rules = settled(whole, people, present, must_agree)
     binding = settled(whole, [overrides.labels, *people], present, must_agree)
     before_cards = settled(whole, [answers, labels.labels], present, must_agree)
-    table = with_settled_roles(table, teaching.left, teaching.right, teaching.match, teaching.source != Source.LABEL)
+    table = with_settled_roles(table, teaching.left, teaching.right, teaching.match, teaching.source != Origin.LABEL)
 
     answered = [each for each in showings if each.is_answered]
     lasting = [each for each in answered if not reader.has_lapsed(each)]

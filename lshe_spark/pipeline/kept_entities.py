@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING, Any, cast
 import pyarrow.parquet as pq
 
 from lshe_spark.core.errors import LsheError
-from lshe_spark.engines.files import LocalPlace
+from lshe_spark.engines.places.local import LocalPlace
 from lshe_spark.engines.seam import Engine, Frame
 from lshe_spark.engines.session import is_running
-from lshe_spark.outputs.entities import to_pandas
+from lshe_spark.outputs.files.dataframes import to_pandas
 
 if TYPE_CHECKING:
     from lshe_spark.engines.spark.engine import SparkEngine

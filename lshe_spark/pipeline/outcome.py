@@ -12,16 +12,16 @@ from lshe_spark.estimator.evidence import Evidence
 from lshe_spark.estimator.final_count import final_count
 from lshe_spark.estimator.paper_count import paper_count
 from lshe_spark.graph.components import Forest, without_links
+from lshe_spark.groups.breakdown import count_groups
 from lshe_spark.groups.counts import Counts
-from lshe_spark.groups.stage import count_groups
 from lshe_spark.labels.judgements import Judgements
 from lshe_spark.labels.plausibility import ABOUT_GIVEN_FILES
 from lshe_spark.matcher.model import Model
-from lshe_spark.outputs.columns import with_both_counts
-from lshe_spark.outputs.groups import with_empty_groups, with_groups
-from lshe_spark.outputs.no_pairs import count_without_pairs, has_no_pair, summarise_without_pairs
-from lshe_spark.outputs.result import Result
-from lshe_spark.outputs.summary import describe_clustering, summarise
+from lshe_spark.outputs.result.columns import with_both_counts
+from lshe_spark.outputs.result.groups import with_empty_groups, with_groups
+from lshe_spark.outputs.result.no_pairs import count_without_pairs, has_no_pair, summarise_without_pairs
+from lshe_spark.outputs.result.result import Result
+from lshe_spark.outputs.result.summary import describe_clustering, summarise
 from lshe_spark.pipeline.algorithm import Pipeline
 from lshe_spark.pipeline.inputs import Inputs
 from lshe_spark.pipeline.judgements import sort_judgements

@@ -8,9 +8,9 @@ from datetime import datetime, timezone
 
 from lshe_spark.clerical_review.commands import STEP_SHEETS, unused_sheet_name
 from lshe_spark.estimator.paper import NORMAL_95
-from lshe_spark.outputs.out_folder import OutFolder, stored_result
-from lshe_spark.outputs.provenance import without_secrets
-from lshe_spark.outputs.result import Result
+from lshe_spark.outputs.files.out_folder import OutFolder, stored_result
+from lshe_spark.outputs.result.provenance import without_secrets
+from lshe_spark.outputs.result.result import Result
 from lshe_spark.pipeline.outcome import Outcome
 from lshe_spark.recount.config import RecountConfig
 from lshe_spark.recount.differences import change_in, with_changes

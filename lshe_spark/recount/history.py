@@ -10,8 +10,9 @@ from pydantic import TypeAdapter, ValidationError
 
 from lshe_spark.core.errors import InputError
 from lshe_spark.engines.documents import DamagedError, read_document, to_bytes
-from lshe_spark.engines.files import Place, place
+from lshe_spark.engines.files import place
 from lshe_spark.engines.locks import claimed_folder, require_held
+from lshe_spark.engines.places.place import Place
 
 FORMAT = "lshe-recount"
 FORMAT_VERSION = 2

@@ -9,10 +9,10 @@ from lshe_spark.core.notices import Notice
 from lshe_spark.core.progress import Progress
 from lshe_spark.core.settings import Settings
 from lshe_spark.engines.documents import DamagedError
-from lshe_spark.engines.files import Place
 from lshe_spark.engines.locks import locked
+from lshe_spark.engines.places.place import Place
 from lshe_spark.inputs.engine_choice import reaching, surviving
-from lshe_spark.outputs.out_folder import OutFolder, out_folder
+from lshe_spark.outputs.files.out_folder import OutFolder, out_folder
 from lshe_spark.pipeline.delivery import Staged
 from lshe_spark.pipeline.outcome import Outcome
 from lshe_spark.recount.alerts import broken_limits

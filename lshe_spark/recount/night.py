@@ -17,7 +17,7 @@ from lshe_spark.core.hashing import salt
 from lshe_spark.core.notices import Notice
 from lshe_spark.engines.seam import Frame
 from lshe_spark.matcher.trainer import matcher_for
-from lshe_spark.outputs.no_pairs import has_no_pair
+from lshe_spark.outputs.result.no_pairs import has_no_pair
 from lshe_spark.pipeline.outcome import Outcome
 from lshe_spark.recount.comparison import Comparison, compare, with_content
 from lshe_spark.recount.differences import Missed, Pairing, change_in
@@ -29,7 +29,7 @@ from lshe_spark.recount.lasting_ids import FATES, Naming, hand_on
 from lshe_spark.recount.named_records import NamedRecords, follow
 from lshe_spark.recount.published_ids import IDS_SHIFTED, have_shifted
 from lshe_spark.recount.renaming import with_doubts_as_before, with_lasting_ids
-from lshe_spark.recount.snapshot import Manifest, Snapshot
+from lshe_spark.recount.snapshot import Snapshot, SnapshotHeader
 from lshe_spark.recount.tonight import Tonight
 from lshe_spark.recount.tracked import (
     LAST_NIGHT,
@@ -187,7 +187,7 @@ def count_night(tonight: Tonight, earlier: Earlier, number: int, remember_days: 
     with stage("Rebuilding the state"):
         now = int(time.time())
         deleted = comparison.rows.map(partial(_to_remember, now, now - remember_days * _SECONDS_A_DAY), TRACKED)
-        manifest = Manifest(list(tonight.judgements.table.columns), tonight.model)
+        manifest = SnapshotHeader(list(tonight.judgements.table.columns), tonight.model)
         snapshot, events = Snapshot(manifest, records, deleted, named_records, errors_of(outcome)), events_of(fates)
     if before is None or earlier.entry is None:
         return Night(outcome, snapshot, events)

@@ -11,12 +11,13 @@ from lshe_spark.core.arrays import column, run_starts
 from lshe_spark.core.hashing import nodes_of
 from lshe_spark.core.notices import Notice
 from lshe_spark.engines.documents import DamagedError
-from lshe_spark.engines.files import Place, place
+from lshe_spark.engines.files import place
+from lshe_spark.engines.places.place import Place
 from lshe_spark.engines.seam import Engine, Frame
 from lshe_spark.labels.similarity import cosines, spelling_vectors, unalike_up_to
-from lshe_spark.outputs.out_folder import stored_result
+from lshe_spark.outputs.files.out_folder import stored_result
 from lshe_spark.records.rarity import Rarity
-from lshe_spark.records.stage import Table
+from lshe_spark.records.survey import Table
 from lshe_spark.recount.stored_frames import read_frame
 from lshe_spark.recount.tracked import LAST_NIGHT, NEVER, TRACKED, as_tracked
 

@@ -9,7 +9,7 @@ from lshe_spark.clustering.entities import ENTITIES, LINKS, best_clustering
 from lshe_spark.core.arrays import column
 from lshe_spark.core.samples import rows_with
 from lshe_spark.engines.seam import Frame
-from lshe_spark.outputs.summary import describe_clustering
+from lshe_spark.outputs.result.summary import describe_clustering
 from lshe_spark.pipeline.outcome import Outcome
 
 

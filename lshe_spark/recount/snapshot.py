@@ -13,7 +13,7 @@ from pydantic import TypeAdapter
 
 from lshe_spark.core.arrays import Array
 from lshe_spark.engines.documents import DamagedError, to_bytes
-from lshe_spark.engines.files import Place
+from lshe_spark.engines.places.place import Place
 from lshe_spark.engines.seam import Engine, Frame
 from lshe_spark.recount.comparison import with_content
 from lshe_spark.recount.figures import Errors
@@ -41,7 +41,7 @@ _MANIFEST, _ARRAYS = "state.json", "arrays.npz"
 
 
 @dataclass(frozen=True)
-class Manifest:
+class SnapshotHeader:
     """The `columns` that the records' texts are made of, and a hash of the `model`.
 
     `unread` has the recounts that named the entities of feeds that the model cannot read.
@@ -56,7 +56,7 @@ class Manifest:
 class Snapshot:
     """`records` has the night's TRACKED rows, and `deleted` those that are remembered from earlier nights."""
 
-    manifest: Manifest
+    manifest: SnapshotHeader
     records: Frame
     deleted: Frame
     named: NamedRecords
@@ -114,7 +114,7 @@ def read_snapshot(engine: Engine, folder: Place, document: dict[str, Any]) -> Sn
         if checksums[_MANIFEST] != zlib.crc32(to_bytes(written)):
             raise DamagedError
         written = {"columns": written["result"]["columns"]["used"]} if version == 1 else written
-        manifest = TypeAdapter(Manifest).validate_python(written)
+        manifest = TypeAdapter(SnapshotHeader).validate_python(written)
     except (KeyError, TypeError, ValueError):
         raise DamagedError from None
     records = _checked_frame(engine, folder / "records", schema, checksums).map(

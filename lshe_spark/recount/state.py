@@ -14,9 +14,10 @@ from typing import Any
 from lshe_spark.core.errors import InputError
 from lshe_spark.engines.access import RecordAccess
 from lshe_spark.engines.documents import DamagedError, read_document, to_bytes
-from lshe_spark.engines.files import Place, inherit_permissions, place
+from lshe_spark.engines.files import place
 from lshe_spark.engines.locks import claimed_folder, require_held
 from lshe_spark.engines.parquet import write_table
+from lshe_spark.engines.places.place import Place, inherit_permissions
 from lshe_spark.engines.seam import Engine, Frame
 from lshe_spark.recount.events import EVENTS_VERSION, schema_file
 from lshe_spark.recount.history import Entry

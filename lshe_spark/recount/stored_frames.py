@@ -12,7 +12,8 @@ from lshe_spark.core.hashing import mix, utf8_bytes
 from lshe_spark.core.kernels import kernel
 from lshe_spark.engines.documents import DamagedError
 from lshe_spark.engines.failures import is_from_spark
-from lshe_spark.engines.files import Place, is_uri, literal, shared_location
+from lshe_spark.engines.files import is_uri, literal, shared_location
+from lshe_spark.engines.places.place import Place
 from lshe_spark.engines.seam import Engine, Frame
 from lshe_spark.inputs.rows import value_names
 

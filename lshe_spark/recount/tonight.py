@@ -12,8 +12,8 @@ from lshe_spark.core.settings import Settings
 from lshe_spark.engines.documents import to_bytes
 from lshe_spark.engines.seam import Engine
 from lshe_spark.labels.judgements import Judgements
-from lshe_spark.outputs.model_file import model_document
-from lshe_spark.outputs.out_folder import OutFolder
+from lshe_spark.outputs.files.model_file import model_document
+from lshe_spark.outputs.files.out_folder import OutFolder
 from lshe_spark.pipeline.delivery import Delivery
 from lshe_spark.pipeline.drift import with_drift
 from lshe_spark.pipeline.inputs import Inputs

@@ -12,7 +12,7 @@ from lshe_spark.core.pairs import PAIRS
 from lshe_spark.core.samples import pairs_drawn
 from lshe_spark.engines.seam import Frame
 from lshe_spark.labels.labelled_pairs import Labels
-from lshe_spark.records.stage import Table
+from lshe_spark.records.survey import Table
 from lshe_spark.records.texts import is_blank
 from lshe_spark.sampler import tuning
 from lshe_spark.sampler.bands import KEYS, Sampler, bucket_pairs

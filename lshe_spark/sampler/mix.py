@@ -10,8 +10,8 @@ from lshe_spark.core.arrays import Array
 from lshe_spark.core.settings import Settings
 from lshe_spark.core.threads import in_threads
 from lshe_spark.labels.labelled_pairs import Labels
-from lshe_spark.records.roles.stage import is_free_text
-from lshe_spark.records.stage import Table
+from lshe_spark.records.roles.choice import is_free_text
+from lshe_spark.records.survey import Table
 from lshe_spark.sampler import blocks, tuning
 from lshe_spark.sampler.bands import WINDOW
 from lshe_spark.sampler.choice import Choice

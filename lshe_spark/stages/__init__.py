@@ -37,7 +37,7 @@ def fit(records: Any, labels: Any = None, **settings: Any) -> FittedModel:
 
 def load(path: str | os.PathLike[str]) -> FittedModel:
     """Read a model from a file or URI that `FittedModel.save` wrote, or from the `out` folder of a count."""
-    from lshe_spark.outputs.model_file import load_model
+    from lshe_spark.outputs.files.model_file import load_model
 
     return FittedModel(load_model(os.fspath(path)))
 

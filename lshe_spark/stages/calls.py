@@ -23,10 +23,10 @@ from lshe_spark.labels.judgements import Judgements
 from lshe_spark.labels.labelled_pairs import Labels
 from lshe_spark.matcher.model import Model
 from lshe_spark.matcher.trainer import matcher_for
-from lshe_spark.outputs.model_file import load_model
+from lshe_spark.outputs.files.model_file import load_model
 from lshe_spark.pipeline.job import computing, opened, trained_model
 from lshe_spark.pipeline.judgements import sort_judgements
-from lshe_spark.records.stage import Table
+from lshe_spark.records.survey import Table
 from lshe_spark.sampler.bands import Sampler
 from lshe_spark.sampler.candidates import sampler_of
 from lshe_spark.sampler.choice import CharacterBands
@@ -34,7 +34,7 @@ from lshe_spark.sampler.mix import choose_mix
 from lshe_spark.stages import steps
 from lshe_spark.stages.fitted_model import FittedModel, unwrapped
 from lshe_spark.stages.nodes import Nodes
-from lshe_spark.stages.user_tables import SparkTable, UserTable, user_tables
+from lshe_spark.stages.user_tables import SparkUserTable, UserTable, user_tables
 
 _USUAL_ID = "record_id"
 _EVERY_STAGE = ("scratch", "quiet")
@@ -47,7 +47,7 @@ def _settings(stage: str, table: UserTable, given: Mapping[str, Any], allowed: S
     if ignored := [name for name in given if name not in (*allowed, *_EVERY_STAGE)]:
         taken = ", ".join((*allowed, *_EVERY_STAGE))
         raise InputError(f"stages.{stage} has no setting {ignored[0]!r}. Its settings are {taken}.")
-    engine = "spark" if isinstance(table, SparkTable) else "local"
+    engine = "spark" if isinstance(table, SparkUserTable) else "local"
     # Only the stage `components` needs GraphFrames, which takes a while to load.
     return resolve_settings({"components": "single-task", **fixed, **given, "engine": engine}, None)
 
@@ -75,7 +75,7 @@ def _after(schema: pa.Schema, first: int) -> pa.Schema:
 @contextmanager
 def _engine(table: UserTable, settings: Settings, progress: Progress) -> Iterator[Engine]:
     with ExitStack() as stack:
-        on_spark = isinstance(table, SparkTable)
+        on_spark = isinstance(table, SparkUserTable)
         engine: Engine = start_spark(stack, table.value, settings, progress) if on_spark else LocalEngine()
         with computing(engine):
             yield engine

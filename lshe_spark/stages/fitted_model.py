@@ -29,7 +29,7 @@ class FittedModel:
         """Write it as JSON to a file or URI, or as model.json in a folder that exists. `--model` reads it too."""
         from lshe_spark.engines.documents import to_bytes
         from lshe_spark.engines.files import place, write_text
-        from lshe_spark.outputs.model_file import model_document
+        from lshe_spark.outputs.files.model_file import model_document
 
         target = place(path)
         file = target / "model.json" if target.is_folder() else target

@@ -17,7 +17,7 @@ from lshe_spark.core.hashing import nodes_of
 from lshe_spark.core.pairs import PAIRS
 from lshe_spark.engines.seam import ASSIGNED, Engine, Frame
 from lshe_spark.matcher.svm import Matcher
-from lshe_spark.records.stage import Table
+from lshe_spark.records.survey import Table
 from lshe_spark.records.texts import is_blank
 from lshe_spark.sampler.bands import KEYS, Sampler, bucket_pairs
 from lshe_spark.stages.nodes import require_known

@@ -88,7 +88,7 @@ class PandasTable(UserTable):
         return rows.collect().to_pandas().sort_values(["left_id", "right_id"], ignore_index=True)
 
 
-class SparkTable(UserTable):
+class SparkUserTable(UserTable):
     """Spark's rows have no position to join on afterwards, so the columns themselves travel with them."""
 
     def __init__(self, value: "DataFrame", what: str) -> None:
@@ -146,13 +146,13 @@ def user_tables(**given: Any) -> list[UserTable]:
     tables: list[UserTable] = []
     for what, value in given.items():
         if is_spark_frame(value):
-            tables.append(SparkTable(value, what))
+            tables.append(SparkUserTable(value, what))
         elif session is None:
             tables.append(PandasTable(_as_pandas(value, what), what))
         else:
             local = PandasTable(_as_pandas(value, what), what).value
             try:
-                tables.append(SparkTable(session.createDataFrame(local), what))
+                tables.append(SparkUserTable(session.createDataFrame(local), what))
             except Exception:  # its message may quote a value
                 raise InputError(
                     f"Spark cannot tell the types of the {what}, which may be empty. Pass them as a Spark DataFrame."

@@ -15,11 +15,11 @@ import lshe_spark
 from lshe_spark import InputError
 from lshe_spark.clerical_review.live.card_queue import CardAnswer
 from lshe_spark.clerical_review.live.plan import Plan, Request, read_precision
-from lshe_spark.clerical_review.live.session import Session, open_review
+from lshe_spark.clerical_review.live.session import ReviewSession, open_review
 from lshe_spark.clerical_review.live.view import view_of
 from lshe_spark.core.progress import Progress
 from lshe_spark.core.settings import Settings
-from lshe_spark.engines.files import LocalPlace
+from lshe_spark.engines.places.local import LocalPlace
 from lshe_spark.synthetic.people import generate_people
 from tests.conftest import answer, entities, write_csv
 from tests.reviewer import read_sheet
@@ -193,7 +193,7 @@ def wait_for(session, done):
 
 
 def test_a_failure_behind_the_page_is_shown_and_loses_nothing(tmp_path):
-    with closing(Session(RECORDS[:60], Settings(out=str(tmp_path), **QUIETLY), Request())) as session:
+    with closing(ReviewSession(RECORDS[:60], Settings(out=str(tmp_path), **QUIETLY), Request())) as session:
         for _ in range(7):
             session.act("unsure", wait_for(session, lambda view: view.code).code)
         assert "With so many unsure" in view_of(session).count
@@ -212,7 +212,7 @@ def test_finish_on_a_full_disk_names_the_folder_and_can_be_tried_again(tmp_path,
     def full(place, content):
         raise OSError(errno.ENOSPC, "No space left on device", str(place))
 
-    with closing(Session(RECORDS[:60], Settings(out=str(tmp_path), **QUIETLY), Request())) as session:
+    with closing(ReviewSession(RECORDS[:60], Settings(out=str(tmp_path), **QUIETLY), Request())) as session:
         session.act("same", view_of(session).code)
         with monkeypatch.context() as disk:
             disk.setattr(LocalPlace, "write", full)
@@ -265,7 +265,7 @@ def test_a_count_is_due_when_the_answers_have_grown_or_are_as_many_as_were_wante
 def test_a_review_on_spark_writes_what_the_local_engine_makes_of_its_answers(spark, tmp_path):
     entity = dict(zip(*PEOPLE.select(["record_id", "entity_id"]).to_pydict().values(), strict=True))
     records = spark.createDataFrame(RECORDS.to_pandas()).repartition(2)
-    with closing(Session(records, Settings(out=str(tmp_path), **QUIETLY), Request())) as session:
+    with closing(ReviewSession(records, Settings(out=str(tmp_path), **QUIETLY), Request())) as session:
         stored_at_first = set(spark.sparkContext._jsc.getPersistentRDDs())
         for _ in range(20):
             code = session.review.status().question.code

@@ -3,12 +3,12 @@
 import pytest
 
 from lshe_spark.clerical_review.live.pair_queue import keys_of_pairs
-from lshe_spark.clerical_review.live.plan import Count
+from lshe_spark.clerical_review.live.plan import LiveEstimate
 from lshe_spark.clerical_review.live.running_count import running_count
 from lshe_spark.labels.answered.sheets import Row
 from lshe_spark.labels.merge import UNANSWERED
 
-TRAINED = Count(answers=50, estimate=100.0, low=90.0, high=105.0)
+TRAINED = LiveEstimate(answers=50, estimate=100.0, low=90.0, high=105.0)
 
 
 def row(pair, answer):

@@ -6,7 +6,7 @@ from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from typing import Any
 
-from lshe_spark.engines.files import HadoopPlace
+from lshe_spark.engines.places.hadoop import HadoopPlace
 from tests.deployment import tools
 from tests.deployment.servers import LOOPBACK, free_port, options, started, until
 

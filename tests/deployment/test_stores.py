@@ -9,9 +9,9 @@ import pytest
 
 from lshe_spark import InputError
 from lshe_spark.engines import locks
-from lshe_spark.engines.files import LocalPlace
 from lshe_spark.engines.manifest import Manifest
-from lshe_spark.outputs import out_folder
+from lshe_spark.engines.places.local import LocalPlace
+from lshe_spark.outputs.files import out_folder
 from lshe_spark.recount.history import History
 from tests.conftest import ROOT, answer, write_csv
 from tests.deployment import stores, tools

@@ -7,8 +7,10 @@ import pyarrow as pa
 import pytest
 
 from lshe_spark import InputError
-from lshe_spark.engines.files import HadoopPlace, LocalPlace, needs_session, place, write_text
+from lshe_spark.engines.files import needs_session, place, write_text
 from lshe_spark.engines.parquet import write_batches
+from lshe_spark.engines.places.hadoop import HadoopPlace
+from lshe_spark.engines.places.local import LocalPlace
 from tests.conftest import mounted
 
 

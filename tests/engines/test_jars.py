@@ -1,7 +1,7 @@
 import pytest
 
 from lshe_spark import LsheError
-from lshe_spark.engines.files import LocalPlace
+from lshe_spark.engines.places.local import LocalPlace
 from lshe_spark.engines.spark import jars
 
 WANTED = jars.artifacts("3.5.2", "2.12.18", "0.11.0")

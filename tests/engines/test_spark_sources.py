@@ -10,7 +10,7 @@ from lshe_spark import InputError
 from lshe_spark.inputs.column_types import flattened
 from lshe_spark.inputs.formats.source import ReadOptions
 from lshe_spark.inputs.row_numbers import ROW_NUMBER
-from lshe_spark.inputs.rows import Reading, row_schema
+from lshe_spark.inputs.rows import RowConverter, row_schema
 from lshe_spark.inputs.spark_sources import open_with_spark
 from tests.inputs.test_sources import NESTED
 
@@ -54,7 +54,7 @@ def test_a_table_whose_name_needs_backticks(spark, engine, name):
 
 def test_a_timestamp_is_grouped_in_the_sessions_zone_which_is_tokyos(spark, engine):
     rows = spark.sql("select timestamp'2024-05-31 15:00:00.5Z' as seen")
-    reading = Reading(row_schema(1), "list", {"c0": "seen"}, ids_per_source=False, grouped={"c0"}, exact=False)
+    reading = RowConverter(row_schema(1), "list", {"c0": "seen"}, ids_per_source=False, grouped={"c0"}, exact=False)
     found = open_with_spark(engine, rows, ReadOptions()).frame(engine, reading).collect()
     assert found["c0"].to_pylist() == ["2024-06-01 00:00:00"]
 

@@ -12,7 +12,7 @@ from lshe_spark.estimator.corrected import terms_of_the_count
 from lshe_spark.labels.answered.card_code import Draw
 from lshe_spark.labels.answered.cards import AnsweredCard, CardDraw, Cards
 from lshe_spark.labels.answered.votes import count_votes
-from lshe_spark.labels.labelled_pairs import Labels, Source
+from lshe_spark.labels.labelled_pairs import Labels, Origin
 from tests.clustering.forests import CURVE, forest_of
 
 # Ten records in seven clusters: 0 with 1, and 2 with 3 and 4. In truth 4 stands alone, and 5 belongs with 6.
@@ -32,7 +32,7 @@ def evidence_of(cards, inclusion, size=10, before=PREDICTED, after=MENDED):
     judgements = SimpleNamespace(
         table=SimpleNamespace(labelled=named, size=size),
         cards=Cards([CardDraw(cards, [inclusion] * len(cards), 0, cards[-1].draw, same_table=True)]),
-        binding=Labels.said(Source.CARD, *joins.T, np.ones(len(joins))),
+        binding=Labels.said(Origin.CARD, *joins.T, np.ones(len(joins))),
         votes=count_votes([]),
     )
     model = SimpleNamespace(missed=None, training=SimpleNamespace(matches=100))

@@ -9,26 +9,26 @@ from lshe_spark.clustering.shares import SHARES
 from lshe_spark.core.hashing import nodes_of
 from lshe_spark.engines.local import LocalFrame
 from lshe_spark.estimator.card_sample import card_sample
-from lshe_spark.estimator.entity_audit import Sample
+from lshe_spark.estimator.entity_audit import WeightedCards
 from lshe_spark.labels.answered.cards import AnsweredCard, CardDraw, Cards
 
 
 def test_the_example_in_the_docstring():
-    sample = Sample(np.full(3, 10.0), np.full(3, 0.1))
+    sample = WeightedCards(np.full(3, 10.0), np.full(3, 0.1))
     assert sample.entities(100, np.array([1, 0.5, 1]), np.array([1, 2, 2])).value == 95
 
 
 def test_a_sample_without_an_error_still_has_an_interval_and_a_census_has_none():
     ones = np.ones(100)
-    assert np.ptp(Sample(50 * ones, ones / 50).entities(5000, ones, ones).interval) > 100
-    assert Sample(ones, ones).entities(100, ones, 2 * ones).interval == (50, 50)
+    assert np.ptp(WeightedCards(50 * ones, ones / 50).entities(5000, ones, ones).interval) > 100
+    assert WeightedCards(ones, ones).entities(100, ones, 2 * ones).interval == (50, 50)
 
 
 def test_the_interval_is_longer_on_the_side_of_a_heavy_error():
     # One card of 100 has a duplicate, which takes 25 away. The variance is 0.98 * 25^2 for it and for each of the two
     # errors that are added, so the standard error is 42.87 and the skewness -0.187. Student's quantile is 1.984.
     ones = np.ones(100)
-    estimate = Sample(50 * ones, ones / 50).entities(5000, ones, np.r_[2, ones[1:]])
+    estimate = WeightedCards(50 * ones, ones / 50).entities(5000, ones, np.r_[2, ones[1:]])
     assert (estimate.value, estimate.standard_error) == pytest.approx((4975, 42.87), abs=0.01)
     assert estimate.interval == pytest.approx((4975 - (1.984 + 0.276) * 42.87, 4975 + 1.984 * 42.87), abs=0.05)
 
@@ -36,13 +36,13 @@ def test_the_interval_is_longer_on_the_side_of_a_heavy_error():
 def test_the_upper_end_allows_for_a_cluster_being_two_entities():
     # Every card is a true pair. Two halvings of 12.5 make the standard error 17.5, and a split would add 25.
     ones = np.ones(100)
-    low, high = Sample(50 * ones, ones / 50).entities(2500, ones / 2, 2 * ones).interval
+    low, high = WeightedCards(50 * ones, ones / 50).entities(2500, ones / 2, 2 * ones).interval
     assert (2500 - low, high - 2500) == pytest.approx((1.984 * 17.5, 1.984 * np.hypot(17.5, 25 * 0.98**0.5)), abs=0.05)
 
 
 def test_a_cards_prediction_is_scaled_by_the_other_cards_alone():
     # Three cards were predicted to stand alone. With the one that is added, the others find (1/4 + 1/4 + 1) / 3.
-    slopes = Sample(np.full(3, 10.0), np.full(3, 0.1)).slopes(np.ones(3), np.array([1, 4, 4]))
+    slopes = WeightedCards(np.full(3, 10.0), np.full(3, 0.1)).slopes(np.ones(3), np.array([1, 4, 4]))
     assert slopes == pytest.approx([0.5, 0.75, 0.75])
 
 

@@ -8,7 +8,7 @@ from lshe_spark.estimator.corrected import _possible
 from lshe_spark.estimator.missed import missed_rate, unnoticed
 from lshe_spark.graph.forest import FOREST, JUDGED, UNREACHED
 from lshe_spark.graph.summary import ForestSummary
-from lshe_spark.labels.labelled_pairs import Labels, Source
+from lshe_spark.labels.labelled_pairs import Labels, Origin
 from tests.clustering.forests import link_rows
 
 
@@ -23,7 +23,7 @@ def rate_with(*unreached):
         ends = {"left": 500 + at, "right": 600 + at, "linkage": UNREACHED}
         rows.append(rows[0] | ends | {"unit": one << 32 | another, "own_size": own, "other_size": other})
     judged = pa.Table.from_pylist([row | {"role": JUDGED} for row in rows], FOREST)
-    labels = Labels.said(Source.LABEL, judged["left"].to_numpy(), judged["right"].to_numpy(), np.ones(25))
+    labels = Labels.said(Origin.LABEL, judged["left"].to_numpy(), judged["right"].to_numpy(), np.ones(25))
     summary = ForestSummary.together([ForestSummary.of(pa.concat_tables([links, judged]))])
     return missed_rate(summary, labels.take(np.argsort(labels.keys)), 1000)
 

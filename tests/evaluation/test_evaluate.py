@@ -10,13 +10,13 @@ from lshe_spark.cli import main
 from lshe_spark.core.settings import Settings
 from lshe_spark.evaluation import job, trials
 from lshe_spark.evaluation.folder import FILES
-from lshe_spark.evaluation.plan import Plan
+from lshe_spark.evaluation.plan import Experiments
 from lshe_spark.synthetic.people import FIELDS, generate_people
 from tests.conftest import write_csv
 
 PEOPLE = generate_people(400, seed=3)
 ENTITIES = len(PEOPLE["entity_id"].unique())
-SMALL = Plan("entity_id", seeds=1, budgets=(4.0,), sweep_shingles=(3,), sweep_hashes=(2, 8), sweep_bands=(2, 16))
+SMALL = Experiments("entity_id", seeds=1, budgets=(4.0,), sweep_shingles=(3,), sweep_hashes=(2, 8), sweep_bands=(2, 16))
 SETTINGS = Settings(id_column="record_id", quiet=True)
 FLAGS = "--seeds 1 --budgets 4 --sweep-shingles 3 --sweep-hashes 8,2 --sweep-bands 2,16 --id-column record_id".split()
 

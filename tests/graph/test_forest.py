@@ -16,8 +16,8 @@ from lshe_spark.engines import seam
 from lshe_spark.engines.local import LocalEngine, LocalFrame
 from lshe_spark.graph import components
 from lshe_spark.graph.forest import BEFORE_CARDS, CERTAIN, FINAL, JUDGED, UNJUDGED, UNREACHED, Grower, _History
-from lshe_spark.graph.linkage import Links
-from lshe_spark.labels.labelled_pairs import Labels, Source
+from lshe_spark.graph.linkage import ScoredPairs
+from lshe_spark.labels.labelled_pairs import Labels, Origin
 from lshe_spark.records.constraints import Constraints
 
 RECORDS = 9
@@ -25,7 +25,7 @@ pair_lists = st.lists(st.tuples(st.integers(0, RECORDS - 1), st.integers(0, RECO
 
 
 def links(pairs):
-    return Links(*np.array(pairs, np.int64).reshape(-1, 2).T.copy(), np.zeros(len(pairs)))
+    return ScoredPairs(*np.array(pairs, np.int64).reshape(-1, 2).T.copy(), np.zeros(len(pairs)))
 
 
 @settings(deadline=None, derandomize=True, max_examples=200)
@@ -63,7 +63,7 @@ class KnownScores:
 
 
 def judged(rows):
-    labels = Labels.said(Source.LABEL, *np.array(rows, np.int64).reshape(-1, 3).T)
+    labels = Labels.said(Origin.LABEL, *np.array(rows, np.int64).reshape(-1, 3).T)
     return labels.take(np.argsort(labels.keys))
 
 

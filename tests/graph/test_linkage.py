@@ -3,13 +3,13 @@ from itertools import combinations
 import numpy as np
 import pytest
 
-from lshe_spark.graph.linkage import Links, agglomerate, joined
+from lshe_spark.graph.linkage import ScoredPairs, agglomerate, joined
 from lshe_spark.records.claims import Claims
 
 
 def links(pairs, score=1.0):
     left, right = np.array(pairs, dtype=np.int64).reshape(-1, 2).T
-    return Links(left, right, np.broadcast_to(score, len(left)).astype(float))
+    return ScoredPairs(left, right, np.broadcast_to(score, len(left)).astype(float))
 
 
 def cluster(entity, pairs, barred=(), promised=()):

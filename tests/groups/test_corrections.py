@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from lshe_spark.clustering.curve import DRAWS
-from lshe_spark.estimator.entity_audit import Sample
+from lshe_spark.estimator.entity_audit import WeightedCards
 from lshe_spark.groups.corrections import CardParts, change_for_each_duplicate, corrected
 from lshe_spark.groups.tallies import JOINT, PATTERNS, SHARES, Grid, Tally, keys_for, split_keys
 
@@ -51,7 +51,7 @@ def test_cards_put_the_missed_duplicates_in_the_group_where_they_were_found():
     # Each card stands for 4 records. Half of the second group's have a duplicate, so it has 100 entities fewer.
     grid, drawn = Grid(2, 1), [[0]] * 100 + [[1]] * 100
     entities, nothing_mended = clusters(grid, drawn[:150] + [[1, 1]] * 50), Tally(np.zeros(0, np.int64), np.zeros(0))
-    sample = Sample(np.full(200, 4.0), np.full(200, 0.25))
+    sample = WeightedCards(np.full(200, 4.0), np.full(200, 0.25))
     cards = CardParts(sample, np.ones(200), entities, clusters(grid, drawn), nothing_mended)
     found, _ = shared_out(grid, [[0]] * 400 + [[1]] * 400, missed=100, cards=cards)
     assert found.at(keys_for(SHARES, np.arange(2)))[:, 0] == pytest.approx([400, 300], abs=6)

@@ -8,8 +8,8 @@ import pytest
 
 from lshe_spark import InputError, LsheError
 from lshe_spark.cli import main
-from lshe_spark.outputs.group_files import group_files
-from lshe_spark.outputs.report import render_report
+from lshe_spark.outputs.files.group_files import group_files
+from lshe_spark.outputs.report.page import render_report
 from tests.conftest import write_csv
 from tests.groups.conftest import BY
 

@@ -15,8 +15,8 @@ from lshe_spark.cli import main
 from lshe_spark.engines.local import LocalFrame
 from lshe_spark.inspection.explanation import Link
 from lshe_spark.inspection.job import opened_result
-from lshe_spark.outputs.links import LINK_ROWS
-from lshe_spark.outputs.out_folder import ENTITY_ROWS
+from lshe_spark.outputs.files.out_folder import ENTITY_ROWS
+from lshe_spark.outputs.tables.links import LINK_ROWS
 from tests.outputs.delivered import HOSTILE, SETTINGS
 
 QUIET = {"quiet": True}

@@ -20,7 +20,7 @@ from lshe_spark.inspection.explanation import Link
 from lshe_spark.inspection.explore.corrections import Corrections
 from lshe_spark.inspection.explore.explorer import digest
 from lshe_spark.inspection.explore.server import add_routes
-from lshe_spark.inspection.explore.session import Session
+from lshe_spark.inspection.explore.session import ExploreSession
 from lshe_spark.inspection.explore.waterfall import waterfall
 from lshe_spark.inspection.verify import verify
 from lshe_spark.synthetic.people import generate_people
@@ -39,7 +39,7 @@ def counted(folder, records, **settings):
 
 
 def exploring(out):
-    return closing(Session(str(out), (), {"quiet": True}))
+    return closing(ExploreSession(str(out), (), {"quiet": True}))
 
 
 def entities_in(out):

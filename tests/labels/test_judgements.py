@@ -18,7 +18,7 @@ from lshe_spark.labels.answered.card_code import CardCode, Draw, ShownAs
 from lshe_spark.labels.answered.sheet_code import Batch, Checks, Code
 from lshe_spark.labels.answered.witnesses import witnesses_for
 from lshe_spark.labels.judgements import Lapsed
-from lshe_spark.labels.labelled_pairs import UNLABELLED, Source
+from lshe_spark.labels.labelled_pairs import UNLABELLED, Origin
 from lshe_spark.pipeline.inputs import open_inputs
 from lshe_spark.pipeline.judgements import sort_judgements, with_answers
 from lshe_spark.synthetic.people import generate_people
@@ -105,7 +105,7 @@ def test_each_source_stands_over_the_weaker_ones_and_overrides_teach_nothing():
     assert verdicts(found.before_cards, *wanted) == [0, 1, 0]
     assert verdicts(found.teaching, *wanted) == [1, 0, 0]
     assert verdicts(found.binding, *wanted) == [0, 0, 0]
-    assert verdicts(found.teaching.from_source(Source.LABEL), (12, 13), (10, 11)) == [1, UNLABELLED]
+    assert verdicts(found.teaching.from_source(Origin.LABEL), (12, 13), (10, 11)) == [1, UNLABELLED]
     assert codes(found) == ["answers_contradict_labels", "overrides_contradict_labels"]
 
 

@@ -9,7 +9,7 @@ from lshe_spark import InputError
 from lshe_spark.core.settings import Settings
 from lshe_spark.engines import session
 from lshe_spark.engines.spark.engine import SparkEngine
-from lshe_spark.outputs.catalog_tables import CatalogTables
+from lshe_spark.outputs.files.catalog_tables import CatalogTables
 
 pytestmark = pytest.mark.spark
 

@@ -16,7 +16,7 @@ from lshe_spark.core.hashing import nodes_of
 from lshe_spark.core.progress import Progress
 from lshe_spark.core.settings import make_settings
 from lshe_spark.engines.local import LocalFrame
-from lshe_spark.outputs.deduplicated import table as table_module
+from lshe_spark.outputs.tables import deduplicated as table_module
 from lshe_spark.pipeline.delivery import Delivery
 from lshe_spark.pipeline.inputs import open_inputs
 from tests.outputs.delivered import HOSTILE

@@ -16,7 +16,7 @@ from lshe_spark import InputError
 from lshe_spark.clerical_review.commands import command
 from lshe_spark.cli import lshe
 from lshe_spark.core.settings import Settings
-from lshe_spark.outputs.provenance import repeat_command
+from lshe_spark.outputs.result.provenance import repeat_command
 from tests.outputs.delivered import SETTINGS
 
 

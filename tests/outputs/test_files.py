@@ -11,8 +11,8 @@ import pytest
 import lshe_spark
 from lshe_spark import InputError
 from lshe_spark.core.notices import Notice
-from lshe_spark.outputs.model_file import load_model
-from lshe_spark.outputs.report import render_report
+from lshe_spark.outputs.files.model_file import load_model
+from lshe_spark.outputs.report.page import render_report
 from lshe_spark.synthetic.people import generate_people
 from tests.conftest import Case, write_csv
 

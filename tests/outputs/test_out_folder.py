@@ -16,9 +16,9 @@ import pytest
 from lshe_spark import InputError, LsheError
 from lshe_spark.engines import locks
 from lshe_spark.engines.access import RecordAccess
-from lshe_spark.engines.files import LocalPlace
-from lshe_spark.outputs.model_file import load_model
-from lshe_spark.outputs.out_folder import out_folder, stored_result
+from lshe_spark.engines.places.local import LocalPlace
+from lshe_spark.outputs.files.model_file import load_model
+from lshe_spark.outputs.files.out_folder import out_folder, stored_result
 from tests.conftest import ROOT
 from tests.deployment.stores import copy_tree
 
@@ -37,7 +37,7 @@ def contents(folder, hidden=False):
 
 @pytest.fixture
 def publish(people_result, people_out, monkeypatch):
-    monkeypatch.setattr("lshe_spark.outputs.out_folder.render_report", lambda result, *_: str(result))
+    monkeypatch.setattr("lshe_spark.outputs.files.out_folder.render_report", lambda result, *_: str(result))
     model = replace(load_model(str(people_out)), intercept=9.0)
 
     def write(folder, meanwhile=lambda: None):

@@ -9,10 +9,10 @@ import lshe_spark
 from lshe_spark.core.notices import Notice
 from lshe_spark.estimator.paper import PaperEstimate
 from lshe_spark.estimator.trust import NOT_MEASURED
-from lshe_spark.outputs.conclusions import next_action
-from lshe_spark.outputs.report import render_report
-from lshe_spark.outputs.report_tables import flattened, size_ranges, steps
-from lshe_spark.outputs.result import Result
+from lshe_spark.outputs.report.conclusions import next_action
+from lshe_spark.outputs.report.page import render_report
+from lshe_spark.outputs.report.tables import flattened, size_ranges, steps
+from lshe_spark.outputs.result.result import Result
 from lshe_spark.synthetic.people import generate_people
 from tests.conftest import write_csv
 
@@ -233,7 +233,7 @@ def test_a_real_report_holds_no_records_values(people, people_result):
 
 
 def test_matplotlib_is_not_imported_until_a_report_is_written():
-    check = "import sys, lshe_spark.outputs.report; sys.exit('matplotlib' in sys.modules)"
+    check = "import sys, lshe_spark.outputs.report.page; sys.exit('matplotlib' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", check], check=False).returncode == 0
 
 

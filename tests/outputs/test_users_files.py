@@ -16,7 +16,8 @@ import lshe_spark
 from lshe_spark import InputError
 from lshe_spark.cli import main
 from lshe_spark.engines.access import RecordAccess
-from lshe_spark.engines.files import LocalPlace, write_text
+from lshe_spark.engines.files import write_text
+from lshe_spark.engines.places.local import LocalPlace
 from tests.conftest import ROOT, write_csv
 from tests.outputs.test_out_folder import contents
 
@@ -32,7 +33,7 @@ def usual_umask():
 
 @pytest.fixture
 def count(tmp_path, monkeypatch):
-    monkeypatch.setattr("lshe_spark.outputs.out_folder.render_report", lambda *_: "report")
+    monkeypatch.setattr("lshe_spark.outputs.files.out_folder.render_report", lambda *_: "report")
     (tmp_path / "people.csv").write_text(TABLE)
 
     def run(records=tmp_path / "people.csv", **settings):

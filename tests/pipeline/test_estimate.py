@@ -9,7 +9,7 @@ import lshe_spark
 from lshe_spark import InputError
 from lshe_spark.engines import seam
 from lshe_spark.estimator.paper import lshe
-from lshe_spark.records import stage as records_stage
+from lshe_spark.records import survey as records_stage
 from lshe_spark.sampler.values import ValueBands
 from lshe_spark.synthetic.people import generate_people
 from tests.conftest import Case, write_csv

@@ -22,7 +22,7 @@ from lshe_spark.inputs.config import resolve_settings
 from lshe_spark.labels.answered.sheet_code import Batch, Checks, Code
 from lshe_spark.matcher.model import Model
 from lshe_spark.pipeline.inputs import open_inputs
-from lshe_spark.records.stage import prepare
+from lshe_spark.records.survey import prepare
 from tests.conftest import ROOT, SHARED, answer, write_csv
 from tests.inputs.test_sources import NESTED, workbook
 

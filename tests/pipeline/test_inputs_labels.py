@@ -9,7 +9,7 @@ import pytest
 
 from lshe_spark import InputError
 from lshe_spark.core.settings import Settings
-from lshe_spark.labels.labelled_pairs import Source
+from lshe_spark.labels.labelled_pairs import Origin
 from lshe_spark.pipeline.inputs import Inputs
 from lshe_spark.pipeline.judgements import sort_judgements
 from lshe_spark.synthetic.people import generate_people
@@ -74,7 +74,7 @@ def test_a_dedupe_training_file_gives_answers_and_no_random_sample(tmp_path, wit
     found = opened(RECORDS, id_column="id", labels=training_file(tmp_path / "training", with_id, hinted, indent))
     assert (answered(found), found.labels, found.warnings) == (EXPECTED, set(), [])
     inputs = Inputs(**{name: getattr(found, name) for name in Inputs.__dataclass_fields__})
-    assert sort_judgements(inputs, Settings()).teaching.source.tolist() == [Source.ANSWER] * 3
+    assert sort_judgements(inputs, Settings()).teaching.source.tolist() == [Origin.ANSWER] * 3
 
 
 @pytest.mark.parametrize("with_id", [True, False])

@@ -15,7 +15,7 @@ from lshe_spark.core.hashing import nodes_of
 from lshe_spark.core.progress import Progress
 from lshe_spark.estimator.constraints import fewest_entities
 from lshe_spark.inputs.config import resolve_settings
-from lshe_spark.labels.labelled_pairs import Source
+from lshe_spark.labels.labelled_pairs import Origin
 from lshe_spark.pipeline.inputs import open_inputs
 from lshe_spark.pipeline.judgements import sort_judgements
 from lshe_spark.records.claims import NO_RULE, broken_rules
@@ -117,7 +117,7 @@ def test_a_label_gives_way_to_a_rule_or_an_override_at_the_least_similar_pair_of
 )
 def test_the_fewest_entities_that_the_constraints_force(settings, fewest):
     judgements = prepared(**settings)
-    overrides = judgements.binding.from_source(Source.OVERRIDE)
+    overrides = judgements.binding.from_source(Origin.OVERRIDE)
     assert fewest_entities(judgements.table.constraints, overrides, clusters=6) == fewest
 
 

@@ -4,7 +4,7 @@ import numpy as np
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from lshe_spark.graph.linkage import Links, agglomerate
+from lshe_spark.graph.linkage import ScoredPairs, agglomerate
 from lshe_spark.records.claims import NO_RULE, Claims, broken_rules
 
 RECORDS = 8
@@ -38,14 +38,14 @@ def test_the_first_broken_rule_is_found(rows, cluster, pairs):
 
 def test_a_blank_joins_its_closer_neighbour_and_does_not_bridge_two_values():
     claims = Claims.of_records([np.array([7, 0, 9, 9]), np.zeros(4, np.int64)])
-    links = Links(np.array([0, 1, 2]), np.array([1, 2, 3]), np.array([3.0, 2.0, 1.0]))
+    links = ScoredPairs(np.array([0, 1, 2]), np.array([1, 2, 3]), np.array([3.0, 2.0, 1.0]))
     cluster, _ = agglomerate(np.arange(4), links, lambda left, _: left * 0 + 1.0, 0.0, claims, links.take([]))
     assert cluster.tolist() == [0, 0, 2, 2]
 
 
 def test_a_large_blank_cluster_takes_in_small_ones_of_only_one_value():
     values = np.r_[np.zeros(30, np.int64), [1, 2] * 5]
-    links = Links(np.zeros(10, np.int64), np.arange(30, 40), np.linspace(2, 1, 10))
+    links = ScoredPairs(np.zeros(10, np.int64), np.arange(30, 40), np.linspace(2, 1, 10))
     claims, start = Claims.of_records([values, 0 * values]), np.r_[np.zeros(30, np.int64), np.arange(30, 40)]
     cluster, _ = agglomerate(np.arange(40), links, lambda left, _: left * 0 + 1.0, 0.0, claims, links.take([]), start)
     assert values[cluster == 0].tolist() == [0] * 30 + [1] * 5

@@ -7,14 +7,14 @@ import pytest
 from lshe_spark.core.hashing import draws, salt
 from lshe_spark.engines import seam
 from lshe_spark.engines.local import LocalEngine
-from lshe_spark.records import stage
+from lshe_spark.records import survey
 from lshe_spark.records.texts import RECORDS, to_records
 
 
 @pytest.mark.parametrize("length", [10, 100, 3000])
 def test_the_sample_is_limited_by_records_or_by_characters_however_the_table_is_batched(monkeypatch, length):
-    monkeypatch.setattr(stage, "SAMPLE_RECORDS", 200)
-    monkeypatch.setattr(stage, "SAMPLE_CHARACTERS", 10_000)
+    monkeypatch.setattr(survey, "SAMPLE_RECORDS", 200)
+    monkeypatch.setattr(survey, "SAMPLE_CHARACTERS", 10_000)
     records = to_records(pa.table({"id": range(1000), "text": ["x" * length] * 100 + ["y" * 10] * 900}))
     nodes = records["node"].to_numpy()
     rate = min(200 / 1000, 10_000 / (100 * length + 9000))
@@ -23,7 +23,7 @@ def test_the_sample_is_limited_by_records_or_by_characters_however_the_table_is_
     fingerprints = set()
     for batch_rows in (64, 1000):
         monkeypatch.setattr(seam, "BATCH_ROWS", batch_rows)
-        table = stage.prepare(LocalEngine().frame([records], RECORDS), ["text"], wanted, 1, False)
+        table = survey.prepare(LocalEngine().frame([records], RECORDS), ["text"], wanted, 1, False)
         assert (table.size, set(table.sample_nodes)) == (1000, expected)
         assert table.labelled["node"].to_pylist() == wanted.tolist()
         fingerprints.add(table.fingerprint)

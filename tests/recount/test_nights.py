@@ -16,8 +16,8 @@ import pytest
 
 import lshe_spark
 from benchmarks.generated.nights import nights_of
-from lshe_spark.engines.files import LocalPlace
 from lshe_spark.engines.local import LocalFrame
+from lshe_spark.engines.places.local import LocalPlace
 from lshe_spark.synthetic.people import generate_people
 from tests.conftest import answer, mounted, write_csv
 from tests.deployment.notebooks import run_notebook
@@ -301,7 +301,9 @@ class Killed(BaseException):
 def test_a_run_that_is_killed_at_any_step_and_run_again_gives_the_same(nightly, table, monkeypatch):
     nightly.recount(table[:150])
     write_csv(table[5:170].drop_columns(["entity_id"]), nightly.folder / "people.csv")
-    monkeypatch.setattr("lshe_spark.outputs.out_folder.render_report", lambda *_: "")  # most of so small a run's time
+    monkeypatch.setattr(
+        "lshe_spark.outputs.files.out_folder.render_report", lambda *_: ""
+    )  # most of so small a run's time
 
     def run(site, steps_allowed):
         """Once killed, it changes no file but to give up its claims, as the next run would do for it."""

@@ -15,8 +15,8 @@ import pytest
 import lshe_spark
 from lshe_spark import InputError, LsheError
 from lshe_spark.engines import locks
-from lshe_spark.engines.files import LocalPlace
-from lshe_spark.outputs.provenance import without_secrets
+from lshe_spark.engines.places.local import LocalPlace
+from lshe_spark.outputs.result.provenance import without_secrets
 from lshe_spark.recount.alerts import broken_limits
 from lshe_spark.recount.config import Limits
 from lshe_spark.recount.history import Change, History, read_history

@@ -17,7 +17,7 @@ from lshe_spark.core.progress import Progress
 from lshe_spark.core.settings import Settings
 from lshe_spark.pipeline.inputs import Inputs
 from lshe_spark.pipeline.judgements import sort_judgements
-from lshe_spark.records.stage import Table
+from lshe_spark.records.survey import Table
 
 _HOW_TO_ANSWER = (
     "Answer the cards from the top down. Mark each record 1 if it is the same entity as the drawn one, and 0 if not. "

@@ -18,8 +18,8 @@ from lshe_spark.core.arrays import Array, column, find
 from lshe_spark.core.samples import rows_with
 from lshe_spark.engines.seam import Frame
 from lshe_spark.matcher.svm import Matcher
-from lshe_spark.records.roles.stage import sample_columns
-from lshe_spark.records.stage import Table
+from lshe_spark.records.roles.choice import sample_columns
+from lshe_spark.records.survey import Table
 from lshe_spark.sampler import neighbours
 from lshe_spark.sampler.vectors import ColumnSpelling, View, coincidence, spelling
 

@@ -6,7 +6,7 @@ from dataclasses import replace
 from lshe_spark.clerical_review.live.guarded_file import GuardedFile
 from lshe_spark.clerical_review.sheet_writer import Question, csv_line
 from lshe_spark.core.spreadsheets import inert
-from lshe_spark.engines.files import Place
+from lshe_spark.engines.places.place import Place
 from lshe_spark.labels.answered.sheets import CODE_COLUMN, REVIEWER_COLUMN, Row
 from lshe_spark.labels.merge import UNANSWERED
 

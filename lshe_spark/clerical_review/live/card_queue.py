@@ -9,7 +9,7 @@ from lshe_spark.clerical_review.cards.card import Card, Cluster, Shown
 from lshe_spark.clerical_review.live.guarded_file import GuardedFile
 from lshe_spark.clerical_review.sheet_writer import csv_line
 from lshe_spark.core.spreadsheets import inert
-from lshe_spark.engines.files import Place
+from lshe_spark.engines.places.place import Place
 from lshe_spark.labels.answered.card_code import ShownAs
 from lshe_spark.labels.answered.card_sheets import (
     CARD_COLUMN,

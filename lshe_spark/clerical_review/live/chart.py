@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from lshe_spark.clerical_review.live.plan import Count
+from lshe_spark.clerical_review.live.plan import LiveEstimate
 
 _LEFT, _RIGHT, _TOP, _BOTTOM = 62, 276, 8, 112  # the plot's edges in the chart's view box
 _MOST_POINTS = 100
@@ -22,7 +22,7 @@ class Chart:
     last: int
 
 
-def chart_of(trail: Sequence[Count]) -> Chart:
+def chart_of(trail: Sequence[LiveEstimate]) -> Chart:
     now, first = trail[-1], trail[0].answers
     points = [*trail[: -1 : len(trail) // _MOST_POINTS + 1], now]
     room = _WIDEST * max(now.half_width, 1)

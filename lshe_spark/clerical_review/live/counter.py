@@ -13,7 +13,7 @@ from lshe_spark.clerical_review.draw import keys_drawn
 from lshe_spark.clerical_review.job import questions_of
 from lshe_spark.clerical_review.live.card_desk import CardDesk
 from lshe_spark.clerical_review.live.pair_queue import count_answered, keys_of_pairs
-from lshe_spark.clerical_review.live.plan import Count
+from lshe_spark.clerical_review.live.plan import LiveEstimate
 from lshe_spark.clerical_review.live.running_count import match_probabilities
 from lshe_spark.clerical_review.reviewers import draw_for
 from lshe_spark.clerical_review.sheet_writer import Question
@@ -25,9 +25,9 @@ from lshe_spark.estimator.next_step import NextStep, next_step
 from lshe_spark.labels.answered.card_sheets import CardRow
 from lshe_spark.labels.answered.sheets import Row
 from lshe_spark.labels.judgements import Judgements
-from lshe_spark.outputs.entities import stored_table
-from lshe_spark.outputs.out_folder import out_folder
-from lshe_spark.outputs.result import Result
+from lshe_spark.outputs.files.dataframes import stored_table
+from lshe_spark.outputs.files.out_folder import out_folder
+from lshe_spark.outputs.result.result import Result
 from lshe_spark.pipeline.algorithm import Pipeline
 from lshe_spark.pipeline.delivery import Delivery
 from lshe_spark.pipeline.drift import with_drift
@@ -38,7 +38,7 @@ from lshe_spark.pipeline.outcome import Outcome, outcome_of
 
 
 @dataclass(frozen=True)
-class Training:
+class FullCount:
     """A full count from the answers about pairs in `rows`, and the `card_rows`.
 
     `step` is what the review needs next for its precision. Closing `stages` frees what the engine holds for the count.
@@ -56,8 +56,8 @@ class Training:
         return self.outcome.result
 
     @property
-    def count(self) -> Count:
-        return Count(count_answered(self.rows) + self.cards, self.result.estimate, *self.result.interval)
+    def count(self) -> LiveEstimate:
+        return LiveEstimate(count_answered(self.rows) + self.cards, self.result.estimate, *self.result.interval)
 
     @property
     def cards(self) -> int:
@@ -97,16 +97,16 @@ class Counter:
         with self.engine.keeping_until(stages):
             return self._pipeline.run(judgements)
 
-    def train(self, rows: Sequence[Row], card_rows: Sequence[CardRow], precision: float) -> Training:
+    def train(self, rows: Sequence[Row], card_rows: Sequence[CardRow], precision: float) -> FullCount:
         with computing(self.engine):
             judgements = with_answers(self.inputs, self._judgements, rows, card_rows, self.settings)
             evidence = self._run(judgements, stages := ExitStack())
             with self.engine.keeping_until(stages):
                 outcome = outcome_of(self.engine, self.inputs, evidence, self.settings)
                 step = next_step(evidence, outcome.count, precision)
-        return Training(rows, card_rows, evidence, outcome, step, stages)
+        return FullCount(rows, card_rows, evidence, outcome, step, stages)
 
-    def card_desk(self, training: Training) -> CardDesk:
+    def card_desk(self, training: FullCount) -> CardDesk:
         """Return the desk for the clustering that the training's answers about pairs give."""
         with computing(self.engine), ExitStack() as passing:
             run = partial(self._run, stages=passing)
@@ -115,7 +115,7 @@ class Counter:
                 deck = Deck(self.inputs, before_cards, training.evidence, self.settings.seed)
             return CardDesk(self.engine, self.inputs, deck, training.evidence.judgements.table.identifying, stages)
 
-    def probabilities(self, training: Training, rows: Sequence[Row], waiting: Sequence[Question]) -> dict[int, float]:
+    def probabilities(self, training: FullCount, rows: Sequence[Row], waiting: Sequence[Question]) -> dict[int, float]:
         """Return the match probabilities of the pairs that the training has had no answer about."""
         keys = np.setdiff1d(keys_of_pairs(rows, waiting), keys_of_pairs(training.rows))
         if not len(keys):
@@ -124,7 +124,7 @@ class Counter:
             return match_probabilities(training.evidence.clustering, keys)
 
     def draw_pairs(
-        self, training: Training, rows: Sequence[Row], waiting: Sequence[Question], size: int, reviewer: str
+        self, training: FullCount, rows: Sequence[Row], waiting: Sequence[Question], size: int, reviewer: str
     ) -> list[Question]:
         """Draw questions to follow those that are `waiting`, so that every batch is answered from its top."""
         asked, evidence = keys_of_pairs(rows, waiting), training.evidence
@@ -137,7 +137,7 @@ class Counter:
             return questions_of(self.inputs, drawn, len(asked), reviewer, live=True) if drawn else []
 
     def publish(
-        self, training: Training, files: Sequence[str], amend: Callable[[Result], Result], check: Callable[[], None]
+        self, training: FullCount, files: Sequence[str], amend: Callable[[Result], Result], check: Callable[[], None]
     ) -> Result:
         """Write the training's results, as `amend` changes them. `check` is called last, and may raise to stop it.
 

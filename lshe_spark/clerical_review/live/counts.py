@@ -3,36 +3,36 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-from lshe_spark.clerical_review.live.counter import Training
+from lshe_spark.clerical_review.live.counter import FullCount
 from lshe_spark.clerical_review.live.pair_queue import count_answered
-from lshe_spark.clerical_review.live.plan import Count, Plan
+from lshe_spark.clerical_review.live.plan import LiveEstimate, Plan
 from lshe_spark.clerical_review.live.running_count import running_count
 from lshe_spark.labels.answered.card_sheets import CardRow, showings_of
 from lshe_spark.labels.answered.sheets import Row
 
 
 @dataclass(frozen=True)
-class Counts:
+class CountsSoFar:
     """`trail` has the count of each training, and ends with that of the latest, `training`.
 
     `probabilities` has the match probability of each pair that has been drawn since, by its key.
     """
 
     plan: Plan
-    trail: Sequence[Count]
-    training: Training
+    trail: Sequence[LiveEstimate]
+    training: FullCount
     probabilities: dict[int, float]
 
     @classmethod
-    def after(cls, plan: Plan, earlier: Sequence[Count], training: Training) -> "Counts":
+    def after(cls, plan: Plan, earlier: Sequence[LiveEstimate], training: FullCount) -> "CountsSoFar":
         """Return the counts that end with this training. Earlier ones of as many answers, or more, are dropped."""
         count = training.count
         return cls(plan, [*(each for each in earlier if each.answers < count.answers), count], training, {})
 
-    def knowing(self, probabilities: dict[int, float]) -> "Counts":
+    def knowing(self, probabilities: dict[int, float]) -> "CountsSoFar":
         return replace(self, probabilities=probabilities)
 
-    def current(self, rows: Sequence[Row]) -> Count | None:
+    def current(self, rows: Sequence[Row]) -> LiveEstimate | None:
         """Return the running count, or None if the training used an answer that has since been undone."""
         later = self.training.later(rows)
         if later is None:

@@ -5,7 +5,8 @@ from collections.abc import Sequence
 from contextlib import suppress
 
 from lshe_spark.core.errors import InputError
-from lshe_spark.engines.files import Place, write_text
+from lshe_spark.engines.files import write_text
+from lshe_spark.engines.places.place import Place
 
 
 class GuardedFile:

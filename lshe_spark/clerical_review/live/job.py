@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING, Any
 
 from lshe_spark.clerical_review.commands import command, live_command
 from lshe_spark.clerical_review.live.plan import Request, read_precision
-from lshe_spark.clerical_review.live.session import Session, without_own_files
+from lshe_spark.clerical_review.live.session import ReviewSession, without_own_files
 from lshe_spark.clerical_review.usual_folder import usual_folder
 from lshe_spark.core.errors import LsheError
 from lshe_spark.core.settings import Settings
-from lshe_spark.outputs.result import Result
+from lshe_spark.outputs.result.result import Result
 
 if TYPE_CHECKING:
     from lshe_spark.clerical_review.live.widget import ReviewWidget
@@ -34,7 +34,7 @@ def run_live(
     if not _in_notebook():
         from lshe_spark.clerical_review.live.server import serve
 
-        with closing(Session(records, settings, request)) as session:
+        with closing(ReviewSession(records, settings, request)) as session:
             serve(session)
             return session.review.status().result
     if find_spec("ipywidgets") is None:

@@ -12,7 +12,7 @@ _RECORDS_PER_ANSWER = 3_000  # in the time of one quick answer, training gets th
 _PAIRS_PER_CARD = 4  # that take as long to answer
 
 
-class Count(NamedTuple):
+class LiveEstimate(NamedTuple):
     answers: int
     estimate: float
     low: float

@@ -13,16 +13,16 @@ from lshe_spark.clerical_review.cards.layout import CardView, Line
 from lshe_spark.clerical_review.live.card_desk import CardDesk
 from lshe_spark.clerical_review.live.card_queue import CardAnswer, CardQueue
 from lshe_spark.clerical_review.live.counter import Counter
-from lshe_spark.clerical_review.live.counts import Counts
+from lshe_spark.clerical_review.live.counts import CountsSoFar
 from lshe_spark.clerical_review.live.pair_queue import PairQueue, count_answered
-from lshe_spark.clerical_review.live.plan import Count, Plan, Request, Verdict
+from lshe_spark.clerical_review.live.plan import LiveEstimate, Plan, Request, Verdict
 from lshe_spark.clerical_review.live.trail import read_trail, write_trail
 from lshe_spark.clerical_review.sheet_writer import Question
 from lshe_spark.engines.files import place
 from lshe_spark.labels.answered.card_sheets import CardRow, showings_of
 from lshe_spark.labels.answered.sheets import Row
-from lshe_spark.outputs.result import Result
-from lshe_spark.outputs.summary import advice_for
+from lshe_spark.outputs.result.result import Result
+from lshe_spark.outputs.result.summary import advice_for
 
 _CARDS_AT_ONCE, _CARDS_IN_HAND = 30, 8  # more are drawn when so few are left; a draw scans the table twice
 _Answers = tuple[Sequence[Row], Sequence[CardRow]]  # about pairs, and on cards
@@ -39,8 +39,8 @@ class Status:
     cards: int
     can_undo: bool
     often_unsure: bool
-    count: Count | None  # None while it is counted again without an answer that was undone
-    counts: Counts
+    count: LiveEstimate | None  # None while it is counted again without an answer that was undone
+    counts: CountsSoFar
     needed: int | None  # the forecast of further answers or cards, if there is one
     verdict: Verdict | None
     finishing: bool
@@ -62,7 +62,7 @@ class Review:
         self._last_desk: CardDesk | None = None  # whose stages are freed when the next one opens
         self._no_card_left = self._chose_pairs = False
         training = counter.train(*self._answers(), request.precision)
-        self._counts = Counts.after(self.plan, read_trail(self._folder), training)
+        self._counts = CountsSoFar.after(self.plan, read_trail(self._folder), training)
         write_trail(self._folder, self._counts.trail)
         self._on_cards = bool(self.cards.file.rows or self._counts.training.cards) or self._cards_are_due
         if not self._on_cards:
@@ -205,7 +205,7 @@ class Review:
             return False
         training = self.counter.train(rows, card_rows, self.request.precision)
         probabilities = self.counter.probabilities(training, *self._in_hand())
-        self._counts = Counts.after(self.plan, self._counts.trail, training).knowing(probabilities)
+        self._counts = CountsSoFar.after(self.plan, self._counts.trail, training).knowing(probabilities)
         write_trail(self._folder, self._counts.trail)
         last.stages.close()
         return True

@@ -13,7 +13,7 @@ import numpy as np
 import pyarrow as pa
 
 from lshe_spark.clerical_review.live.pair_queue import count_answered, keys_of_pairs
-from lshe_spark.clerical_review.live.plan import Count
+from lshe_spark.clerical_review.live.plan import LiveEstimate
 from lshe_spark.clustering.entities import Clustering
 from lshe_spark.core.arrays import Array, column
 from lshe_spark.core.hashing import keys_of
@@ -31,10 +31,12 @@ def match_probabilities(clustering: Clustering, keys: Array) -> dict[int, float]
     return dict(zip(keys_of(links).tolist(), column(links, "chance").tolist(), strict=True))
 
 
-def running_count(trained: Count, probabilities: Mapping[int, float], later: Sequence[Row], records: int) -> Count:
+def running_count(
+    trained: LiveEstimate, probabilities: Mapping[int, float], later: Sequence[Row], records: int
+) -> LiveEstimate:
     """Return the trained count, moved by the `later` answers. Of two answers about one pair, the last is used."""
     answered = [row for row in later if row.answer != UNANSWERED]
     answers = dict(zip(keys_of_pairs(answered).tolist(), (row.answer for row in answered), strict=True))
     shift = sum(probabilities[key] - answer for key, answer in answers.items() if key in probabilities)
     estimate, low, high = (min(max(figure + shift, 1), records) for figure in trained[1:])
-    return Count(trained.answers + count_answered(later), estimate, low, high)
+    return LiveEstimate(trained.answers + count_answered(later), estimate, low, high)

@@ -6,7 +6,7 @@ import click
 from flask import Flask, Response, abort, jsonify, request
 
 from lshe_spark.clerical_review.live.card_queue import CardAnswer
-from lshe_spark.clerical_review.live.session import ACTIONS, Session
+from lshe_spark.clerical_review.live.session import ACTIONS, ReviewSession
 from lshe_spark.clerical_review.live.view import view_of
 from lshe_spark.clerical_review.page import TEMPLATES
 from lshe_spark.clerical_review.private_server import private_app, serve_until_interrupted
@@ -14,7 +14,7 @@ from lshe_spark.core.plurals import counted
 from lshe_spark.engines.files import place
 
 
-def _add_routes(app: Flask, root: str, session: Session) -> None:
+def _add_routes(app: Flask, root: str, session: ReviewSession) -> None:
     review, answering_tab = session.review, ""
 
     @app.get(root)
@@ -72,7 +72,7 @@ def _add_routes(app: Flask, root: str, session: Session) -> None:
         return Response(file.read(), mimetype="text/html")
 
 
-def serve(session: Session) -> None:
+def serve(session: ReviewSession) -> None:
     """Serve the page until the user interrupts it."""
     app, root = private_app("lshe review")
     _add_routes(app, root, session)

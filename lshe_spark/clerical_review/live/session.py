@@ -23,7 +23,7 @@ from lshe_spark.engines.files import place
 from lshe_spark.inputs.engine_choice import reaching
 from lshe_spark.labels.answered.sheet_folders import without_file
 from lshe_spark.labels.merge import UNANSWERED
-from lshe_spark.outputs.out_folder import out_folder
+from lshe_spark.outputs.files.out_folder import out_folder
 from lshe_spark.pipeline.job import computing, held
 from lshe_spark.pipeline.judgements import sort_judgements
 
@@ -82,7 +82,7 @@ def open_review(stack: ExitStack, records: Any, settings: Settings, request: Req
         return Review(counter, PairQueue(file, inputs, request.reviewer), cards, request)
 
 
-class Session:
+class ReviewSession:
     """A review with a thread for its slow work.
 
     `failure` says why that work last failed. It is tried again at the user's next step.

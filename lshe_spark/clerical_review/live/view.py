@@ -6,7 +6,7 @@ from functools import lru_cache
 
 from lshe_spark.clerical_review.live.chart import chart_of
 from lshe_spark.clerical_review.live.review import Review, Status
-from lshe_spark.clerical_review.live.session import Session
+from lshe_spark.clerical_review.live.session import ReviewSession
 from lshe_spark.clerical_review.page import TEMPLATES, highlighted, spoken
 from lshe_spark.clerical_review.sheet_writer import Question
 from lshe_spark.estimator.trust import FEWEST_CARDS
@@ -61,7 +61,7 @@ def _advice(review: Review, status: Status) -> str:
     return f"{more} for ±{max(training.step.precision, review.request.precision):.1%}. You can also stop sooner."
 
 
-def _count_panel(session: Session, status: Status, advice: str) -> str:
+def _count_panel(session: ReviewSession, status: Status, advice: str) -> str:
     trail, trained = status.counts.trail, status.counts.training.result
     doubt = None if trained.trusted else trained.warnings[0].split(". ")[0].rstrip(".") + "."
     chart = chart_of([*trail, status.count]) if status.count else None
@@ -86,7 +86,7 @@ def _waiting_note(status: Status) -> str:
     return "Drawing the next cards." if status.on_cards else "Choosing the next questions."
 
 
-def view_of(session: Session, in_browser: bool = False) -> View:
+def view_of(session: ReviewSession, in_browser: bool = False) -> View:
     """Return the review as it stands. Only a page `in_browser` can link to the report."""
     review, status = session.review, session.review.status()
     code, heading, advice = "", "Are these the same entity?", _advice(review, status)

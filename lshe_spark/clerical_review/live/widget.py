@@ -18,12 +18,12 @@ import ipywidgets
 from lshe_spark.clerical_review.live.card_queue import CardAnswer
 from lshe_spark.clerical_review.live.card_widget import CardWidget
 from lshe_spark.clerical_review.live.plan import Request
-from lshe_spark.clerical_review.live.session import Session
+from lshe_spark.clerical_review.live.session import ReviewSession
 from lshe_spark.clerical_review.live.view import View, view_of
 from lshe_spark.clerical_review.page import TEMPLATES
 from lshe_spark.core.errors import LsheError
 from lshe_spark.core.settings import Settings
-from lshe_spark.outputs.result import Result
+from lshe_spark.outputs.result.result import Result
 
 # With the letters that an Arabic keyboard has in the same places.
 _KEYS = dict(zip("sduzسيعئ", 2 * ("same", "different", "unsure", "undo"), strict=True))
@@ -53,7 +53,7 @@ def _display(widget: Any, shown: bool) -> None:
 class ReviewWidget:
     """Shown as a cell's value. `result` is the count that Finish wrote, or None."""
 
-    def __init__(self, session: Session) -> None:
+    def __init__(self, session: ReviewSession) -> None:
         self._session, self._lock = session, threading.RLock()
         self._code, self._turn, self._refusal, self._clicked_at = "", 0, "", 0.0
         self._heading, self._main, self._help = ipywidgets.HTML(), ipywidgets.HTML(), ipywidgets.HTML()
@@ -191,6 +191,6 @@ def open_widget(records: Any, settings: Settings, request: Request) -> ReviewWid
     if earlier := _open.pop(str(settings.out), None):
         atexit.unregister(earlier.close)
         earlier.close()
-    widget = _open[str(settings.out)] = ReviewWidget(Session(records, settings, request))
+    widget = _open[str(settings.out)] = ReviewWidget(ReviewSession(records, settings, request))
     atexit.register(widget.close)
     return widget

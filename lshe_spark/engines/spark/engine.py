@@ -19,9 +19,11 @@ from pyspark.sql.pandas.types import from_arrow_schema
 from lshe_spark.core.errors import InputError, LsheError
 from lshe_spark.core.notices import Notice
 from lshe_spark.engines.failures import first_line
-from lshe_spark.engines.files import LocalPlace, Place, is_uri, literal, place, shared_location
+from lshe_spark.engines.files import is_uri, literal, place, shared_location
 from lshe_spark.engines.locks import claimed_folder
 from lshe_spark.engines.paths import naming
+from lshe_spark.engines.places.local import LocalPlace
+from lshe_spark.engines.places.place import Place
 from lshe_spark.engines.seam import ASSIGNED, Frame, rebatch
 from lshe_spark.engines.session import describing_jobs, is_classic, lost_defaults, on_this_machine, setting
 from lshe_spark.engines.sharing import shared_change

@@ -15,7 +15,8 @@ from typing import Any
 from pyspark.sql import SparkSession
 
 from lshe_spark.core.errors import LsheError
-from lshe_spark.engines.files import Place, place
+from lshe_spark.engines.files import place
+from lshe_spark.engines.places.place import Place
 
 _GROUP = "io.graphframes"
 _ENTRY_CLASS = "org.graphframes.GraphFramePythonAPI"

@@ -9,8 +9,9 @@ from contextlib import ExitStack, suppress
 
 from pyspark.sql import DataFrame
 
-from lshe_spark.engines.files import LocalPlace, Place
 from lshe_spark.engines.locks import claimed_folder
+from lshe_spark.engines.places.local import LocalPlace
+from lshe_spark.engines.places.place import Place
 
 _lock = threading.Lock()
 _claims: dict[str, Place] = {}

@@ -152,7 +152,7 @@ def _in_memory(key: str, tables: Tables) -> Tables:
     else:
         yield from [pa.concat_tables(held)] if held else []
         return
-    with spill.Parts(_SPILL_PARTS) as parts:
+    with spill.SpilledParts(_SPILL_PARTS) as parts:
         for table in _gathered(chain((held.pop() for _ in range(len(held))), tables), _SPLIT_BYTES):
             parts.add(by_hash(table, key, _SPILL_PARTS, 0xBF58476D1CE4E5B9), table.nbytes)
         yield from filter(len, map(parts.take, range(_SPILL_PARTS)))

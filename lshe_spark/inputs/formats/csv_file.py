@@ -16,7 +16,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv
 
-from lshe_spark.core.errors import InputError
+from lshe_spark.core.errors import FormatError, InputError
 from lshe_spark.inputs.formats.header import SNIFFED_ROWS, Header, filled, find_header
 from lshe_spark.inputs.formats.source import ReadOptions, Source, text_schema
 from lshe_spark.inputs.formats.text_file import TextFile
@@ -162,15 +162,15 @@ class CsvFile:
             if len(row) < width
             else "Quote any value that holds the delimiter, or set --delimiter."
         )
-        if filled(row) == 1:
-            cure = f"If it is a note and not a record, delete it. {cure}"
+        note = " If it is a note and not a record, delete it." if filled(row) == 1 else ""
         if line <= dialect.lines_before + 1 and dialect.header_line:
             cure += f" If the header is wrong, pass --skip-lines {dialect.lines_before} --header no."
         elif dialect.quoting != "none":
             cure += " If quotes are ordinary characters in this file, pass --quoting none."
-        return InputError(
+        return FormatError(
             f"Line {line:,} of {self.text.file} has {len(row)} fields but the "
-            f"{'header' if dialect.header_line else 'first row'} has {width}, split at {dialect.delimiter!r}. {cure}"
+            f"{'header' if dialect.header_line else 'first row'} has {width}, split at {dialect.delimiter!r}.{note}",
+            cure,
         )
 
     def rows(self, noticed: Counter[str]) -> Iterator[list[str]]:
@@ -190,10 +190,11 @@ class CsvFile:
                     noticed["blank_rows"] += 1
                 line = dialect.lines_before + reader.line_num + 1
         except csv.Error:
-            raise InputError(
+            raise FormatError(
                 f"The row at line {line:,} of {self.text.file} has a quote that is not closed where its field ends. "
-                'Inside a quoted field, write a quote twice (""). Pass --quoting backslash if the file has \\" '
-                "instead, or --quoting none if quotes are ordinary characters in it."
+                'Inside a quoted field, write a quote twice ("").',
+                'Pass --quoting backslash if the file has \\" instead, or --quoting none if quotes are ordinary '
+                "characters in it.",
             ) from None
 
     def _blocks(self) -> Iterator[bytes]:

@@ -11,7 +11,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from lshe_spark.core.cells import GAPS
-from lshe_spark.core.errors import InputError
+from lshe_spark.core.errors import FormatError, InputError
 from lshe_spark.inputs.formats.source import ReadOptions
 from lshe_spark.inputs.names import name_key, unique_names
 
@@ -107,16 +107,17 @@ def _detect(rows: Rows, first: int, where: str, lines: Sequence[int]) -> int:
     if header_evidence(rows[place], rows[place + 1 :]) > 0:
         return place
     if place == first:
-        raise InputError(
-            f"The first row of {where} could be a record, and not the columns' names. Pass --header no if it is a "
-            "record, or --header yes if it is the header."
+        raise FormatError(
+            f"The first row of {where} could be a record, and not the columns' names.",
+            "Pass --header no if it is a record, or --header yes if it is the header.",
         )
     if filled(rows[first]) > 1 and header_evidence(rows[first], rows[first + 1 :]) > 0:
         return first
-    raise InputError(
+    raise FormatError(
         f"It is not clear where the table in {where} starts: line {lines[first]} has fewer fields than line "
-        f"{lines[place]}. If it is a title, pass --skip-lines {lines[place] - 1} and --header yes, or --header no if "
-        f"no line names the columns. Pass only --header yes if line {lines[first]} is the header."
+        f"{lines[place]}.",
+        f"If it is a title, pass --skip-lines {lines[place] - 1} and --header yes, or --header no if no line "
+        f"names the columns. Pass only --header yes if line {lines[first]} is the header.",
     )
 
 

@@ -11,7 +11,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from lshe_spark.core.cells import as_text
-from lshe_spark.core.errors import InputError
+from lshe_spark.core.errors import FormatError, InputError
 from lshe_spark.inputs.column_types import as_type, common_type
 from lshe_spark.inputs.formats.file import File
 from lshe_spark.inputs.formats.source import ReadOptions, Source
@@ -44,9 +44,10 @@ def _read(
         stream.seek(0)
         return getattr(pyreadstat, function)(stream, output_format="dict", **arguments)
     except (pyreadstat.ReadstatError, pyreadstat.PyreadstatError, ValueError, OverflowError):
-        raise InputError(
+        raise FormatError(
             f"{file} is {what} that is damaged, or whose text is not in the encoding that it declares. Check that it "
-            "was copied whole. Set --encoding if it was."
+            "was copied whole.",
+            "Set --encoding if it was.",
         ) from None
 
 

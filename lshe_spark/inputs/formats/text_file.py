@@ -6,7 +6,7 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from lshe_spark.core.errors import InputError
+from lshe_spark.core.errors import FormatError, InputError
 from lshe_spark.core.notices import Notice
 from lshe_spark.inputs.formats.file import File
 
@@ -36,7 +36,9 @@ def _detected(file: File, head: bytes) -> str:
     encoding = chardet.detect(b"\n".join(lines), prefer_superset=True)["encoding"] or "utf-8"
     in_utf8 = sum(line.decode(errors="ignore").encode() == line for line in lines if not line.isascii())
     if in_utf8 > _UTF8_BY_CHANCE * len(lines) and not encoding.lower().startswith("utf"):
-        raise InputError(f"Only a part of {file} is valid UTF-8. Save it again as UTF-8, or set --encoding. {_JOINED}")
+        raise FormatError(
+            f"Only a part of {file} is valid UTF-8. {_JOINED}", "Save it again as UTF-8, or set --encoding."
+        )
     return encoding
 
 
@@ -59,9 +61,9 @@ class TextFile:
             raise InputError(f"There is no encoding {encoding!r}. Try utf-8, cp1252, cp1256 or latin-1.") from None
         # Text may have a stray control character, or one as its delimiter.
         if len(set(_CONTROLS.findall(start))) > 2 or start.startswith("\0"):
-            raise InputError(
-                f"{file} is a binary file, and not in a format that can be read. Export the table as CSV or Parquet. "
-                "If it is text in UTF-16 or UTF-32, set --encoding."
+            raise FormatError(
+                f"{file} is a binary file, and not in a format that can be read. Export the table as CSV or Parquet.",
+                "If it is text in UTF-16 or UTF-32, set --encoding.",
             )
         return cls(file, name, encoding is None and not name.startswith("utf"))
 
@@ -84,9 +86,9 @@ class TextFile:
                 while block := text.read(characters) + text.readline():
                     yield block.replace("\ufeff", "").replace("\0", "").rstrip("\x1a")
             except UnicodeError:
-                raise InputError(
-                    f"{self.file} is not valid {self.encoding} text. Set --encoding; latin-1 accepts any bytes. "
-                    f"{_JOINED}"
+                raise FormatError(
+                    f"{self.file} is not valid {self.encoding} text. {_JOINED}",
+                    "Set --encoding; latin-1 accepts any bytes.",
                 ) from None
 
     def lines(self, skipped_lines: int = 0) -> Iterator[str]:

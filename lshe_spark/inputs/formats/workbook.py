@@ -6,7 +6,7 @@ from dataclasses import replace
 import pyarrow as pa
 from python_calamine import CalamineError, CalamineSheet, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
-from lshe_spark.core.errors import InputError
+from lshe_spark.core.errors import FormatError, InputError
 from lshe_spark.core.notices import Notice
 from lshe_spark.inputs.formats.file import File
 from lshe_spark.inputs.formats.header import SNIFFED_ROWS, filled, find_header, header_by_name
@@ -39,9 +39,9 @@ def _choose(file: File, book: CalamineWorkbook, options: ReadOptions) -> Calamin
     wide = [name for name, head in heads.items() if sum(filled(row) > 1 for row in head) > 1]
     tables = named or wide or [name for name, head in heads.items() if any(map(filled, head))]
     if len(tables) > 1:
-        raise InputError(
-            f"{file} has a table on each of the sheets {', '.join(tables)}. Name one with --sheet, or save each as a "
-            "file of its own to use them all."
+        raise FormatError(
+            f"{file} has a table on each of the sheets {', '.join(tables)}.",
+            "Name one with --sheet, or save each as a file of its own to use them all.",
         )
     if not tables:
         raise InputError(f"{file} is empty. It needs a header row and then the rows.")

@@ -20,7 +20,7 @@ from lshe_spark.clerical_review.live.guarded_file import GuardedFile
 from lshe_spark.clerical_review.sheet_writer import csv_line
 from lshe_spark.core.errors import InputError
 from lshe_spark.core.spreadsheets import inert, without_inert_mark
-from lshe_spark.engines.files import Place
+from lshe_spark.engines.places.place import Place
 from lshe_spark.labels.forms import COLUMNS
 from lshe_spark.labels.overrides import merge_overrides
 

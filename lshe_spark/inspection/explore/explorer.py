@@ -17,7 +17,7 @@ from lshe_spark.inspection.explore.corrections import NAME, Corrections, Entity
 from lshe_spark.inspection.explore.entity_lines import EntityLines, lines_of
 from lshe_spark.inspection.explore.rankings import summarise_entities
 from lshe_spark.inspection.stored_run import DELIVERY, StoredRun
-from lshe_spark.outputs import provenance
+from lshe_spark.outputs.result import provenance
 from lshe_spark.records.search import TableSearch
 
 _LARGEST = 50_000  # records of an entity that is shown; they come to the driver, and a correction has a row for each

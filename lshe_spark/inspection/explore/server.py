@@ -14,7 +14,7 @@ from lshe_spark.core.errors import InputError
 from lshe_spark.core.plurals import counted
 from lshe_spark.inspection.explore.explorer import Explorer, digest
 from lshe_spark.inspection.explore.rankings import RANKINGS, ranked
-from lshe_spark.inspection.explore.session import CountingError, Session
+from lshe_spark.inspection.explore.session import CountingError, ExploreSession
 from lshe_spark.inspection.explore.waterfall import waterfall
 
 _PACKAGES = ("lshe_spark.inspection.explore", "lshe_spark.clerical_review")  # the second has the shared styles
@@ -97,7 +97,7 @@ def _step(explorer: Explorer, name: str, sent: Mapping[str, Any]) -> str | None:
     return None
 
 
-def add_routes(app: Flask, root: str, session: Session) -> None:
+def add_routes(app: Flask, root: str, session: ExploreSession) -> None:
     def rendered(template: str, **shown: Any) -> str:
         return _TEMPLATES.get_template(f"{template}.html.j2").render(failure=session.failure, **shown)
 
@@ -135,7 +135,7 @@ def add_routes(app: Flask, root: str, session: Session) -> None:
 
 def explore(location: str, records: Sequence[str], where: Mapping[str, Any]) -> None:
     """Serve the result at `location` until the user interrupts it. The arguments are those of `opened_result`."""
-    with closing(Session(location, records, where)) as session:
+    with closing(ExploreSession(location, records, where)) as session:
         app, root = private_app("lshe explore")
         add_routes(app, root, session)
         with session.explorer() as explorer:

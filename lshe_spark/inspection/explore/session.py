@@ -20,7 +20,7 @@ class CountingError(LsheError):
     """The result is closed while it is counted again."""
 
 
-class Session:
+class ExploreSession:
     """The arguments are those of `opened_result`. `failure` says why the corrections could not be applied."""
 
     def __init__(self, location: str, records: Sequence[str], where: Mapping[str, Any]) -> None:

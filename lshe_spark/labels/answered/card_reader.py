@@ -13,7 +13,7 @@ from lshe_spark.labels.answered.card_code import ShownAs
 from lshe_spark.labels.answered.card_sheets import CardRow, Showing
 from lshe_spark.labels.answered.cards import AnsweredCard, CardDraw, Cards
 from lshe_spark.labels.answered.record_checks import RecordChecks
-from lshe_spark.labels.labelled_pairs import Labels, Source
+from lshe_spark.labels.labelled_pairs import Labels, Origin
 from lshe_spark.labels.merge import unknown_ids
 
 
@@ -91,7 +91,7 @@ class CardReader:
             for node, same in self._verdicts(showing).items()
             if node != self._node[showing.first.record_id]
         ]
-        return Labels.said(Source.CARD, *np.array(pairs, np.int64).reshape(-1, 3).T)
+        return Labels.said(Origin.CARD, *np.array(pairs, np.int64).reshape(-1, 3).T)
 
     def pairs(self) -> Labels:
         """Return the drawn record of each card with each other record of its last look, the latest card first."""

@@ -7,7 +7,7 @@ import numpy as np
 
 from lshe_spark.labels.answered.card_code import Draw
 from lshe_spark.labels.answered.record_checks import RecordChecks, ShownColumns
-from lshe_spark.labels.answered.witnesses import NewRecords, Witnesses, new_records
+from lshe_spark.labels.answered.witnesses import Arrivals, Witnesses, new_records
 
 
 @dataclass(frozen=True)
@@ -62,10 +62,10 @@ class CardDraw:
     columns: ShownColumns = ()
     witnesses: Sequence[Witnesses] = ()
 
-    def new_records(self, checks: RecordChecks) -> NewRecords:
+    def new_records(self, checks: RecordChecks) -> Arrivals:
         """Return the records that are known to have arrived or been edited since this draw."""
         if self.same_table:
-            return NewRecords(np.zeros(0, np.int64), 1.0, 0.0)
+            return Arrivals(np.zeros(0, np.int64), 1.0, 0.0)
         return new_records(checks, self.columns, self.witnesses)
 
 

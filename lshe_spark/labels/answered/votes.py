@@ -11,11 +11,11 @@ import numpy as np
 from lshe_spark.core.arrays import Array
 from lshe_spark.core.hashing import pair_keys
 from lshe_spark.labels.answered.sheets import Row, ends_of
-from lshe_spark.labels.labelled_pairs import Labels, Source
+from lshe_spark.labels.labelled_pairs import Labels, Origin
 from lshe_spark.labels.merge import UNANSWERED
 
 
-class Agreement(TypedDict):
+class ReviewerAgreement(TypedDict):
     """As in the result's `answers`. Rows under no name are left out."""
 
     reviewers: list[dict[str, Any]]
@@ -32,7 +32,7 @@ class Votes:
     yes: Array
     no: Array
     rows: Sequence[Row]
-    agreement: Agreement
+    agreement: ReviewerAgreement
 
     def __len__(self) -> int:
         return len(self.keys)
@@ -74,10 +74,10 @@ def last_words(rows: Sequence[Row]) -> Labels:
             said[last[key]][row.reviewer] = 1 if row.answer else -1
     lead = {place: sum(said[place].values()) for place in sorted(said, reverse=True)}
     places = [place for place in lead if lead[place]]
-    return Labels.said(Source.ANSWER, left[places], right[places], np.array([lead[place] > 0 for place in places]))
+    return Labels.said(Origin.ANSWER, left[places], right[places], np.array([lead[place] > 0 for place in places]))
 
 
-def _agreement(answered: Sequence[Row], keys: Array) -> Agreement:
+def _agreement(answered: Sequence[Row], keys: Array) -> ReviewerAgreement:
     """Count each reviewer's answers, and how often each two agreed. Only a person's first answer to a pair counts."""
     said: dict[str, dict[int, int]] = defaultdict(dict)
     for row, key in zip(answered, keys.tolist(), strict=True):

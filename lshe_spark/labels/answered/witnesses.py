@@ -30,7 +30,7 @@ class Witnesses(NamedTuple):
     fingerprints: tuple[int, ...]
 
 
-class NewRecords(NamedTuple):
+class Arrivals(NamedTuple):
     """The sorted `nodes` of the records that are known to be new or edited.
 
     `frame_rate` is the chance that such a record is among them, and `share` is the estimated share of all such records
@@ -73,10 +73,10 @@ def _is_new_and_drawn(rate: float, marked: pa.Table) -> Array:
     return drawn & (column(marked, "is_new") == 1)
 
 
-def new_records(checks: RecordChecks, columns: ShownColumns, witnesses: Sequence[Witnesses]) -> NewRecords:
+def new_records(checks: RecordChecks, columns: ShownColumns, witnesses: Sequence[Witnesses]) -> Arrivals:
     """Return the records that the witnesses of one draw show to be new. With no witness, any record may be."""
     if not witnesses:
-        return NewRecords(np.zeros(0, np.int64), 0.0, 1.0)
+        return Arrivals(np.zeros(0, np.int64), 0.0, 1.0)
     buckets, chosen = witnesses[0].buckets, np.unique([each.bucket for each in witnesses])
     fingerprints = np.array([fingerprint for each in witnesses for fingerprint in each.fingerprints], np.int64)
     witnessed: Frame = checks.of_all(columns).filter(partial(_in_buckets, buckets, chosen))
@@ -85,4 +85,4 @@ def new_records(checks: RecordChecks, columns: ShownColumns, witnesses: Sequence
     records, new = int(column(tally, "count").sum()), int(column(tally, "count") @ column(tally, "is_new"))
     rate = min(1.0, _MOST_NEW / max(new, 1))
     nodes = column(marked.filter(partial(_is_new_and_drawn, rate)).collect(), "node") if new else np.zeros(0, np.int64)
-    return NewRecords(np.sort(nodes), rate * len(chosen) / buckets, new / max(records, 1))
+    return Arrivals(np.sort(nodes), rate * len(chosen) / buckets, new / max(records, 1))

@@ -21,9 +21,9 @@ from lshe_spark.records.cleaning.rules import EVERY_VALUE, VERSION, Normalisatio
 from lshe_spark.records.columns import KIND_SAMPLE, useless_columns
 from lshe_spark.records.placeholders import report
 from lshe_spark.records.placeholders.named import with_named_values
-from lshe_spark.records.placeholders.sample import Sample, WeighedColumn
+from lshe_spark.records.placeholders.sample import ColumnSample, WeighedColumn
 from lshe_spark.records.placeholders.search import Verdicts, find_placeholders
-from lshe_spark.records.stage import SAMPLE_CHARACTERS, SAMPLE_RECORDS
+from lshe_spark.records.survey import SAMPLE_CHARACTERS, SAMPLE_RECORDS
 from lshe_spark.records.texts import RECORDS, cleaned
 
 _STATE = salt(0, "normalisation")  # the same for every seed, so that a table has one fingerprint
@@ -53,7 +53,7 @@ def _without_gaps(rules: Normalisation, values: Values) -> list[WeighedColumn]:
 
 def _search(
     rules: Normalisation, values: Values, size: int, verdicts: Verdicts, choose_columns: bool
-) -> tuple[Normalisation, Sample, list[Array]]:
+) -> tuple[Normalisation, ColumnSample, list[Array]]:
     """Add the placeholders among a sample's `values` to the rules, until blanking them uncovers no more.
 
     Also return the sample without them, and its crowds that may be true copies.
@@ -61,14 +61,14 @@ def _search(
     columns = _without_gaps(rules, values)
     left_out = useless_columns(columns) if choose_columns else {}
     while True:
-        sample = Sample([each for each in columns if each.name not in left_out], size)
+        sample = ColumnSample([each for each in columns if each.name not in left_out], size)
         found, copies = find_placeholders(sample, verdicts)
         if (more := rules.with_placeholders(found)) == rules:
             return rules, sample, copies
         rules, columns = more, _without_gaps(more, values)
 
 
-def _with_information(rules: Normalisation, sample: Sample, random: Array) -> Normalisation:
+def _with_information(rules: Normalisation, sample: ColumnSample, random: Array) -> Normalisation:
     """Return the rules with each column's information and the least that a record needs, unless they have them.
 
     Both are taken from the sample's `random` records, so that the labels have no say. They are rounded, so that
@@ -78,7 +78,7 @@ def _with_information(rules: Normalisation, sample: Sample, random: Array) -> No
         return rules
     if not random.all():
         columns = [WeighedColumn(each.name, pc.filter(each.values, random)) for each in sample.columns]
-        sample = Sample(columns, sample.size)
+        sample = ColumnSample(columns, sample.size)
     information = {each.name: round(each.information, 2) for each in sample.columns}
     return replace(rules, information=information, least_information=round(sample.least_information, 2))
 

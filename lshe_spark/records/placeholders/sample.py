@@ -49,7 +49,7 @@ class WeighedColumn(CodedColumn):
 
 
 @dataclass(frozen=True, eq=False)
-class Sample:
+class ColumnSample:
     """The `columns` of some random records of a table that has `size` of them."""
 
     columns: Sequence[WeighedColumn]

@@ -19,7 +19,7 @@ from lshe_spark.core.arrays import Array, Places
 from lshe_spark.records.cleaning.rules import Combination, value_key
 from lshe_spark.records.cleaning.stock_values import is_suspect
 from lshe_spark.records.columns import GAP, counts_of, joint_codes, usual_count
-from lshe_spark.records.placeholders.sample import SPARE_NATS, Sample, WeighedColumn, chance_agreement
+from lshe_spark.records.placeholders.sample import SPARE_NATS, ColumnSample, WeighedColumn, chance_agreement
 
 MATCH, NON_MATCH, UNSURE = 1, 0, -1
 # Set so that common names, places and large entities in public tables of people, papers and products are spared.
@@ -85,7 +85,7 @@ class _Value:
 class _Block:
     """The `members` are the sample's records that agree in some columns. It `stands_out` if it is unusually large."""
 
-    sample: Sample
+    sample: ColumnSample
     members: Array
     stands_out: bool
 
@@ -125,7 +125,7 @@ def _are_stock_names(first: pa.Array, second: pa.Array) -> Array:
     return np.asarray(pc.or_(pc.or_(*joined), pc.and_(is_suspect(first), is_suspect(second))))
 
 
-def _large_blocks(sample: Sample, verdicts: Verdicts) -> Iterator[_Block]:
+def _large_blocks(sample: ColumnSample, verdicts: Verdicts) -> Iterator[_Block]:
     """Yield the blocks of records that agree in two columns or in all, and that are worth a look.
 
     Those stand out by their size, or share a stock name, or have made a reviewer unsure several times.
@@ -214,7 +214,7 @@ def _has_stock_name(block: _Block) -> bool:
     return any(_are_stock_names(*pair)[0] for pair in combinations(names, 2))
 
 
-def _is_placeholder(sample: Sample, value: _Value) -> bool:
+def _is_placeholder(sample: ColumnSample, value: _Value) -> bool:
     """Return whether a common value describes nobody, wherever it stands."""
     if _is_stock([value]) or value.is_out_of_shape:
         return True
@@ -240,7 +240,7 @@ def _combination(*values: _Value) -> Combination:
     return {each.column.name: value_key(each.text) for each in values}
 
 
-def find_placeholders(sample: Sample, verdicts: Verdicts) -> tuple[list[Combination], list[Array]]:
+def find_placeholders(sample: ColumnSample, verdicts: Verdicts) -> tuple[list[Combination], list[Array]]:
     """Return the placeholders, and a mask of each crowd that stands out and yet may be true copies.
 
     The `verdicts` refer to the sample's rows. A crowd gives a combination: `John` is a placeholder only beside `Doe`.

@@ -1,1 +1,0 @@
-"""The deduplicated table, which has one row for each entity."""

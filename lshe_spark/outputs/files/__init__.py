@@ -1,0 +1,1 @@
+"""Where a result is stored: the --out folder, the model file and Spark's catalog."""
