@@ -59,7 +59,7 @@ class MissedRate:
 class Model:
     """Rarity is not part of it: the weights are for rarity within the table at hand, which each run counts.
 
-    `held_out` has the leave-one-out scores of the pairs that were trained on, by their sorted `fingerprints`.
+    `held_out` has the leave-one-out scores of the pairs that were trained on or answered, by sorted `fingerprints`.
     `seen` describes the table that it was trained or last audited on. A model has a `missed` rate if its labelled
     matches were a random sample.
     """

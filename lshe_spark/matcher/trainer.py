@@ -16,7 +16,7 @@ from lshe_spark.matcher.coordinates import find_coordinates
 from lshe_spark.matcher.features import Comparer
 from lshe_spark.matcher.model import SCORE_BINS, Model, Training
 from lshe_spark.matcher.presumed import presume
-from lshe_spark.matcher.svm import Matcher, fingerprints
+from lshe_spark.matcher.svm import Matcher, decide, fingerprints
 from lshe_spark.matcher.training import Examples, Matches, field_importance, train
 from lshe_spark.records.survey import Table
 from lshe_spark.sampler.candidates import Candidates
@@ -35,7 +35,7 @@ def _histogram(scores: Array) -> list[int]:
     return np.histogram(np.clip(scores, SCORE_BINS[0], SCORE_BINS[-1]), SCORE_BINS)[0].tolist()
 
 
-def _examples_of(judgements: Judgements, seed: int) -> Labels:
+def examples_of(judgements: Judgements, seed: int) -> Labels:
     """Return the pairs to train on: the labels, the answers and a few rows of each card, up to MOST_EXAMPLES."""
     teaching, from_cards = judgements.teaching, [np.zeros(0, np.int64)]
     for card in judgements.cards.answered:
@@ -77,7 +77,7 @@ class Trainer:
 
     def learn(self, judgements: Judgements, random_matches: bool) -> Model:
         """Return a model with the SVM's weights. Its calibration is left for the count to add."""
-        judged, columns = _examples_of(judgements, self._seed), self._table.columns
+        judged, columns = examples_of(judgements, self._seed), self._table.columns
         pairs, match = judgements.table.labelled_pairs(judged.left, judged.right), judged.match
         examples, unjudged = Examples(self._features(pairs), match), ~np.isin(keys_of(self._pool), judged.keys)
         is_candidate = np.isin(judged.keys, self._candidates.labelled)
@@ -99,19 +99,28 @@ class Trainer:
             non_match_scores=_histogram(fit.held_out[~match]),
             field_importance=dict(zip(columns, importance, strict=True)),
         )
-        keys, by_key = np.unique(fingerprints(pairs), return_index=True)
+        # Every answer goes into the calibration, whether or not it is an example, so the model remembers them all.
+        answered = judgements.table.labelled_pairs(judgements.votes.left, judgements.votes.right)
+        held_out = np.r_[fit.held_out, decide(self._features(answered), fit.weights, fit.intercept)]
+        keys, by_key = np.unique(np.r_[fingerprints(pairs), fingerprints(answered)], return_index=True)
         return Model(
             self._table.whole.columns,
             self._coordinates,
             fit.weights,
             fit.intercept,
             keys,
-            fit.held_out[by_key],
+            held_out[by_key],
             training,
             sampler=self._candidates.choice,
             normalisation=self._table.normalisation,
             roles=replace(judgements.table.roles, other=None, both_are_sound=False),
         )
+
+
+def are_new_to(model: Model, table: Table, left: Array, right: Array) -> Array:
+    """Return which judged pairs the model's calibration has not taken in. Without a calibration, that is all."""
+    learnt = model.fingerprints if model.calibration else model.fingerprints[:0]
+    return ~np.isin(fingerprints(table.labelled_pairs(left, right)), learnt)
 
 
 def matcher_for(model: Model, table: Table, judged: Labels) -> Matcher:

@@ -21,7 +21,7 @@ from lshe_spark.labels.judgements import Judgements
 from lshe_spark.labels.labelled_pairs import Origin
 from lshe_spark.matcher.model import Model
 from lshe_spark.matcher.svm import Matcher
-from lshe_spark.matcher.trainer import Trainer, matcher_for
+from lshe_spark.matcher.trainer import Trainer, are_new_to, examples_of, matcher_for
 from lshe_spark.matcher.training import FEWEST_LABELS
 from lshe_spark.records.reading import Reading
 from lshe_spark.sampler.candidates import Candidates, draw_candidates
@@ -55,7 +55,7 @@ class Pipeline:
         with self._stage(f"Finding components ({self._engine.components_engine})"):
             forest = self._forest(judgements, candidates, matcher, edges)
         with self._stage("Clustering"):
-            model, curve = self._calibrated(model, matcher, judgements, forest)
+            model, curve = self._calibrated(model, judgements, forest)
             clustering = best_clustering(forest, curve, table.size, table.labelled)
         return Evidence(judgements, candidates, model, matcher, forest, curve, clustering)
 
@@ -81,22 +81,22 @@ class Pipeline:
         grower = Grower(matcher, claims, judgements.before_cards, judgements.binding, compared)
         return grow_forest(table, components, grower)
 
-    def _calibrated(
-        self, model: Model, matcher: Matcher, judgements: Judgements, forest: Forest
-    ) -> tuple[Model, Curve]:
+    def _calibrated(self, model: Model, judgements: Judgements, forest: Forest) -> tuple[Model, Curve]:
         """Fit the curve to the labels and answers, and add to a new model what they show.
 
-        A stored model has learnt from its own judgements already, and they must not count twice.
+        A stored model has learnt from its own judgements already, and they must not count twice. Of very many labels
+        it remembers only the random sample that it trains on, so only that sample can be shown to be new.
         """
         summary, records, votes = forest.summary, judgements.table.size, judgements.votes
-        learnt = matcher.trained_keys if model.calibration else matcher.trained_keys[:0]
         labels = judgements.teaching.from_source(Origin.LABEL)
-        new_labels = labels.take(~np.isin(labels.keys, learnt))
-        is_unmeasured = model.missed is None or 2 * new_labels.match.sum() > labels.match.sum()
+        offered = examples_of(judgements, self._settings.seed).from_source(Origin.LABEL) if self._stored else labels
+        new_labels = offered.take(are_new_to(model, judgements.table, offered.left, offered.right))
+        is_unmeasured = model.missed is None or 2 * new_labels.match.sum() > offered.match.sum()
         if self._random_matches and labels.match.sum() >= FEWEST_LABELS and is_unmeasured:
             model = replace(model, missed=missed_rate(summary, labels, records))
         random_labels = new_labels if self._random_matches and new_labels.match.sum() >= FEWEST_LABELS else None
         prior = prior_for(model, summary, records)
-        calibration = calibration_from(prior, summary, votes, ~np.isin(votes.keys, learnt), random_labels)
+        new_votes = are_new_to(model, judgements.table, votes.left, votes.right)
+        calibration = calibration_from(prior, summary, votes, new_votes, random_labels)
         model = model if self._stored else replace(model, calibration=calibration)
         return model, Curve(calibration, self._settings.seed)

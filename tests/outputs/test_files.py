@@ -36,6 +36,11 @@ def test_a_stored_model_gives_the_same_result(people, people_result, people_out)
     assert people.estimate(model=people_out / "model.json") == people_result
 
 
+def test_labels_beyond_those_that_trained_a_stored_model_do_not_count_twice(people, tmp_path, monkeypatch):
+    monkeypatch.setattr("lshe_spark.matcher.trainer.MOST_EXAMPLES", 400)
+    assert people.estimate(out=tmp_path) == people.estimate(model=tmp_path)
+
+
 def test_a_model_in_format_1_counts_a_new_table_with_no_labels():
     """The stored file must never be regenerated: it stands for the models that users keep."""
     case = Case.of(generate_people(800, seed=2))

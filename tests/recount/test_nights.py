@@ -354,7 +354,7 @@ def test_cards_last_until_much_is_new_and_then_the_recount_gives_the_command_for
 
     first, grown = recount(800), recount(830)
     assert first["audited"]
-    assert (first["low"], first["high"]) == pytest.approx(carded.interval, abs=2)
+    assert figures(first) == (carded.estimate, *carded.interval, True)
     assert (grown["audited"], grown["warnings"], grown["advice"]) == (True, [], None)
     outdated = recount(1050, status=1)
     assert outdated["last_audit"] == {"recount": 1, "time": first["time"], "days": 0, "changed_records": 250}
