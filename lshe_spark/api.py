@@ -5,7 +5,7 @@ from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING, Any, overload
 
-from lshe_spark.clerical_review.round import Round
+from lshe_spark.clerical_review.round import Round, SheetRequest, checked_name
 from lshe_spark.core.errors import InputError
 from lshe_spark.outputs.result.result import Result
 
@@ -93,9 +93,7 @@ def review(
 
     If `records` is a recount's TOML file, the sheet is drawn with the table, model and labels that it names.
     """
-    from lshe_spark.clerical_review.cards.job import run_card_round
-    from lshe_spark.clerical_review.job import corrected_only, run_round
-    from lshe_spark.clerical_review.reviewers import checked_name
+    from lshe_spark.clerical_review.job import run_round
     from lshe_spark.inputs.config import resolve_settings
 
     name, place = "" if reviewer is None else checked_name(reviewer), None if out is None else os.fspath(out)
@@ -106,29 +104,29 @@ def review(
             raise InputError("--entities draws a sheet of cards. Leave out --size and --precision.")
         if place is None:
             raise InputError("--entities writes a sheet of cards: name it, as in --out cards.csv.")
-        if recount:
-            from lshe_spark.recount.review import cards_for_recount
-
-            return cards_for_recount(os.fspath(records), given, entities, place, name)
-        return run_card_round(records, corrected_only(resolve_settings(given, config)), entities, place, name)
-    if size is None:
+        request = SheetRequest("card", entities, place, name)
+    elif size is not None:
+        if place is None:
+            raise InputError(
+                "--size writes a sheet: name it, as in --out review.csv. To review live, leave out --size."
+            )
+        if precision is not None:
+            raise InputError("--precision is for live review. Leave out either it or --size.")
+        request = SheetRequest("question", size, place, name)
+    else:
         if recount:
             raise InputError("A recount's table is reviewed by sheet. Add --size 50 --out review.csv.")
         if (place or "").lower().endswith(".csv"):
             raise InputError("A sheet needs a size, as in --size 200. For live review, give --out a folder.")
         from lshe_spark.clerical_review.live.job import run_live
 
-        chosen = corrected_only(resolve_settings(given, config))
+        chosen = resolve_settings(given, config)
         return run_live(records, chosen, place or chosen.out, precision, name)
-    if place is None:
-        raise InputError("--size writes a sheet: name it, as in --out review.csv. For live review, leave out --size.")
-    if precision is not None:
-        raise InputError("--precision is for live review. Leave out either it or --size.")
     if recount:
         from lshe_spark.recount.review import review_recount
 
-        return review_recount(os.fspath(records), given, size, place, name)
-    return run_round(records, corrected_only(resolve_settings(given, config)), size, place, name)
+        return review_recount(os.fspath(records), given, request)
+    return run_round(records, resolve_settings(given, config), request)
 
 
 def history(location: str | os.PathLike[str], *, master: str | None = None) -> list[dict[str, Any]]:

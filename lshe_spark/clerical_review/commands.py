@@ -3,25 +3,18 @@
 import itertools
 import os
 import shlex
-from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
-from lshe_spark.clerical_review.usual_folder import ANSWERED_CARDS, ANSWERS, TRAIL, unused_answers
-from lshe_spark.core.settings import Settings
+from lshe_spark.clerical_review.live_folder import ANSWERED_CARDS, ANSWERS, TRAIL, unused_answers, without_own_files
+from lshe_spark.core.settings import Settings, as_flags
 from lshe_spark.labels.answered.sheet_folders import same_file
 from lshe_spark.outputs.result.result import Result
 
 _DELIVERY = ("deduplicated", "deduplicated_csv", "keep", "examples", "out_tables", "table_format")
 _OF_THIS_RUN = ("labels", "overrides", "out", "quiet", "estimator", *_DELIVERY)
-STEP_SHEETS = {
-    "review": ("size", "review"),
-    "cards": ("entities", "cards"),
-}  # each step's flag, and the name of its sheet
-
-
-def _paths(values: Sequence[Any]) -> list[str] | None:
-    return list(map(os.fspath, values)) if all(isinstance(each, str | os.PathLike) for each in values) else None
+# The flag of each step, and the name of its sheet.
+STEP_SHEETS = {"review": ("size", "review"), "cards": ("entities", "cards")}
 
 
 def _named_labels(settings: Settings) -> list[str]:
@@ -30,16 +23,12 @@ def _named_labels(settings: Settings) -> list[str]:
 
 def command(name: str, records: Any, settings: Settings, *last: str) -> str | None:
     """Return the command that has this run's settings, or None if its tables are in memory and so have no name."""
-    files, labels = _paths(records if isinstance(records, list | tuple) else [records]), _paths(settings.labels)
-    if files is None or labels is None or (overrides := _paths(settings.overrides)) is None:
+    files = records if isinstance(records, list | tuple) else [records]
+    if not all(isinstance(each, str | os.PathLike) for each in (*files, *settings.labels, *settings.overrides)):
         return None
-    words = ["lshe", name, *files]
-    for setting, field in Settings.model_fields.items():
-        if setting not in _OF_THIS_RUN and (value := getattr(settings, setting)) != field.default:
-            written = [] if value is True else [",".join(value) if isinstance(value, tuple) else str(value)]
-            words += ["--" + setting.replace("_", "-"), *written]
-    words += [word for path in overrides for word in ("--overrides", path)]
-    return shlex.join([*words, *(word for path in labels for word in ("--labels", path)), *last])
+    flags = as_flags({setting: value for setting, value in settings if setting not in _OF_THIS_RUN})
+    judgements = as_flags({"overrides": settings.overrides, "labels": settings.labels})
+    return shlex.join(["lshe", name, *map(os.fspath, files), *flags, *judgements, *last])
 
 
 def with_label_file(settings: Settings, sheet: str) -> Settings:
@@ -50,8 +39,8 @@ def with_label_file(settings: Settings, sheet: str) -> Settings:
     return settings.model_copy(update={"labels": (*settings.labels, sheet)})
 
 
-def count_command(records: Any, settings: Settings) -> str:
-    return command("estimate", records, settings) or "lshe_spark.estimate(), with the answers among the labels"
+def count_command(records: Any, settings: Settings, *last: str) -> str:
+    return command("estimate", records, settings, *last) or "lshe_spark.estimate(), with the answers among the labels"
 
 
 def live_command(records: Any, settings: Settings, *last: str) -> str:
@@ -76,6 +65,12 @@ def unused_sheet_name(settings: Settings, stem: str) -> str:
     return next(name for name in names if name not in paths and not os.path.exists(name))
 
 
+def unused_results_folder() -> str:
+    """Return "results", with a number after it if that is taken, so that an advised count replaces nothing."""
+    names = itertools.chain(["results"], (f"results{number}" for number in itertools.count(2)))
+    return next(name for name in names if not os.path.exists(name))
+
+
 def step_command(records: Any, settings: Settings, step: str, answers: int, reviewer: str = "") -> str:
     """Return the command that asks for so many `answers` of this step.
 
@@ -83,10 +78,7 @@ def step_command(records: Any, settings: Settings, step: str, answers: int, revi
     """
     named = ["--reviewer", reviewer] if reviewer else []
     if folder := _live_folder(settings):
-        own = folder, os.path.join(folder, ANSWERS), os.path.join(folder, ANSWERED_CARDS)
-        others = [each for each in _paths(settings.labels) or () if not any(same_file(each, path) for path in own)]
-        resumed = settings.model_copy(update={"labels": tuple(others)}) if _paths(settings.labels) else settings
-        return live_command(records, resumed, *named, "--out", folder)
+        return live_command(records, without_own_files(settings, folder), *named, "--out", folder)
     if not (settings.labels or settings.model or settings.entity_column):
         return live_command(records, settings, *named)
     flag, stem = STEP_SHEETS[step]
@@ -95,7 +87,7 @@ def step_command(records: Any, settings: Settings, step: str, answers: int, revi
     return command("review", records, settings, *named, f"--{flag}", str(answers), "--out", sheet) or in_python
 
 
-def advising(result: Result, advice: str) -> Result:
+def _advising(result: Result, advice: str) -> Result:
     return replace(result, uncertainty={**result.uncertainty, "advice": advice})
 
 
@@ -106,5 +98,5 @@ def with_first_step(records: Any, settings: Settings, result: Result) -> Result:
         return result
     if not settings.labels and (folder := unused_answers(records)):
         line = count_command(records, with_label_file(settings, folder))
-        return advising(result, f"this count did not use the answers of your review. Run: {line}")
-    return advising(result, f"{result.uncertainty['advice']} Run: {step_command(records, settings, step, answers)}")
+        return _advising(result, f"this count did not use the answers of your review. Run: {line}")
+    return _advising(result, f"{result.uncertainty['advice']} Run: {step_command(records, settings, step, answers)}")

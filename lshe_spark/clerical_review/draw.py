@@ -16,6 +16,7 @@ from lshe_spark.core.tuned import NEAR_MISS_SCORE, SIDE_SHARE
 from lshe_spark.estimator.evidence import Evidence
 from lshe_spark.estimator.slips import slip_chances
 from lshe_spark.graph.forest import BEFORE_CARDS
+from lshe_spark.labels.judgements import Judgements
 from lshe_spark.labels.labelled_pairs import Labels
 from lshe_spark.matcher.features import COSINE
 from lshe_spark.records.roles.choice import in_dispute
@@ -26,24 +27,28 @@ _MOST_TIMES = 5  # that one pair is asked
 _DOUBTED = 0.03  # the chance of being a slip from which an answer is asked for again
 _CANDIDATES_TRIED = 2_000  # for a pair that two readings dispute
 _HEAD_START = 10  # ranks, so that the first few do not take a whole share
+_SECOND_OPINIONS = 0.1  # of a reviewer's questions
 _QUESTIONS = pa.schema([("left", pa.int64()), ("right", pa.int64()), ("lot", pa.float64())])
 
-
-@dataclass(frozen=True)
-class Drawn:
-    """A question about two nodes. One that is `repeated` has been answered before."""
-
-    left: int
-    right: int
-    repeated: bool = False
+Drawn = tuple[int, int]  # the nodes on the left and on the right of a question
 
 
 def keys_drawn(drawn: Sequence[Drawn]) -> Array:
-    return pair_keys(*np.array([(each.left, each.right) for each in drawn], dtype=np.int64).reshape(-1, 2).T)
+    return pair_keys(*np.array(drawn, dtype=np.int64).reshape(-1, 2).T)
 
 
 def _as_drawn(pairs: pa.Table) -> list[Drawn]:
-    return list(map(Drawn, pairs["left"].to_pylist(), pairs["right"].to_pylist()))
+    return list(zip(pairs["left"].to_pylist(), pairs["right"].to_pylist(), strict=True))
+
+
+def _shuffled(drawn: Sequence[Drawn], state: np.uint64) -> list[Drawn]:
+    return [drawn[place] for place in np.argsort(draws(keys_drawn(drawn), state))]
+
+
+def _times_asked(judgements: Judgements) -> Array:
+    """Return how often each answered pair has been asked."""
+    keys, asked = judgements.votes.keys, np.sort(judgements.asked)
+    return np.searchsorted(asked, keys, "right") - np.searchsorted(asked, keys)
 
 
 def _repeats(evidence: Evidence, size: int, state: np.uint64, taken: Sequence[int]) -> list[Drawn]:
@@ -51,8 +56,7 @@ def _repeats(evidence: Evidence, size: int, state: np.uint64, taken: Sequence[in
 
     They are shown with their sides swapped. The pairs with the `taken` keys are on the sheet already.
     """
-    votes, asked = evidence.judgements.votes, np.sort(evidence.judgements.asked)
-    times = np.searchsorted(asked, votes.keys, "right") - np.searchsorted(asked, votes.keys)
+    votes, times = evidence.judgements.votes, _times_asked(evidence.judgements)
     doubt = np.where(votes.yes == votes.no, 1, abs(slip_chances(evidence)))
     is_free = ~np.isin(votes.keys, taken)
     rows = np.flatnonzero(is_free & (times < _MOST_TIMES) & (doubt > _DOUBTED))
@@ -60,7 +64,7 @@ def _repeats(evidence: Evidence, size: int, state: np.uint64, taken: Sequence[in
     others = np.setdiff1d(np.flatnonzero(is_free & (times == 1)), doubted)
     rows = np.r_[doubted, others[np.argsort(draws(votes.keys[others], state))][: size // 50]]
     ends = np.where(times % 2 == 1, [votes.right, votes.left], [votes.left, votes.right]).T
-    return [Drawn(left, right, repeated=True) for left, right in ends[rows].tolist()]
+    return [(left, right) for left, right in ends[rows].tolist()]
 
 
 def _open(known: Labels, excluded: Array, pairs: pa.Table) -> pa.Table:
@@ -134,7 +138,7 @@ def _least(size: int, questions: pa.Table) -> pa.Table:
     return questions.take(np.lexsort((keys_of(questions), column(questions, "lot")))[:size])
 
 
-def draw_questions(evidence: Evidence, size: int, seed: int, taken: Sequence[int] = ()) -> list[Drawn]:
+def _questions(evidence: Evidence, size: int, seed: int, taken: Sequence[int] = ()) -> list[Drawn]:
     """Return at most `size` questions in a random order, after any that settle what is being counted.
 
     `taken` has the keys of answered pairs that the caller is asking again itself. What cards have settled may still be
@@ -153,4 +157,17 @@ def draw_questions(evidence: Evidence, size: int, seed: int, taken: Sequence[int
     won = pa.concat_tables([_QUESTIONS.empty_table(), *evidence.forest.links(BEFORE_CARDS).summarise(winners)])
     links = _as_drawn(_least(wanted, won))
     drawn = [*links, *overlooked[: room - len(links)], *repeats]
-    return [*settling, *(drawn[place] for place in np.argsort(draws(keys_drawn(drawn), salt(seed, "order"))))]
+    return [*settling, *_shuffled(drawn, salt(seed, "order"))]
+
+
+def draw_for(reviewer: str, evidence: Evidence, size: int, seed: int) -> list[Drawn]:
+    """Draw a reviewer's questions, with second opinions on a few of the pairs that one other person answered."""
+    votes = evidence.judgements.votes
+    by_others = np.array([row.reviewer not in ("", reviewer) for row in votes.rows], dtype=bool)
+    once = np.flatnonzero(by_others & (_times_asked(evidence.judgements) == 1))
+    if not reviewer or not len(once):
+        return _questions(evidence, size, seed)
+    chosen = once[np.argsort(draws(votes.keys[once], salt(seed, "second opinions")))][: int(_SECOND_OPINIONS * size)]
+    again = [(int(votes.right[at]), int(votes.left[at])) for at in chosen]
+    others = _questions(evidence, size - len(again), seed, votes.keys[chosen].tolist())
+    return _shuffled([*again, *others], salt(seed, "shared order"))

@@ -1,17 +1,42 @@
-"""What a round of review returns."""
+"""What a round of review is asked for, and what it returns."""
 
+import re
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal
 
+from lshe_spark.core.errors import InputError
 from lshe_spark.core.plurals import counted
 from lshe_spark.outputs.result.result import Result
+
+_LONGEST_NAME = 60
+
+
+def checked_name(name: object) -> str:
+    """Return a reviewer's name, or raise InputError if it would not read back from a spreadsheet as written."""
+    text = name.strip() if isinstance(name, str) else ""
+    if not (text.isprintable() and len(text) <= _LONGEST_NAME and re.fullmatch(r"\w[^;]*", text)):
+        raise InputError(
+            f"--reviewer must be a name of at most {_LONGEST_NAME} characters that starts with a letter or a digit "
+            "and has no semicolon, as in --reviewer Ann."
+        )
+    return text
+
+
+@dataclass(frozen=True)
+class SheetRequest:
+    """A sheet of at most `size` questions about pairs, or cards, is to be written to the file `out`."""
+
+    unit: Literal["question", "card"]
+    size: int
+    out: str
+    reviewer: str = ""
 
 
 @dataclass(frozen=True)
 class Round:
     """The sheet that was written, and where things stood before its answers.
 
-    `result` is None while the count cannot be trusted.
+    `answers` and `matches` count pairs. `result` is None while the count cannot be trusted.
     """
 
     sheet: str
@@ -19,19 +44,21 @@ class Round:
     questions: int
     answers: int
     matches: int
+    cards: int
     result: Result | None
     advice: str
     warnings: tuple[str, ...]
-    _unit: str = "question"
+    _unit: str
 
     def __str__(self) -> str:
-        count = "no count to rely on yet"
+        count = "There is no count to rely on yet."
         if self.result:
             low, high = self.result.interval
-            count = f"about {self.result.estimate:,.0f} entities ({low:,.0f} to {high:,.0f})"
+            count = f"The count is trusted, at about {self.result.estimate:,.0f} entities ({low:,.0f} to {high:,.0f})."
+        pairs = f"{counted(self.answers, 'answer')} about pairs, {self.matches:,} of them a match"
         how = f" Answer in {self.page}, or in a spreadsheet." if self.questions else ""
         lines = [
-            f"So far: {counted(self.answers, 'answer')}, {self.matches:,} of them a match; {count}.",
+            f"So far: {pairs}, and {counted(self.cards, 'card')}. {count}",
             f"Wrote {counted(self.questions, self._unit)} to {self.sheet}.{how}",
             *(f"Warning: {warning}" for warning in self.warnings),
             self.advice,

@@ -17,9 +17,7 @@ _DEMO_SETTINGS = ("engine", "master", "components", "jars", "scratch", "estimato
 @setting_options(Settings.model_fields)
 @config_option
 @json_option
-def estimate(
-    records: tuple[str, ...], labels: tuple[str, ...], as_json: bool, config: str | None, **settings: Any
-) -> None:
+def estimate(records: tuple[str, ...], as_json: bool, config: str | None, **settings: Any) -> None:
     """Count the entities in RECORDS.
 
     Each is a CSV, Parquet, JSON Lines or xlsx file, a folder or glob of them, a URI, or a Spark table. Several source
@@ -29,7 +27,7 @@ def estimate(
     from lshe_spark.inputs.config import resolve_settings
     from lshe_spark.pipeline.job import run_job
 
-    chosen = resolve_settings({"labels": labels or None, **settings}, config)
+    chosen = resolve_settings(settings, config)
     result = run_job(records, chosen, partial(with_first_step, records, chosen), keep_entities=False)
     show(result, as_json)
     clustering = result.clustering if settings["out"] and not as_json else None

@@ -7,7 +7,7 @@ from typing import Any
 
 import click
 
-from lshe_spark.core.settings import Settings
+from lshe_spark.core.settings import REPEATED, Settings
 from lshe_spark.outputs.result.result import Result
 
 Command = Callable[..., None]
@@ -30,13 +30,13 @@ def setting_options(names: Iterable[str]) -> Callable[[Command], Command]:
                 details = {"is_flag": True}
             elif typing.get_origin(field.annotation) is typing.Literal:
                 details = {"type": click.Choice(typing.get_args(field.annotation))}
-            elif name == "overrides":
+            elif name in REPEATED:
                 details["callback"] = lambda _context, _option, files: files or None
             usual = "" if field.default in (None, ()) or field.annotation is bool else f"  [default: {field.default}]"
             flag = "--" + name.replace("_", "-")
             command = click.option(
                 flag,
-                multiple=name in ("labels", "overrides"),
+                multiple=name in REPEATED,
                 default=None,
                 help=f"{field.description}{usual}",
                 **details,

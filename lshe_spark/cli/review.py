@@ -5,12 +5,12 @@ from typing import Any
 import click
 
 from lshe_spark import api
-from lshe_spark.cli.options import config_option, setting_options
+from lshe_spark.cli.options import config_option, records_argument, setting_options
 from lshe_spark.core.settings import Settings
 
 
 @click.command()
-@click.argument("records", nargs=-1, required=True)
+@records_argument
 @click.option("--out", metavar="DIR", help="The folder for the answers and results. Or the sheet to write.")
 @click.option("--precision", metavar="0.5%", help="How near the truth the count should be.  [default: 0.5%]")
 @click.option("--reviewer", metavar="NAME", help="Who answers, when the work is shared.")
@@ -18,9 +18,9 @@ from lshe_spark.core.settings import Settings
 @click.option("--entities", type=int, metavar="N", help="Write a sheet of at most so many cards, each for one entity.")
 @setting_options(name for name in Settings.model_fields if name not in ("out", "estimator"))
 @config_option
-def review(records: tuple[str, ...], labels: tuple[str, ...], **settings: Any) -> None:
+def review(records: tuple[str, ...], **settings: Any) -> None:
     """Answer, in the browser, the questions about RECORDS that would improve the count most."""
-    if outcome := api.review(records[0] if len(records) == 1 else list(records), labels or None, **settings):
+    if outcome := api.review(records[0] if len(records) == 1 else list(records), **settings):
         click.echo(outcome)
 
 

@@ -12,6 +12,7 @@ from lshe_spark.core.errors import InputError
 
 # The settings that earlier releases had, and why each has gone. Stored files may still hold them.
 RETIRED = {"probe_size": "there is no probe any more"}
+REPEATED = ("labels", "overrides")  # their flags are given once for each file
 
 
 def _names(value: Any) -> Any:
@@ -117,6 +118,22 @@ class Settings(BaseModel):
     quiet: bool = _setting(False, None, "Show no progress.")
 
 
+def as_flags(values: Mapping[str, Any]) -> list[str]:
+    """Return the words of a command line that gives these settings. Those that have their default are left out."""
+    words = []
+    for name, value in values.items():
+        flag = "--" + name.replace("_", "-")
+        if value in (Settings.model_fields[name].default, []):
+            continue
+        if value is True:
+            words.append(flag)
+        elif name in REPEATED:
+            words += [word for file in value for word in (flag, os.fspath(file))]
+        else:
+            words += [flag, ",".join(value) if isinstance(value, list | tuple) else str(value)]
+    return words
+
+
 def refuse_retired(given: str) -> None:
     """Raise InputError if this flag or keyword is that of a setting which has gone."""
     if reason := RETIRED.get(given.lstrip("-").replace("-", "_")):
@@ -134,12 +151,10 @@ def make_settings(values: Mapping[str, Any]) -> Settings:
             f"--hashes-per-band times --bands is {hashes:,} hashes a record, and the limit is "
             f"{limits.HASHES_PER_RECORD:,}. Lower either."
         )
-    if settings.estimator == "paper" and (settings.by or settings.no_repeats):
-        raise InputError("--by and --no-repeats need the corrected estimator. Leave out --estimator paper.")
-    if settings.estimator == "paper" and (settings.must_agree or settings.overrides):
-        raise InputError("--must-agree and --overrides need the corrected estimator. Leave out --estimator paper.")
-    if settings.estimator == "paper" and settings.block_on:
-        raise InputError("--block-on needs the corrected estimator. Leave out --estimator paper.")
+    given = [name for name in ("by", "no_repeats", "must_agree", "overrides", "block_on") if getattr(settings, name)]
+    if settings.estimator == "paper" and given:
+        flag = "--" + given[0].replace("_", "-")
+        raise InputError(f"{flag} needs the corrected estimator. Leave out --estimator paper.")
     return settings
 
 

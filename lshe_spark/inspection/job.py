@@ -31,7 +31,11 @@ _NOTHING_COMPARED = "The table has no two records to compare, so there is nothin
 def require_same_table(fingerprint: str, counted: str) -> None:
     """Raise InputError unless the table has the fingerprint that it had when it was `counted`."""
     if fingerprint != counted:
-        raise InputError("The records have changed since they were counted. Pass the table as it was, or count again.")
+        raise InputError(
+            "The records have changed since they were counted. If a recount has counted the table as it is now, use "
+            "its latest results: the folder that out names in its TOML file, such as recounts/latest. Otherwise pass "
+            "the table as it was, with --records on the command line, or count again."
+        )
 
 
 @contextmanager

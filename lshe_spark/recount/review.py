@@ -7,9 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from lshe_spark.clerical_review.cards.job import run_card_round
-from lshe_spark.clerical_review.job import Sorting, corrected_only, run_round
-from lshe_spark.clerical_review.round import Round
+from lshe_spark.clerical_review.job import Sorting, run_round
+from lshe_spark.clerical_review.round import Round, SheetRequest
 from lshe_spark.engines.files import place
 from lshe_spark.inputs.engine_choice import reaching
 from lshe_spark.pipeline.judgements import sort_judgements
@@ -41,15 +40,8 @@ def _advising_recount(drawn: Round, location: str) -> Round:
     return replace(drawn, advice=advice)
 
 
-def review_recount(location: str, given: Mapping[str, Any], size: int, out: str, reviewer: str) -> Round:
+def review_recount(location: str, given: Mapping[str, Any], request: SheetRequest) -> Round:
     """Write a sheet for the recount whose config is at `location`. The `given` settings override it, unless None."""
     config = _config(location, given)
-    drawn = run_round(config.records, corrected_only(config.settings), size, out, reviewer, _as_last_night(config))
-    return _advising_recount(drawn, location)
-
-
-def cards_for_recount(location: str, given: Mapping[str, Any], size: int, out: str, reviewer: str) -> Round:
-    """Do what `review_recount` does, with a sheet of cards."""
-    config = _config(location, given)
-    drawn = run_card_round(config.records, corrected_only(config.settings), size, out, reviewer, _as_last_night(config))
+    drawn = run_round(config.records, config.settings, request, _as_last_night(config))
     return _advising_recount(drawn, location)

@@ -47,7 +47,7 @@ def answering(review, table):
         if card := status.card:
             same = {each for each in entity if entity[each] == entity[card.drawn.record_id]}
             for hidden in same - {shown.record_id for shown in card.records()}:
-                assert any(hidden in line.ids for line in review.search(card.code, hidden, []))
+                assert review.search(card.code, hidden, [])[0].ids[0] == hidden
             review.answer_card(card.code, CardAnswer(same, same))
         elif code := status.question and status.question.code:
             review.answer(str(code), int(entity[code.left_id] == entity[code.right_id]))

@@ -12,6 +12,8 @@ import pytest
 
 import lshe_spark
 from lshe_spark import InputError
+from lshe_spark.clerical_review import job
+from lshe_spark.clerical_review.commands import unused_results_folder
 from lshe_spark.clerical_review.sheet_files import require_free
 from lshe_spark.cli import main
 from lshe_spark.core.hashing import nodes_of
@@ -233,7 +235,7 @@ def last_command(printed):
     return shlex.split(re.findall(r"lshe (?:review|estimate) .*", printed)[-1])[1:]
 
 
-def test_each_command_prints_the_next_and_both_commands_agree_on_it(tmp_path, monkeypatch, capsys):
+def test_each_command_prints_the_next_in_the_order_of_the_guide(tmp_path, monkeypatch, capsys):
     def run(words):
         main([*words, "--quiet"])
         if "--out" in words:
@@ -246,13 +248,25 @@ def test_each_command_prints_the_next_and_both_commands_agree_on_it(tmp_path, mo
     assert last_command(run(["estimate", *table])) == ["review", *table]
 
     table += ["--labels", "sheets"]
-    assert last_command(run(["review", *table, "--size", "20", "--out", "sheets/first.csv"])) == ["estimate", *table]
-    more_pairs = last_command(run(["estimate", *table]))
+    more_pairs = last_command(run(["review", *table, "--size", "20", "--out", "sheets/first.csv"]))
+    assert more_pairs == last_command(run(["estimate", *table]))
     assert more_pairs[:-3] + more_pairs[-2:] == ["review", *table, "--size", "--out", "sheets/review1.csv"]
     cards = last_command(run([*more_pairs[:-3], "100", *more_pairs[-2:]]))
     assert cards == last_command(run(["estimate", *table]))
     assert cards == ["review", *table, "--entities", "100", "--out", "sheets/cards1.csv"]
-    assert last_command(run(cards)) == ["estimate", *table]
+
+    # As in the guide, a second sheet of cards follows, and then the count that writes the results.
+    more_cards = last_command(run(cards))
+    assert more_cards == ["review", *table, "--entities", "50", "--out", "sheets/cards2.csv"]
+    printed = run(more_cards)
+    assert re.match(r"So far: \d+ answers about pairs, \d+ of them a match, and 100 cards\.", printed)
+    assert last_command(printed) == ["estimate", *table, "--out", "results"]
+
+
+def test_an_advised_count_replaces_no_earlier_results(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "results").mkdir()
+    assert unused_results_folder() == "results2"
 
 
 def test_a_list_whose_records_match_only_other_lists_is_suggested_for_no_repeats(done):
@@ -274,9 +288,16 @@ def test_sheets_of_format_1_still_open():
 
 
 @pytest.mark.spark
-def test_spark_writes_the_same_sheet_and_reads_it_to_the_same_count(spark, done, reviewed, tmp_path):
+def test_spark_writes_the_same_sheet_and_reads_it_to_the_same_count(spark, done, reviewed, tmp_path, monkeypatch):
+    def noting_the_engine(engine, *arguments):
+        engines.append((engine.name, engine.components_engine))
+        return outcome_of(engine, *arguments)
+
+    engines, outcome_of = [], job.outcome_of  # a round returns no result until the count is trusted
+    monkeypatch.setattr(job, "outcome_of", noting_the_engine)
     records = spark.createDataFrame(done.records.to_pandas()).repartition(3)
     out = tmp_path / "last.csv"
     lshe_spark.review(records, done.sheets[:2], size=100, out=out, **QUIETLY)
+    assert engines == [("spark", "graphframes")]
     assert read_sheet(done.answer(out)) == read_sheet(done.sheets[2])
     assert answer(done.estimate(records=records, components="single-task")) == answer(reviewed)

@@ -55,7 +55,7 @@ def shares_of(size, spread):
 def test_a_lone_record_that_probably_has_an_unfound_partner_is_drawn_more_often():
     nodes, shares = shares_of(np.ones(2000, np.int64), np.where(np.arange(2000) < 100, 0.25, 0.0))
     for seed in range(3):
-        drawn = Design.of(shares, 1, seed).draw(shares, 0, 100)
+        drawn = Design.of(shares, 1, seed).draw(shares, 100)
         assert np.isin(nodes[:100], list(drawn)).sum() > 20  # an even draw would give 5
 
 
@@ -82,7 +82,7 @@ def test_the_estimate_is_unbiased_and_its_interval_holds_over_300_draws(split, m
         design = Design.of(shares, 1, seed)
         cards = [
             AnsweredCard("", node, draw, {node: size_of[node]}, none, none, none, None, 2, False, False)
-            for node, draw in design.draw(shares, 0, 150).items()
+            for node, draw in design.draw(shares, 150).items()
         ]
         inclusion = [min(card.draw.size_measure * cards[-1].draw.next_lot, 1) for card in cards]
         sample = card_sample(Cards([CardDraw(cards, inclusion, 0, cards[-1].draw, same_table=True)])).sample

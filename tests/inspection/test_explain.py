@@ -126,7 +126,8 @@ def test_a_table_that_has_changed_is_refused_and_one_that_has_moved_can_be_named
     with opened_result(str(delivered.out), (str(moved),), QUIET) as (_, _, explainer):
         assert explainer.entity("1").records[0].record_id == "1"
     pd.read_csv(moved, dtype=str)[1:].to_csv(moved, index=False)
-    with pytest.raises(InputError, match="changed since"), opened_result(str(delivered.out), (str(moved),), QUIET):
+    advice = "changed since .* If a recount .* recounts/latest"
+    with pytest.raises(InputError, match=advice), opened_result(str(delivered.out), (str(moved),), QUIET):
         pass
 
 

@@ -130,7 +130,7 @@ def test_the_fewest_entities_that_the_constraints_force(settings, fewest):
         ([(1, 2, 1), (1, 3, 1)], {"source_column": "list", "no_repeats": "b"}, "the list 'b'.* rows 1, 2 of"),
         ([(1, 2, 1), (1, 9, 0)], {}, "an ID that no record has, as in row 2 of .* '9'"),
         ([(1, 2, "perhaps")], {}, "row 1 of overrides table 1 is not 1, 0 or blank"),
-        ([(1, 2, 1)], {"estimator": "paper"}, "need the corrected estimator"),
+        ([(1, 2, 1)], {"estimator": "paper"}, "needs the corrected estimator"),
         ([(1, 2, 1)], {"must_agree": "sx"}, "--must-agree names 'sx'.*Did you mean 'sex'"),
     ],
 )

@@ -102,10 +102,9 @@ class Deck:
         """Return those of these records that the table has, as a card would show them."""
         if not len(wanted := np.fromiter(nodes, np.int64)):
             return {}
-        found, checks = shown_records(self._inputs, wanted), self._inputs.checks
         return {
-            node: Shown(CardCode(record.id, shown_as, check=check), record.values, record.source_list)
-            for (node, record), check in zip(found.items(), checks.of(list(found), checks.columns), strict=True)
+            node: Shown(CardCode(record.id, shown_as, check=record.check), record.values, record.source_list)
+            for node, record in shown_records(self._inputs, wanted).items()
         }
 
     def _clusters_around(self, withheld: Mapping[int, int]) -> dict[int, list[Cluster]]:
@@ -170,7 +169,7 @@ class Deck:
         design = Design.of(shares, checks.context(checks.columns), self._seed)
         earlier = [draw for draw in reached if draw.design == design.key]
         first, after = max((draw.rank + 1 for draw in earlier), default=0), earlier[0].after if earlier else shown
-        drawn = design.draw(shares, 0, first + count)
+        drawn = design.draw(shares, first + count)
         withheld = self._withheld(drawn, first)
         return {
             node: draw._replace(after=after, withheld=withheld.get(node, 0))

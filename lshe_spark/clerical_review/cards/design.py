@@ -62,9 +62,9 @@ class Design:
         lot = draws(column(shares, "node"), np.uint64(self.key)) / measure
         return _least(count, pa.table([*shares.select(["node", "size", "share"]).columns, measure, lot], schema=_LOTS))
 
-    def draw(self, shares: Frame, first: int, count: int) -> dict[int, Draw]:
-        """Return, by node, up to `count` records from the rank `first` on."""
-        wanted = first + count + 1
+    def draw(self, shares: Frame, count: int) -> dict[int, Draw]:
+        """Return, by node, the first `count` records in the order of the draw."""
+        wanted = count + 1
         records = _least(wanted, pa.concat_tables(shares.summarise(partial(self._lots, wanted)))).to_pylist()
         next_lots = [*(each["lot"] for each in records[1:]), np.inf]
         return {
@@ -78,6 +78,5 @@ class Design:
                 baseline=self.baseline,
                 cluster_size=each["size"],
             )
-            for rank, each in enumerate(records)
-            if first <= rank < first + count
+            for rank, each in enumerate(records[:count])
         }

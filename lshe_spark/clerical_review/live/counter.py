@@ -9,14 +9,13 @@ from typing import Any
 import numpy as np
 
 from lshe_spark.clerical_review.cards.deck import Deck, without_cards
-from lshe_spark.clerical_review.draw import keys_drawn
-from lshe_spark.clerical_review.job import questions_of
+from lshe_spark.clerical_review.draw import draw_for, keys_drawn
 from lshe_spark.clerical_review.live.card_desk import CardDesk
 from lshe_spark.clerical_review.live.pair_queue import count_answered, keys_of_pairs
 from lshe_spark.clerical_review.live.plan import LiveEstimate
 from lshe_spark.clerical_review.live.running_count import match_probabilities
-from lshe_spark.clerical_review.reviewers import draw_for
 from lshe_spark.clerical_review.sheet_writer import Question
+from lshe_spark.clerical_review.shown_records import questions_of
 from lshe_spark.core.progress import Progress
 from lshe_spark.core.settings import Settings
 from lshe_spark.engines.seam import Engine

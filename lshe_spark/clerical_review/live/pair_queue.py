@@ -4,10 +4,9 @@ from collections import deque
 from collections.abc import Sequence
 from dataclasses import replace
 
-from lshe_spark.clerical_review.draw import Drawn
-from lshe_spark.clerical_review.job import questions_of
 from lshe_spark.clerical_review.live.answers_file import AnswersFile
 from lshe_spark.clerical_review.sheet_writer import Question
+from lshe_spark.clerical_review.shown_records import questions_of
 from lshe_spark.core.arrays import Array
 from lshe_spark.core.hashing import pair_keys
 from lshe_spark.labels.answered.sheet_records import unchanged
@@ -44,7 +43,7 @@ class PairQueue:
         recent, rows = self.file.rows[-_UNDONE_AFTER_RESUMING:], list[Row]()
         for row, holds in zip(recent, unchanged(recent, inputs.checks, inputs.rows, inputs.columns), strict=True):
             rows = [*rows, row] if holds and row.code and row.reviewer == reviewer else []
-        drawn = [Drawn(int(left), int(right)) for left, right in zip(*ends_of(rows), strict=True)]
+        drawn = [(int(left), int(right)) for left, right in zip(*ends_of(rows), strict=True)]
         shown = questions_of(inputs, drawn, reviewer=reviewer) if rows else []
         return [replace(each, code=row.code) for each, row in zip(shown, rows, strict=True) if row.code]
 

@@ -3,7 +3,7 @@
 import os
 import threading
 import traceback
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from typing import Any
 
@@ -14,14 +14,13 @@ from lshe_spark.clerical_review.live.counter import Counter
 from lshe_spark.clerical_review.live.pair_queue import PairQueue
 from lshe_spark.clerical_review.live.plan import Request
 from lshe_spark.clerical_review.live.review import Review
-from lshe_spark.clerical_review.usual_folder import ANSWERED_CARDS, ANSWERS
+from lshe_spark.clerical_review.live_folder import ANSWERED_CARDS, ANSWERS, named_in, without_own_files
 from lshe_spark.core.errors import LsheError
 from lshe_spark.core.progress import Progress
 from lshe_spark.core.settings import Settings
 from lshe_spark.engines.failures import explained
 from lshe_spark.engines.files import place
 from lshe_spark.inputs.engine_choice import reaching
-from lshe_spark.labels.answered.sheet_folders import without_file
 from lshe_spark.labels.merge import UNANSWERED
 from lshe_spark.outputs.files.out_folder import out_folder
 from lshe_spark.pipeline.job import computing, held
@@ -50,25 +49,14 @@ class _Stages(Progress):
             yield
 
 
-def _named_in(folder: str, name: str) -> str:
-    return os.path.join(folder.removeprefix("dbfs:"), name)
-
-
-def without_own_files(labels: Sequence[Any], folder: str) -> list[Any]:
-    """Return the labels without the review's own answers, which the user may have named, or named the folder of."""
-    for name in (ANSWERS, ANSWERED_CARDS):
-        labels = list(without_file(labels, _named_in(folder, name)))
-    return list(labels)
-
-
 def open_review(stack: ExitStack, records: Any, settings: Settings, request: Request, progress: Progress) -> Review:
     """Read the table and the answers so far, and count once. The review holds the engine until `stack` closes."""
     stack.enter_context(reaching(settings))
     folder = str(settings.out)
     with out_folder(folder):  # a folder that could not take the results fails now
-        file = AnswersFile(place(folder) / ANSWERS, _named_in(folder, ANSWERS))
-        cards_file = CardsFile(place(folder) / ANSWERED_CARDS, _named_in(folder, ANSWERED_CARDS))
-    settings = settings.model_copy(update={"labels": tuple(without_own_files(settings.labels, folder))})
+        file = AnswersFile(place(folder) / ANSWERS, named_in(folder, ANSWERS))
+        cards_file = CardsFile(place(folder) / ANSWERED_CARDS, named_in(folder, ANSWERED_CARDS))
+    settings = without_own_files(settings, folder)
     labels = (*settings.labels, *(each.name for each in (file, cards_file) if each.has_rows))
     engine, inputs = stack.enter_context(held(records, settings.model_copy(update={"labels": labels}), progress))
     with computing(engine):

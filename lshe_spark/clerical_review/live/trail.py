@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 
 from lshe_spark.clerical_review.live.plan import LiveEstimate
-from lshe_spark.clerical_review.usual_folder import TRAIL
+from lshe_spark.clerical_review.live_folder import TRAIL
 from lshe_spark.core.errors import InputError
 from lshe_spark.engines.documents import DamagedError, read_document, to_bytes
 from lshe_spark.engines.files import write_text

@@ -9,7 +9,7 @@ import json
 import os
 import re
 import shlex
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -19,7 +19,7 @@ import pyarrow as pa
 from lshe_spark.core.arrays import column
 from lshe_spark.core.cells import as_text
 from lshe_spark.core.hashing import nodes_of, pair_keys
-from lshe_spark.core.settings import Settings
+from lshe_spark.core.settings import Settings, as_flags
 from lshe_spark.engines.places.local import LocalPlace
 from lshe_spark.engines.seam import Frame
 from lshe_spark.inputs.sources import files_at, needs_spark
@@ -117,24 +117,11 @@ def result_checksum(document: Mapping[str, Any]) -> str:
     return checksum(json.dumps(answer, sort_keys=True).encode())
 
 
-def _flags(name: str, value: Any) -> Sequence[str]:
-    flag = "--" + name.replace("_", "-")
-    if value is True:
-        return [flag]
-    if name in FILE_SETTINGS:
-        return [word for each in listed(value) for word in (flag, each)]
-    return [flag, ",".join(value) if isinstance(value, list) else str(value)]
-
-
 def repeat_command(run: Mapping[str, Any], out: str | None = None, **changed: Any) -> str | None:
     """Return the `lshe estimate` command that repeats a run, or None if no command can name its tables."""
     settings, records = {**run["settings"], **changed}, run["records"]
     files = [each for name in FILE_SETTINGS if settings.get(name) is not None for each in listed(settings[name])]
     if isinstance(records, Mapping) or None in [*listed(records), *files]:
         return None
-    words = ["lshe", "estimate", *listed(records)]
-    for name, field in Settings.model_fields.items():
-        value = settings.get(name, field.default)
-        if name not in INCIDENTAL and value != field.default and value != []:
-            words += _flags(name, value)
-    return shlex.join([*words, *(["--out", out] if out else [])])
+    given = {name: settings[name] for name in Settings.model_fields if name in settings and name not in INCIDENTAL}
+    return shlex.join(["lshe", "estimate", *listed(records), *as_flags(given), *as_flags({"out": out})])

@@ -1,8 +1,11 @@
-"""The folder in which a live review keeps its answers when it is given no --out."""
+"""The folder in which a live review keeps its answers."""
 
 import os
 from pathlib import Path
 from typing import Any
+
+from lshe_spark.core.settings import Settings
+from lshe_spark.labels.answered.sheet_folders import without_file
 
 ANSWERS, ANSWERED_CARDS, TRAIL = "answers.csv", "answered_cards.csv", "trail.json"  # its files
 
@@ -19,3 +22,15 @@ def unused_answers(records: Any) -> str | None:
     folder = usual_folder(records)
     has_answers = any(os.path.isfile(os.path.join(folder, name)) for name in (ANSWERS, ANSWERED_CARDS))
     return folder if has_answers and folder != usual_folder(None) else None
+
+
+def named_in(folder: str, name: str) -> str:
+    return os.path.join(folder.removeprefix("dbfs:"), name)
+
+
+def without_own_files(settings: Settings, folder: str) -> Settings:
+    """Take the review's own answers out of the labels, where the user may have named them or their folder."""
+    labels = settings.labels
+    for name in (ANSWERS, ANSWERED_CARDS):
+        labels = tuple(without_file(labels, named_in(folder, name)))
+    return settings.model_copy(update={"labels": labels})
