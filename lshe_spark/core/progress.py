@@ -12,19 +12,18 @@ from rich.progress_bar import ProgressBar
 from rich.table import Table
 from rich.text import Text
 
-# The stages of a count by their first words, in order, with the share of its time that each took on 324,074 people.
+# A count's stages by their first words, in order, with about the share of its time that each takes on a large table.
 _SHARES = {
-    "reading": 2,
+    "reading": 10,
     "checking": 5,
-    "normalising": 6,
-    "surveying": 1,
-    "tuning": 3,
-    "sampling": 17,
-    "training": 2,
-    "scoring": 15,
-    "finding": 4,
-    "probing": 34,
-    "estimating": 11,
+    "normalising": 8,
+    "surveying": 4,
+    "sampling": 12,
+    "training": 4,
+    "scoring": 25,
+    "finding": 22,
+    "clustering": 8,
+    "estimating": 2,
 }
 _KNOWN_FROM = 0.1  # of the work, before which its pace says little
 

@@ -10,9 +10,9 @@ from lshe_spark.core.arrays import Array, column, find
 from lshe_spark.core.pairs import SCORED
 from lshe_spark.engines.cogroup import PairFunction, cogroup
 from lshe_spark.engines.seam import ASSIGNED, Engine, Frame
+from lshe_spark.graph.edges import Edges
 from lshe_spark.graph.forest import FOREST, UNREACHED
 from lshe_spark.graph.summary import ForestSummary
-from lshe_spark.labels.labelled_pairs import Labels
 from lshe_spark.records.constraints import claims_schema
 from lshe_spark.records.survey import Table
 
@@ -86,18 +86,9 @@ def _connected(engine: Engine, edges: Frame, stricter: tuple[float, ...]) -> tup
     return placed.filter(others).union(placed_anew), assigned.filter(others).union(assigned_anew)
 
 
-def _with_accepted(edges: pa.Table) -> tuple[pa.Table, int]:
-    return edges, int((column(edges, "score") > 0).sum())
-
-
-def connect(engine: Engine, table: Table, edges: Frame, *judged: Labels) -> Components:
-    """Return the connected components of the SCORED `edges`, together with the matches among the `judged` pairs."""
-    matches = [each.take(each.match) for each in judged]
-    held = [pa.table([each.left, each.right, np.full(len(each), UNREACHED)], schema=SCORED) for each in matches]
-    edges = edges.union(engine.frame(held, SCORED)) if any(map(len, held)) else edges
-    edges, accepted = edges.map_and_summarise(_with_accepted, SCORED)
-    placed, assigned = _connected(engine, edges, _STRICTER_SCORES)
-    return Components(table.records.lookup(assigned, "node").keep(), placed, sum(accepted))
+def connect(engine: Engine, table: Table, edges: Edges) -> Components:
+    placed, assigned = _connected(engine, edges.rows, _STRICTER_SCORES)
+    return Components(table.records.lookup(assigned, "node").keep(), placed, edges.accepted)
 
 
 def _with_summary(rows: pa.Table) -> tuple[pa.Table, ForestSummary]:

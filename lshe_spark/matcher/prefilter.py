@@ -8,13 +8,14 @@ import pyarrow as pa
 from lshe_spark.core.arrays import Array
 from lshe_spark.core.hashing import GOLDEN, utf8_bytes
 from lshe_spark.core.kernels import inlined, kernel
+from lshe_spark.matcher.solver import Problem
 from lshe_spark.matcher.svm import decide
 from lshe_spark.records.normalise import FIELD_SEPARATOR
 
-_LOST = 0.002  # of the pairs that the SVM would accept; they count among the duplicates that no link reaches
-_FEWEST_ACCEPTED = 300  # in the sample, or the floor cannot be placed
-_FITTED_SCORES = (-2.5, 1.0)  # the imitation need not follow the SVM beyond these
-_NEAR_MISS = 0.4  # the floor is lowered by this much, to let the likelier near misses through
+_WANTED_SCORE = -0.5  # the screen is for the pairs that the SVM scores over this: the matches and the nearer misses
+_LOST = 0.005  # of those, and a quarter as many of the matches; they count among the duplicates that no link reaches
+_FEWEST_WANTED = 300  # in the sample, or the floor cannot be placed
+_COSTS = (1.0, 0.1)  # of a wanted pair and of any other; losing a pair is worse than scoring one in vain
 _WORDS = 4  # of 64 bits in a field's sketch
 _PER_FIELD, _PER_RECORD = 5, 2
 _PAIRS_AT_ONCE = 20_000
@@ -88,27 +89,21 @@ def rough_features(pairs: pa.Table) -> Array:
 
 @dataclass(frozen=True, eq=False)
 class Screen:
-    """The SVM's score, imitated by least squares on the rough features, and the floor that a pair must reach."""
+    """A second SVM, on the rough features alone, and the `floor` that a pair's score must reach."""
 
     weights: Array
-    intercept: float
     floor: float
 
     @classmethod
     def fit(cls, sample: pa.Table, scores: Array) -> "Screen | None":
-        if (scores > 0).sum() < _FEWEST_ACCEPTED:
+        """Fit the screen to a sample of the candidates, which have these scores by the matcher."""
+        if (wanted := scores > _WANTED_SCORE).sum() < _FEWEST_WANTED:
             return None
-        inputs = np.c_[rough_features(sample), np.ones(len(sample))]
-        normal = inputs.T @ inputs + np.eye(inputs.shape[1])
-        *weights, intercept = np.round(np.linalg.solve(normal, inputs.T @ np.clip(scores, *_FITTED_SCORES)), 3)
-        imitated = cls(np.array(weights), intercept, 0.0).scores(sample.filter(scores > 0))
-        return cls(
-            np.array(weights), intercept, min(float(np.quantile(imitated, _LOST, method="lower")), 0.0) - _NEAR_MISS
-        )
-
-    def scores(self, pairs: pa.Table) -> Array:
-        pieces = (pairs.slice(first, _PAIRS_AT_ONCE) for first in range(0, len(pairs), _PAIRS_AT_ONCE))
-        return np.concatenate([decide(rough_features(piece), self.weights, self.intercept) for piece in pieces])
+        features = rough_features(sample)
+        problem = Problem.of(np.c_[features, np.ones(len(sample))], wanted, np.where(wanted, *_COSTS))
+        weights = np.round(problem.solve()[:-1], 3)  # the floor takes the intercept's place
+        return cls(weights, float(np.quantile(decide(features[wanted], weights, 0), _LOST, method="lower")))
 
     def passes(self, pairs: pa.Table) -> Array:
-        return self.scores(pairs) >= self.floor
+        pieces = (pairs.slice(first, _PAIRS_AT_ONCE) for first in range(0, len(pairs), _PAIRS_AT_ONCE))
+        return np.concatenate([decide(rough_features(piece), self.weights, 0) for piece in pieces]) >= self.floor

@@ -104,8 +104,10 @@ def _with_matches_outweighed(problem: Problem) -> Problem:
     Where most candidates are true, an SVM that takes its own word for them would otherwise end by accepting them all.
     """
     match = problem.signs > 0
-    factor = min(GUESSED_MATCHES * problem.costs[~match].sum() / problem.costs[match].sum(), 1)
-    return replace(problem, costs=np.where(match, round(factor, _DECIMALS), 1) * problem.costs)
+    allowed, spent = GUESSED_MATCHES * problem.costs[~match].sum(), problem.costs[match].sum()
+    if spent <= allowed:
+        return problem
+    return replace(problem, costs=np.where(match, round(allowed / spent, _DECIMALS), 1) * problem.costs)
 
 
 @dataclass(frozen=True)

@@ -11,11 +11,12 @@ from lshe_spark.clustering.evidence import calibration_from, prior_for
 from lshe_spark.core.progress import Progress
 from lshe_spark.core.settings import Settings
 from lshe_spark.core.tuned import NEAR_MISS_SCORE
+from lshe_spark.engines.cogroup import PairFunction
 from lshe_spark.engines.seam import Engine, Frame
 from lshe_spark.estimator.evidence import Evidence
 from lshe_spark.estimator.missed import missed_rate
 from lshe_spark.graph.components import Forest, connect, grow_forest
-from lshe_spark.graph.edges import as_labelled, find_edges
+from lshe_spark.graph.edges import Edges, as_labelled, find_edges, keep_edges
 from lshe_spark.graph.forest import Grower, spanning_links
 from lshe_spark.labels.judgements import Judgements
 from lshe_spark.labels.labelled_pairs import Origin
@@ -51,9 +52,9 @@ class Pipeline:
             model = stored or replace(trainer.learn(judgements, self._random_matches), block_on=self._settings.block_on)
             matcher = matcher_for(model, table, judgements.teaching)
         with self._stage(f"Scoring {candidates.count:,} pairs"):
-            edges = find_edges(table, candidates, matcher, NEAR_MISS_SCORE)
+            edges = self._edges(judgements, candidates, matcher)
         with self._stage(f"Finding components ({self._engine.components_engine})"):
-            forest = self._forest(judgements, candidates, matcher, edges)
+            forest = grow_forest(table, connect(self._engine, table, edges), self._grower(judgements, matcher))
         with self._stage("Clustering"):
             model, curve = self._calibrated(model, judgements, forest)
             clustering = best_clustering(forest, curve, table.size, table.labelled)
@@ -68,18 +69,22 @@ class Pipeline:
             self._drawn = {reading: (candidates, Trainer(table, candidates, self._settings.seed))}
         return self._drawn[reading]
 
-    def _forest(self, judgements: Judgements, candidates: Candidates, matcher: Matcher, edges: Frame) -> Forest:
-        """Return the forest. The paper takes the components as they come, with only sampled labels as edges."""
-        table, teaching = judgements.table, judgements.teaching
-        compared = teaching.take(np.isin(teaching.keys, judgements.votes.keys) | (teaching.source == Origin.LABEL))
+    def _edges(self, judgements: Judgements, candidates: Candidates, matcher: Matcher) -> Edges:
+        """Score the candidates. The paper keeps no near misses, and a labelled match only if it was sampled."""
+        scored, teaching = find_edges(judgements.table, candidates, matcher, NEAR_MISS_SCORE), judgements.teaching
         if self._settings.estimator == "paper":
             sampled = teaching.take((teaching.source != Origin.LABEL) | np.isin(teaching.keys, candidates.labelled))
-            components = connect(self._engine, table, as_labelled(edges, teaching), sampled)
-            return grow_forest(table, components, partial(spanning_links, compared))
-        components = connect(self._engine, table, edges, judgements.before_cards, judgements.binding)
-        claims = table.constraints.claim_columns if table.constraints.rules else []
-        grower = Grower(matcher, claims, judgements.before_cards, judgements.binding, compared)
-        return grow_forest(table, components, grower)
+            return keep_edges(self._engine, as_labelled(scored, teaching), sampled)
+        return keep_edges(self._engine, scored, judgements.before_cards, judgements.binding)
+
+    def _grower(self, judgements: Judgements, matcher: Matcher) -> PairFunction:
+        """Return what turns components into a forest. The paper takes the components as they come."""
+        teaching, constraints = judgements.teaching, judgements.table.constraints
+        compared = teaching.take(np.isin(teaching.keys, judgements.votes.keys) | (teaching.source == Origin.LABEL))
+        if self._settings.estimator == "paper":
+            return partial(spanning_links, compared)
+        claims = constraints.claim_columns if constraints.rules else []
+        return Grower(matcher, claims, judgements.before_cards, judgements.binding, compared)
 
     def _calibrated(self, model: Model, judgements: Judgements, forest: Forest) -> tuple[Model, Curve]:
         """Fit the curve to the labels and answers, and add to a new model what they show.

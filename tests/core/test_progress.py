@@ -32,7 +32,7 @@ def test_a_terminal_gets_a_bar_with_the_stage_and_the_time_left(monkeypatch):
         while not re.search(r"pairs: [\d.]+ s", shown):
             shown += os.read(screen, 1 << 16).decode(errors="replace")
     os.close(screen)
-    assert re.search(r"stage 8/11, 0:00:\d\d, about 0:\d\d:\d\d left", shown)
+    assert re.search(r"stage 7/10, 0:00:\d\d, about 0:\d\d:\d\d left", shown)
 
 
 def test_the_time_left_follows_the_pace_so_far_and_an_overrun_never_ends_the_bar():

@@ -15,6 +15,7 @@ from lshe_spark.core.pairs import SCORED
 from lshe_spark.engines import seam
 from lshe_spark.engines.local import LocalEngine, LocalFrame
 from lshe_spark.graph import components
+from lshe_spark.graph.edges import keep_edges
 from lshe_spark.graph.forest import BEFORE_CARDS, CERTAIN, FINAL, JUDGED, UNJUDGED, UNREACHED, Grower, _History
 from lshe_spark.graph.linkage import ScoredPairs
 from lshe_spark.labels.labelled_pairs import Labels, Origin
@@ -82,7 +83,7 @@ def grown(size, edges, before_cards=(), binding=None, values=None, lists=None, m
     table = SimpleNamespace(records=records, constraints=constraints)
     before_cards, binding = judged(before_cards), judged(before_cards if binding is None else binding)
     scored = LocalFrame.of(pa.table([left, right, score], schema=SCORED))
-    connected = components.connect(LocalEngine(), table, scored, before_cards, binding)
+    connected = components.connect(LocalEngine(), table, keep_edges(LocalEngine(), scored, before_cards, binding))
     claim_columns = constraints.claim_columns if constraints.rules else []
     grower = Grower(KnownScores(matrix), claim_columns, before_cards, binding, before_cards)
     return components.grow_forest(table, connected, grower)

@@ -46,6 +46,6 @@ def test_the_screen_loses_few_pairs_and_leaves_the_count(monkeypatch):
     monkeypatch.setattr(edges.Screen, "fit", lambda *given: fitted.append((fit(*given), *given)) or fitted[0][0])
     screened = case.estimate()
     [(screen, sample, scores)] = fitted
-    assert screen.passes(sample)[scores < NEAR_MISS_SCORE].mean() < 0.25
+    assert screen.passes(sample)[scores < NEAR_MISS_SCORE].mean() < 0.2
     assert 0.99 < screened.diagnostics["accepted_pairs"] / plain.diagnostics["accepted_pairs"] <= 1
     assert screened.estimate == pytest.approx(plain.estimate, abs=plain.standard_error / 2)
