@@ -93,9 +93,7 @@ def _run(removal: Removal, way: str, name: str) -> dict[str, Any]:
     with ExitStack() as stack:
         for target, replacement in removal.replacements.items():
             stack.enter_context(patch(f"lshe_spark.{target}", replacement))
-        result = lshe_spark.estimate(
-            table.drop_columns(["entity_id"]), labels, random_matches=way == _GIVEN, **settings
-        )
+        result = lshe_spark.estimate(records, labels, random_matches=way == _GIVEN, **settings)
     trial = Trial.of(result.to_dict(), len(table["entity_id"].unique()))
     return {"trial": asdict(trial), "f1": b_cubed_f1(result, table)}
 

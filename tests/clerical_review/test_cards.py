@@ -127,7 +127,11 @@ def test_some_cards_leave_off_a_member_and_a_second_look_shows_one_that_was_not_
     drawn, hidden = next(pair for pair in withheld.items() if len({reviewer.entity[each] for each in pair}) == 1)
     rows = [row for row in rows if row["lshe_code"] or row["left_id"] != drawn]
     again = Reviewer(PEOPLE, tmp_path, sheets=[reviewer.sheets[0], save_sheet(tmp_path / "a.csv", rows)])
-    assert any(row["lshe_code"] for row in again.cards(100) if (row["left_id"], row["right_id"]) == (drawn, hidden))
+    alone = again.estimate().entity_audit
+    waiting = alone["withheld"] - alone["withheld_found"]
+    assert alone["unconfirmed"] > 2 * waiting  # so a short sheet has room for few of the cards that disagree
+    shown = again.cards(4 * waiting)
+    assert any(row["lshe_code"] for row in shown if (row["left_id"], row["right_id"]) == (drawn, hidden))
     audit = again.estimate().entity_audit
     assert audit["withheld_found"] == audit["withheld"] - 1  # to be shown it is not to find it
 

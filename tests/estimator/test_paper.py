@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from lshe_spark.estimator.paper import edge_recall, lshe, variance_coefficients
+from lshe_spark.estimator.paper_count import _giant_component
 
 
 def test_the_variance_coefficients_are_the_papers():
@@ -44,3 +45,17 @@ def test_p_mixes_labelled_and_unlabelled_pairs():
 @pytest.mark.parametrize(("matches", "found"), [(0, 0), (100, 0), (2, 2), (500, 10)])
 def test_p_too_small_or_too_uncertain_is_withheld(matches, found):
     assert edge_recall(matches, found, found, 1000) is None
+
+
+@pytest.mark.parametrize(
+    ("sizes", "is_giant"),
+    [
+        ({1: 10, 99: 1}, False),
+        ({1: 280, 11: 1, 100: 1}, True),
+        ({1: 5000, 10: 1, 100: 1}, True),
+        ({1: 5000, 11: 1, 100: 1}, False),
+        ({1: 5000, 100: 2}, False),
+    ],
+)
+def test_a_component_is_a_giant_if_it_dwarfs_the_next_or_holds_a_quarter_of_the_table(sizes, is_giant):
+    assert [notice.code for notice in _giant_component(sizes)] == ["giant_component"] * is_giant

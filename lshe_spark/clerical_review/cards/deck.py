@@ -55,22 +55,23 @@ def _within_limit(clusters: Sequence[Cluster]) -> Sequence[Cluster]:
     return clusters[: int(np.searchsorted(records_before, _MOST_NEIGHBOURING_RECORDS))]
 
 
-def _is_unsettled(card: AnsweredCard) -> bool:
-    """Return whether the card has had one look, and disagrees or has no answer about the record that it withheld.
-
-    A withheld record that nobody found may be no member at all, and only the reviewer can say.
-    """
-    is_unjudged = card.withheld is not None and card.withheld not in {*card.members, *card.rejected}
-    return card.needs_second_look or (is_unjudged and card.looks < 2)
+def _withheld_is_unjudged(card: AnsweredCard) -> bool:
+    return card.withheld is not None and card.withheld not in {*card.members, *card.rejected} and card.looks < 2
 
 
 def awaiting_second_look(errors: CardErrors | None) -> list[AnsweredCard]:
-    """Return the cards to show again, those with the most effect on the count first."""
+    """Return the cards to show again: those whose withheld record nobody found, and then those that disagree.
+
+    The count takes such a record to be a member, though a search that fails to find it suggests that it is none. That
+    is far likelier to be wrong than an answer is to be a slip. Within each kind, the most effect on the count is first.
+    """
     if errors is None:
         return []
     cards, weight = errors.sample.cards, errors.sample.sample.weight
     effect = np.round(weight * abs(1 / errors.found_size - errors.of_drawn("share")), 6)
-    return [cards[place] for place in np.argsort(-effect, kind="stable") if _is_unsettled(cards[place])]
+    by_effect = [cards[place] for place in np.argsort(-effect, kind="stable")]
+    disagreeing = [card for card in by_effect if card.needs_second_look and not _withheld_is_unjudged(card)]
+    return [*filter(_withheld_is_unjudged, by_effect), *disagreeing]
 
 
 def without_cards(
