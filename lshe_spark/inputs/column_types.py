@@ -21,7 +21,12 @@ _TYPES_OF_CELLS = {
     frozenset({datetime.datetime}): pa.timestamp("us"),
     frozenset({datetime.date, datetime.datetime}): pa.timestamp("us"),
 }
-_LAYOUTS = {"large_string": pa.string(), "string_view": pa.string(), "binary_view": pa.binary()}
+_LAYOUTS = {
+    "large_string": pa.string(),
+    "string_view": pa.string(),
+    "large_binary": pa.binary(),
+    "binary_view": pa.binary(),
+}
 _KEPT_AS_TEXT = re.compile(r"_view|dictionary<|extension<|_union<|_interval|struct<>")  # which joins or Parquet refuse
 # Types that differ only in their width or unit, and so have a common type that holds every value as it is.
 _WIDTH = re.compile(r"^u?(int)\d+$|^(decimal).*|^(timestamp)\[\w+")
@@ -92,12 +97,22 @@ def type_on_spark(kind: pa.DataType) -> pa.DataType:
     return next((nearest for pattern, nearest in _ON_SPARK.items() if re.match(pattern, str(kind))), kind)
 
 
+def _time_as_text(times: pa.Array | pa.ChunkedArray) -> pa.Array | pa.ChunkedArray:
+    """Return times as text. An older Arrow knows no zone such as +02:00, so that offset is applied here."""
+    zone = getattr(times.type, "tz", None) or ""
+    if not zone.startswith(("+", "-")):
+        return times.cast(pa.string())
+    offset = pa.scalar(datetime.datetime.strptime(zone, "%z").utcoffset(), pa.duration(times.type.unit))
+    on_the_clock = pc.add(times.cast(pa.timestamp(times.type.unit)), offset)
+    return pc.binary_join_element_wise(on_the_clock.cast(pa.string()), zone.replace(":", ""), "")
+
+
 def as_type(values: pa.Array | pa.ChunkedArray, kind: pa.DataType) -> pa.Array | pa.ChunkedArray:
     """Convert values to their `common_type`. As text, a time keeps its zone and a decimal its zeros."""
     if kind != pa.string():
         return pc.cast(values, options=pc.CastOptions(kind, allow_time_truncate=True))  # Spark has no nanoseconds
     if pa.types.is_timestamp(values.type) or pa.types.is_time(values.type):
-        return pc.replace_substring_regex(values.cast(kind), r"\.0+\b|\.0+(Z)", r"\1")
+        return pc.replace_substring_regex(_time_as_text(values), r"\.0+\b|\.0+(Z)", r"\1")
     return values.cast(kind) if pa.types.is_decimal(values.type) else as_text(values)
 
 

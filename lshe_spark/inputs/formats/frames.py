@@ -29,7 +29,8 @@ def _from_pandas(frame: Any) -> pa.Table:
 
 def _from_stream(value: Any) -> pa.Table:
     try:
-        return pa.table(value)
+        # polars streams its text in a layout that an older Arrow does not know.
+        return pa.table(value.to_arrow() if type(value).__module__.startswith("polars") else value)
     except Exception as failure:  # each library has its own errors, whose text may quote a value
         raise InputError(
             f"The {type(value).__name__} gave no table through its Arrow stream ({type(failure).__name__}). Check that "

@@ -41,7 +41,7 @@ def is_known(values: pa.Array) -> Array:
 def is_replaced(one: pa.Array, other: pa.Array) -> Array:
     """Return where two arrays of `known_values` both have a value, and the two differ by more than typing errors."""
     differ = is_known(one) & is_known(other) & np.asarray(pc.not_equal(one, other).fill_null(False))
-    one, other = one.filter(differ), other.filter(differ)
+    one, other = pc.filter(one, differ), pc.filter(other, differ)
     edits = cpdist(one.to_pylist(), other.to_pylist(), scorer=Levenshtein.distance, score_cutoff=_TYPING_ERRORS)
     length = np.maximum(pc.utf8_length(one), pc.utf8_length(other))
     differ[differ.copy()] = edits > np.minimum(_TYPING_ERRORS, length // 2)
