@@ -73,11 +73,14 @@ test-cluster: needs $(READY)
 	@$(HAS_JAVA)
 	$(BIN)/pytest -m cluster $(ARGS)
 
+# What the test files import, and so what pytest needs even to collect them.
+OLDEST_TOOLS := hypothesis platformdirs polars pytest pyyaml
+
 # The floor of every requirement in setup.cfg, Spark 3.5.0 among them. It needs Python 3.10 or 3.11.
-$(OLDEST)/.ready: setup.cfg | $(READY)
+$(OLDEST)/.ready: setup.cfg Makefile | $(READY)
 	$(BIN)/uv venv --quiet --clear --python $(PYTHON) $(OLDEST)
-	$(BIN)/uv pip install --quiet --python $(OLDEST) --resolution lowest-direct --requirement setup.cfg --extra spark
-	$(BIN)/uv pip install --quiet --python $(OLDEST) hypothesis pytest pyyaml scikit-learn==1.3.0
+	$(BIN)/uv pip install --quiet --python $(OLDEST) --resolution lowest-direct --requirement setup.cfg --extra spark --extra notebook
+	$(BIN)/uv pip install --quiet --python $(OLDEST) $(OLDEST_TOOLS)
 	touch $@
 
 # The locked environment has the newest Spark.
