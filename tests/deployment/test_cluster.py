@@ -45,8 +45,8 @@ def store(people_files, tmp_path):
     for file in people_files:
         shutil.copy(file, folder)
     uri, (key, value) = mounted(folder)
-    options = ["--labels", f"{uri}/labels.csv", "--id-column", "record_id", "--out", f"{uri}/out"]
-    job = [ESTIMATE, f"{uri}/records.csv", *options]
+    options = ["--labels", f"{uri}/labels.csv", "--random-matches", "--id-column", "record_id"]
+    job = [ESTIMATE, f"{uri}/records.csv", *options, "--out", f"{uri}/out"]
     return SimpleNamespace(folder=folder, uri=uri, conf=["--conf", f"spark.hadoop.{key}={value}"], job=job)
 
 

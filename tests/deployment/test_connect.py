@@ -3,6 +3,7 @@
 import os
 import socket
 import sys
+from contextlib import ExitStack
 from unittest import mock
 
 import pyarrow as pa
@@ -59,6 +60,14 @@ def serverless(server, monkeypatch):
     session.stop()
 
 
+@pytest.fixture
+def engine(serverless):
+    from lshe_spark.engines.spark.engine import SparkEngine
+
+    with ExitStack() as stack:
+        yield SparkEngine(serverless, stack, None, "single-task", None)
+
+
 def without_notice(result):
     found = answer(result)
     assert (result.engine, result.components_engine) == ("spark", "single-task")
@@ -76,16 +85,16 @@ def test_a_connect_url_as_the_master(server, people, people_files, people_result
         people.estimate(master=server, components="graphframes")
 
 
-def test_a_parquet_folder_is_not_taken_for_delta(serverless, tmp_path):
+def test_a_parquet_folder_is_not_taken_for_delta(engine, tmp_path):
     pq.write_to_dataset(pa.table({"id": [1, 2], "type": ["x", "y"]}), tmp_path, ["type"])
-    assert read(serverless, f"file://{tmp_path}") == (["id", "type"], [(1, "x"), (2, "y")])
+    assert read(engine, f"file://{tmp_path}") == (["id", "type"], [(1, "x"), (2, "y")])
 
 
-def test_a_delta_table_by_name_and_by_path_has_no_deleted_rows(serverless, tmp_path):
+def test_a_delta_table_by_name_and_by_path_has_no_deleted_rows(serverless, engine, tmp_path):
     folder = f"file://{tmp_path}/versioned"
     serverless.range(3).coalesce(1).write.format("delta").option("path", folder).saveAsTable("default.versioned")
     serverless.sql("delete from default.versioned where id = 1").collect()
-    assert read(serverless, "default.versioned") == read(serverless, folder) == (["id"], [(0,), (2,)])
+    assert read(engine, "default.versioned") == read(engine, folder) == (["id"], [(0,), (2,)])
 
 
 def test_a_large_file_is_read_in_splits(server, people, people_files, people_result, monkeypatch):
@@ -109,7 +118,7 @@ def test_the_count_notebook_under_the_restrictions_of_serverless(serverless, peo
     with pytest.raises(InputError, match=r"cannot checkpoint .* --scratch"):
         people.estimate("crm.people")
     widgets = {"records": "crm.people", "labels": "crm.labels", "id_column": "record_id", "folder": tmp_path}
-    result, assigned = run_notebook("count", serverless, **widgets)
+    result, assigned = run_notebook("count", serverless, random_matches="yes", **widgets)
     assert without_notice(result) == answer(people_result)
     assert assigned.select("component").distinct().count() == result.components
     assert os.listdir(tmp_path / "scratch") == []

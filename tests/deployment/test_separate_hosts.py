@@ -51,6 +51,7 @@ def test_files_that_only_the_driver_sees(network, people_files, expected, graphf
         records,
         "--labels",
         labels,
+        "--random-matches",
         "--id-column",
         "record_id",
         "--jars",

@@ -89,8 +89,8 @@ def test_a_count(store, site, expected, graphframes_jars, tmp_path):
     paths = {"labels": "labels.csv", "jars": "jars", "scratch": "scratch", "out": "new"}
     (site / "conf").make_folder()
     (config := site / "conf" / "job.toml").write("".join(f'{k} = "../{v}"\n' for k, v in paths.items()).encode())
-    arguments = [ESTIMATE, site / "records.csv", "--id-column", "record_id", "--config", config, "--deduplicated-csv"]
-    with submitted(tmp_path, *store.options, *arguments) as job:
+    flags = ["--id-column", "record_id", "--random-matches", "--config", config, "--deduplicated-csv"]
+    with submitted(tmp_path, *store.options, ESTIMATE, site / "records.csv", *flags) as job:
         succeeds(job)
     assert written(fetched(site / "new", tmp_path)) == expected
     manifest = Manifest.of(site / "new")

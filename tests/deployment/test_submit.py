@@ -60,7 +60,7 @@ assert len(spark.catalog.listTables()) == 8
 
 @pytest.fixture
 def count(people_files):
-    return [people_files[0], "--labels", people_files[1], "--id-column", "record_id"]
+    return [people_files[0], "--labels", people_files[1], "--random-matches", "--id-column", "record_id"]
 
 
 def script(folder, text):
@@ -78,9 +78,9 @@ def test_delta_and_hive_tables_that_another_job_saved(people_files, expected, tm
     delta, home = options(tools.delta_settings()), tools.spark_for_delta()
     with submitted(tmp_path, *delta, script(tmp_path, SAVE), *people_files, SPARK_HOME=home) as job:
         succeeds(job)
-    settings = ["--labels", "crm.labels", "--id-column", "record_id", "--components", "single-task", "--out", "out"]
+    settings = ["--labels", "crm.labels", "--random-matches", "--id-column", "record_id", "--components", "single-task"]
     for records in ("crm.people", f"file://{tmp_path}/spark-warehouse/crm.db/people"):
-        with submitted(tmp_path, *delta, ESTIMATE, records, *settings, SPARK_HOME=home) as job:
+        with submitted(tmp_path, *delta, ESTIMATE, records, *settings, "--out", "out", SPARK_HOME=home) as job:
             succeeds(job)
         assert written(tmp_path / "out", "single-task") == expected
 
