@@ -13,7 +13,7 @@ dbutils.widgets.text("wheel", "/Volumes/main/crm/lshe/lshe_spark-0.4.0-py3-none-
 dbutils.widgets.text("records", "main.crm.people", "A table of records")
 dbutils.widgets.text("labels", "main.crm.labels", "A table of left_id, right_id and label (1 or 0)")
 dbutils.widgets.text("id_column", "id", "ID column")
-dbutils.widgets.text("scratch", "", "A volume folder for the stages, which serverless needs")
+dbutils.widgets.text("scratch", "", "A volume folder for intermediate results, which serverless needs")
 wheel = dbutils.widgets.get("wheel")
 
 # COMMAND ----------

@@ -5,7 +5,8 @@
 # MAGIC press **Finish**. The folder `review` gets each answer at once, and the results when you finish. To resume, or
 # MAGIC to hand over to a colleague under another name, run the cells again.
 # MAGIC
-# MAGIC To answer offline, set **Kind** to pairs, and later to cards. The sheet and its page appear in `sheets`.
+# MAGIC To answer offline, set **Kind** to `review` for pairs, and later to `cards`.
+# MAGIC The sheet and its page appear in `sheets`.
 # MAGIC Upload the answered sheet in place of the blank one, raise **Round** by one, and run again.
 
 # COMMAND ----------

@@ -55,6 +55,13 @@ def distinct_rows(table: pa.Table, names: Sequence[str]) -> Iterator[pa.Table]:
     return in_key_order(table.group_by(list(names), use_threads=False).aggregate([]).select(names), names[0])
 
 
+def tallied(rows: pa.Table) -> pa.Table:
+    """Return each distinct row with its `count`."""
+    names = rows.column_names
+    counts = rows.group_by(names, use_threads=False).aggregate([([], "count_all")])
+    return counts.select([*names, "count_all"]).rename_columns([*names, "count"])
+
+
 def filtered(predicate: Predicate, rows: pa.Table) -> pa.Table:
     return rows.filter(predicate(rows))
 

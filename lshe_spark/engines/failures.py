@@ -13,6 +13,7 @@ _STORAGE_FAULT = re.compile(
     r".+?(?=\n\s+at |\n\n|\nJVM stacktrace|\Z)",
     re.DOTALL,
 )
+_LOST_CHECKPOINT = re.compile(r"CHECKPOINT_RDD_BLOCK_ID_NOT_FOUND|Checkpoint block \S+ not found")
 
 
 class StartAgainError(LsheError):
@@ -27,6 +28,10 @@ def _message(failure: BaseException) -> str:
     return str(getattr(failure, "java_exception", None) or failure).strip() or type(failure).__name__
 
 
+def _with_java_cause(failure: BaseException) -> str:
+    return f"{failure}\n\n{getattr(failure, 'java_exception', '')}"
+
+
 def first_line(failure: BaseException) -> str:
     return _message(failure).splitlines()[0]
 
@@ -38,18 +43,17 @@ def whole_message(failure: BaseException) -> str:
 
 def storage_fault(failure: BaseException) -> str | None:
     """Return the file system's own message, if the file system is what failed a Spark job."""
-    found = _STORAGE_FAULT.search(f"{failure}\n\n{getattr(failure, 'java_exception', '')}")
+    found = _STORAGE_FAULT.search(_with_java_cause(failure))
     return " ".join(found[0].split()) if found else None
 
 
 def lost_checkpoint(failure: BaseException) -> bool:
     """Return whether a Spark job failed because an executor was lost with a local checkpoint."""
-    text = f"{failure} {getattr(failure, 'java_exception', '')}"
-    return bool(re.search(r"CHECKPOINT_RDD_BLOCK_ID_NOT_FOUND|Checkpoint block \S+ not found", text))
+    return bool(_LOST_CHECKPOINT.search(_with_java_cause(failure)))
 
 
 def _translated(failure: Exception) -> LsheError:
-    text = f"{failure} {getattr(failure, 'java_exception', '')}"
+    text = _with_java_cause(failure)
     if missing := re.search(r"No module named '(\w+)|(\w+) >= [\d.]+ must be installed", text):
         return LsheError(
             f"The executors cannot import {missing[1] or missing[2]}: install lshe-spark and pandas on every one, "
@@ -57,16 +61,19 @@ def _translated(failure: Exception) -> LsheError:
         )
     if lost_checkpoint(failure):
         return StartAgainError(
-            "An executor was lost with stages that only it held. Name a folder that the cluster can write with "
-            "--scratch, and the job will survive that."
+            "An executor was lost, and with it some of the job's intermediate results. To keep those safe, name a "
+            "folder that the cluster can write with --scratch."
         )
     own = {f"{kind.__module__}.{kind.__name__}": kind for kind in (FormatError, InputError, LsheError, StartAgainError)}
     if raised := re.search(rf"^({'|'.join(own)}): (.+)", text, re.MULTILINE):
         return own[raised[1]](raised[2].strip())
     if re.search("OutOfMemoryError|MemoryError", text):
-        return LsheError("Spark ran out of memory: give it more, or lower --pairs-per-record.")
+        return LsheError(
+            "Spark ran out of memory. Raise spark.executor.memoryOverhead and spark.executor.memory, or with a local "
+            "master spark.driver.memory, or lower --pairs-per-record."
+        )
     if fault := storage_fault(failure):
-        cure = "Check the path, the access to it and the space."
+        cure = "Check the path, your permissions and the free space there."
         if re.search("No space left|Disk quota", fault):  # Java does not say which file
             cure = "Free some space in Spark's local folder (spark.local.dir), in --scratch and in --out."
         return LsheError(f"Spark could not read or write ({fault}). {cure}")

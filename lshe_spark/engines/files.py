@@ -76,7 +76,8 @@ def shared_location(path: str, on_this_machine: bool) -> str | None:
 
 def cannot_write(target: Place, failure: OSError) -> InputError:
     return InputError(
-        f"Cannot write {target}: {failure.strerror}. Check the space and the access there, or choose another place."
+        f"Cannot write {target}: {failure.strerror}. Check your permissions and the free space there, or choose "
+        "another path."
     )
 
 

@@ -8,7 +8,6 @@ from itertools import chain
 from pathlib import Path
 
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from lshe_spark.core.notices import Notice
 from lshe_spark.core.threads import cores, in_threads
@@ -21,6 +20,7 @@ from lshe_spark.engines.arrow_tables import (
     joined,
     joined_schema,
     noting,
+    tallied,
 )
 from lshe_spark.engines.parquet import write_batches
 from lshe_spark.engines.seam import (
@@ -141,8 +141,7 @@ class LocalFrame:
         return sum(map(len, self._batches()))
 
     def tally(self, *names: str) -> pa.Table:
-        counted = self.select(*names).collect().group_by(list(names)).aggregate([(names[0], "count", _ALL)])
-        return counted.select([*names, f"{names[0]}_count"]).rename_columns([*names, "count"])
+        return tallied(self.select(*names).collect())
 
     def collect(self) -> pa.Table:
         return pa.concat_tables(list(filter(len, self._batches())) or [self._schema.empty_table()])
@@ -150,9 +149,6 @@ class LocalFrame:
     def write_parquet(self, folder: str, metadata: dict[str, str] | None = None) -> None:
         Path(folder).mkdir(parents=True)
         write_batches(Path(folder, "part-00000.parquet"), self._schema.with_metadata(metadata or {}), self._batches())
-
-
-_ALL = pc.CountOptions(mode="all")
 
 
 class LocalEngine:

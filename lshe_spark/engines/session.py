@@ -40,6 +40,10 @@ def under_spark_submit() -> bool:
     return "PYSPARK_GATEWAY_PORT" in os.environ
 
 
+def _is_local(master: str) -> bool:
+    return master.split("[")[0] == "local"
+
+
 def _is_installed() -> bool:
     return "SPARK_CONF_DIR" in os.environ or "SPARK_HOME" in os.environ
 
@@ -104,10 +108,10 @@ def _start(master: str | None) -> "SparkSession":
         return SparkSession.builder.remote(master).getOrCreate()
     if "SPARK_REMOTE" in os.environ:
         return SparkSession.builder.getOrCreate()
-    settings = {} if under_spark_submit() else _own_settings(master is None or master.split("[")[0] == "local")
+    settings = {} if under_spark_submit() else _own_settings(_is_local(master or "local"))
     settings |= {"spark.master": master} if master else {}
     jvm, builder = driver_jvm(settings), SparkSession.builder.appName("lshe").config(map=dict(settings))
-    if (master or jvm.System.getProperty("spark.master", "local")).split("[")[0] == "local":
+    if _is_local(master or jvm.System.getProperty("spark.master", "local")):
         # A local master never offers again a task that it held back for a better place, so a job on HDFS could hang.
         builder = builder.config("spark.locality.wait", "0")
     try:
@@ -189,7 +193,7 @@ def is_running(spark: "SparkSession") -> bool:
 
 def on_this_machine(spark: "SparkSession") -> bool:
     """Return whether the tasks run in the driver, and so see its files."""
-    return is_classic(spark) and str(spark.sparkContext.master).split("[")[0] == "local"
+    return is_classic(spark) and _is_local(str(spark.sparkContext.master))
 
 
 @contextmanager
@@ -253,7 +257,10 @@ def spark_session(given: "SparkSession | None", master: str | None) -> Iterator[
 
         running = SparkSession.builder.getOrCreate()
     if running and master and is_classic(running) and running.sparkContext.master != master:
-        raise InputError(f"A Spark session on {running.sparkContext.master} is already running. Leave out master.")
+        raise InputError(
+            f"A Spark session on {running.sparkContext.master} is already running, so {master} cannot be the master. "
+            "Leave out --master, or stop that session first."
+        )
     spark = running or _start(master)
     if running is None:
         _started_here.add(spark)

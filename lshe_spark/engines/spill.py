@@ -46,8 +46,8 @@ class SpilledParts(ExitStack):
                 self._write(sealed)
             except OSError as failure:
                 raise LsheError(
-                    f"Cannot spill to {_folder()}: {failure.strerror}. Free some space there, or name another folder "
-                    "in TMPDIR, or on Spark in spark.local.dir."
+                    f"Cannot write a temporary file in {_folder()}: {failure.strerror}. Free some space there, or name "
+                    "another folder in TMPDIR, or on Spark in spark.local.dir."
                 ) from None
 
     def _write(self, sealed: Sequence[tuple[int, pa.Buffer]]) -> None:

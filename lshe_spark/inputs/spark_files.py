@@ -22,6 +22,7 @@ from lshe_spark.core import limits
 from lshe_spark.core.errors import InputError
 from lshe_spark.engines.files import literal
 from lshe_spark.engines.seam import BatchFunction, Frame
+from lshe_spark.engines.spark.packets import with_schema
 from lshe_spark.inputs.column_types import conformed
 from lshe_spark.inputs.formats.csv_file import Dialect
 from lshe_spark.inputs.formats.file import File
@@ -68,9 +69,7 @@ def _read_part(part: Part, open_part: Callable[[], Source]) -> Batches:
         source, seen = open_part(), Counter[str]()
         for table in numbered(source, seen, from_the_top=part[1] == 0):
             for batch in table.to_batches(1 + len(table) * _SEALED_BYTES // table.nbytes):
-                with pa.ipc.new_stream(sink := pa.BufferOutputStream(), batch.schema) as writer:
-                    writer.write_batch(batch)
-                yield _stored(part, sink.getvalue().to_pybytes())
+                yield _stored(part, with_schema(batch))
         yield _stored(part, survey=Survey(part, replace(source, read=no_rows), seen))
     except InputError as fault:
         yield _stored(part, survey=fault)
@@ -176,9 +175,9 @@ def parse_files(engine: "SparkEngine", sizes: dict[str, int], options: ReadOptio
     split = {path: found for path in to_split if (found := _split(engine, path, options))}
     if unsplit := [path for path in huge if path not in split]:
         raise InputError(
-            f"{unsplit[0]} is over {limits.UNSPLIT_FILE_BYTES >> 20:,} MB, so it must be UTF-8 CSV with one "
-            "well-formed row to a line, and it is not. Save it as Parquet or as smaller files, or pass a "
-            "mounted path."
+            f"{unsplit[0]} is over {limits.UNSPLIT_FILE_BYTES >> 20:,} MB, and at a URI such a file can be read only "
+            "if it is UTF-8 CSV with one well-formed row to a line. Save it as Parquet or as smaller files, or give a "
+            "path on the driver."
         )
     read = list(split.values())
     if whole := [path for path in sizes if path not in split]:

@@ -1,4 +1,4 @@
-"""Tables that Spark reads: DataFrames, catalogue tables, and files at a URI."""
+"""Tables that Spark reads: DataFrames, catalog tables, and files at a URI."""
 
 import re
 from collections import Counter
@@ -22,7 +22,8 @@ from lshe_spark.engines.catalog import quoted
 from lshe_spark.engines.failures import first_line, storage_fault
 from lshe_spark.engines.files import literal
 from lshe_spark.engines.seam import Frame
-from lshe_spark.engines.spark.engine import SparkEngine, to_arrow
+from lshe_spark.engines.spark.engine import SparkEngine
+from lshe_spark.engines.spark.packets import with_schema
 from lshe_spark.inputs.formats.source import ReadOptions, Source, no_rows, text_schema
 from lshe_spark.inputs.names import unique_names
 from lshe_spark.inputs.row_numbers import ROW_NUMBER
@@ -33,6 +34,10 @@ from lshe_spark.inputs.spark_files import ParsedFiles, parse_files
 _DELTA_LOG = "_delta_log"
 _PARQUET_ENDINGS = (".parquet", ".pq")
 _TEXT_ENDINGS = (".csv", ".tsv", ".txt", ".json", ".jsonl", ".gz", ".xlsx")
+
+
+def _as_streams(batches: Iterator[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
+    return (pa.RecordBatch.from_pydict({"rows": [with_schema(batch)]}) for batch in batches)
 
 
 @dataclass(frozen=True)
@@ -53,8 +58,9 @@ class SparkTable:
         return to_arrow_schema(self.rows.drop(ROW_NUMBER).schema, **in_utc).types
 
     def first_rows(self, most: int) -> list[pa.Table]:
-        """Bring that many rows to the driver, each with ROW_NUMBER last."""
-        return to_arrow(self.rows.limit(most))
+        """Bring that many rows to the driver, each with ROW_NUMBER last. DataFrame.toArrow would need Spark 4."""
+        streams = self.rows.limit(most).mapInArrow(_as_streams, "rows binary").collect()
+        return [pa.ipc.open_stream(bytes(row.rows)).read_all() for row in streams]
 
     def frame(self, engine: SparkEngine, reading: RowConverter) -> Frame:
         """Read only the columns that are wanted. A timestamp is grouped by as the session's zone shows it."""
@@ -83,7 +89,7 @@ def _explained(value: Any) -> Iterator[None]:
         fault = storage_fault(failure)
         what = "There is no file or Spark table" if is_table_name(value) and not fault else "Spark cannot read"
         cause = fault or first_line(failure)
-        raise InputError(f"{what} {value} ({cause}). Check the name and the access to it.") from None
+        raise InputError(f"{what} {value} ({cause}). Check the name, and that you may read it.") from None
 
 
 def _is_single_file(location: str, files: dict[str, int]) -> bool:
@@ -120,7 +126,7 @@ def files_in(spark: SparkSession, location: str) -> dict[str, int]:
             return {_DELTA_LOG: 0}
     if files := {path: size for path, size in sorted(sizes.items()) if size and "/~$" not in path}:
         return files
-    raise InputError(f"There is no file with anything in it at {location}. Check the path.")
+    raise InputError(f"There are no files at {location}, or only empty ones. Check the path.")
 
 
 def _leaves(name: str, column: Column, kind: DataType) -> Iterator[tuple[str, Column]]:

@@ -54,12 +54,12 @@ def test_a_shared_session_keeps_its_caches_settings_and_checkpoint_folder(spark,
         theirs.append(context.parallelize([1]).cache())
         seen.append((context.getCheckpointDir(), spark.conf.get("spark.sql.shuffle.partitions")))
 
-    def with_company(graph, use_local_checkpoints, run=GraphFrame.connectedComponents, **options):
+    def with_company(graph, run=GraphFrame.connectedComponents, **options):
         (colleague := threading.Thread(target=meanwhile)).start()
         colleague.join()
         if failures:  # as when an executor is lost
             raise RuntimeError(failures.pop())
-        return run(graph, use_local_checkpoints=use_local_checkpoints, **options)
+        return run(graph, **options)
 
     before, folder, rows = set(context._jsc.getPersistentRDDs()), context.getCheckpointDir(), spark.conf.get(BATCH_ROWS)
     with ExitStack() as cleanup:

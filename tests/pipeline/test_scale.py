@@ -83,5 +83,5 @@ def test_spilling_to_disk_changes_nothing(people, people_result, monkeypatch):
 def test_a_folder_that_cannot_take_the_spill_is_named(people, monkeypatch, tmp_path):
     monkeypatch.setattr("lshe_spark.engines.spill.SPILL_BYTES", 1000)
     monkeypatch.setattr("tempfile.tempdir", str(tmp_path / "gone"))
-    with pytest.raises(LsheError, match=r"Cannot spill to .*gone.* TMPDIR"):
+    with pytest.raises(LsheError, match=r"Cannot write a temporary file in .*gone.* TMPDIR"):
         people.estimate()

@@ -116,12 +116,8 @@ class HadoopPlace:
             return bytes(sink.toByteArray())
 
     def write(self, content: bytes) -> None:
-        with self._translated():
-            stream = self._files.create(self._path, True)
-            try:
-                stream.write(bytearray(content))
-            finally:
-                stream.close()
+        with self._translated(), closing(self._files.create(self._path, True)) as stream:
+            stream.write(bytearray(content))
 
     def take(self, file: Path) -> None:
         with self._translated():

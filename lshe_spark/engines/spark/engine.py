@@ -1,4 +1,4 @@
-"""The Spark engine: where its stages are stored, how large its tasks are, and how rows get to it."""
+"""The Spark engine: where its intermediate results are stored, how large its tasks are, and how rows get to it."""
 
 import math
 import tempfile
@@ -47,24 +47,10 @@ _WAKING_SECONDS = 30  # that the end of a run waits for a cluster that has given
 _UNKNOWN = Size(2**62, 0)
 
 
-def _as_streams(batches: Iterator[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
-    for batch in batches:
-        sink = pa.BufferOutputStream()
-        with pa.ipc.new_stream(sink, batch.schema) as writer:
-            writer.write_batch(batch)
-        yield pa.RecordBatch.from_arrays([pa.array([sink.getvalue().to_pybytes()])], ["rows"])
-
-
-def to_arrow(rows: DataFrame) -> list[pa.Table]:
-    """Collect a DataFrame as Arrow tables. Unlike DataFrame.toArrow, this works before Spark 4."""
-    packed = rows.mapInArrow(_as_streams, "rows binary").collect()
-    return [pa.ipc.open_stream(bytes(row.rows)).read_all() for row in packed]
-
-
 class SparkEngine:
     """The engine on a Spark session. Whatever it stores, persists or broadcasts is released when `cleanup` closes.
 
-    Stages go to Parquet under `scratch`, or on a cluster under the session's checkpoint folder.
+    Kept frames go to Parquet under `scratch`, or on a cluster under the session's checkpoint folder.
     Otherwise they are local checkpoints, which are lost with their executor.
     """
 
@@ -177,8 +163,7 @@ class SparkEngine:
     def store(self, rows: DataFrame) -> DataFrame:
         """Return the same rows, which are now computed only once, by the next action at the latest."""
         if location := self._new_location():
-            rows.write.option("parquet.enable.dictionary", "false").parquet(location)
-            return self.spark.read.schema(rows.schema).parquet(literal(location))
+            return self._through_parquet(rows, location)
         if not self._classic:
             return self._checkpoint_remotely(rows)
         stored = rows.localCheckpoint(eager=False)
@@ -196,17 +181,20 @@ class SparkEngine:
             folder = lasting_folder(self._scratch.parent, self._can_be_private(self._scratch))
         else:
             return Lasting(rows.localCheckpoint() if self._classic else self._checkpoint_remotely(rows), None)
-        location = self._location(folder)
-        rows.write.parquet(location)
-        return Lasting(self.spark.read.schema(rows.schema).parquet(literal(location)), folder)
+        return Lasting(self._through_parquet(rows, self._location(folder)), folder)
+
+    def _through_parquet(self, rows: DataFrame, location: str) -> DataFrame:
+        rows.write.option("parquet.enable.dictionary", "false").parquet(location)
+        return self.spark.read.schema(rows.schema).parquet(literal(location))
 
     def _checkpoint_remotely(self, rows: DataFrame) -> DataFrame:
         try:
             self.spark.range(1).localCheckpoint()
         except Exception as failure:
             raise InputError(
-                f"This Spark cannot checkpoint ({first_line(failure)}), so the job needs a folder for its stages. "
-                "Name one that the driver and the executors mount, such as a Databricks volume, with --scratch."
+                f"This Spark cannot checkpoint ({first_line(failure)}), so the job needs a folder for its intermediate "
+                "results. Name one with --scratch. The driver and the executors must both mount it, as they do a "
+                "Databricks volume."
             ) from None
         return rows.localCheckpoint()
 

@@ -18,7 +18,7 @@ from pyspark.sql.pandas.types import from_arrow_schema
 from pyspark.sql.types import StructType
 
 from lshe_spark.core.arrays import Array
-from lshe_spark.engines.arrow_tables import filtered, joined, joined_schema
+from lshe_spark.engines.arrow_tables import filtered, joined, joined_schema, tallied
 from lshe_spark.engines.files import is_uri, shared_location
 from lshe_spark.engines.parquet import write_batches
 from lshe_spark.engines.seam import BatchFunction, Frame, Predicate, Summary
@@ -131,7 +131,7 @@ class SparkFrame:
         task = partial(packets.run, self.engine.share((*renamed.steps, packets.to_spark)))
         return self.source.mapInArrow(task, types)
 
-    def map(self, function: BatchFunction, schema: pa.Schema) -> Frame:
+    def map(self, function: BatchFunction, schema: pa.Schema) -> "SparkFrame":
         return self._then(partial(packets.apply, function, schema, None), schema)
 
     def map_groups(self, key: str, function: BatchFunction, schema: pa.Schema, lone: bool = True) -> Frame:
@@ -142,7 +142,7 @@ class SparkFrame:
         """Call the function once on each of `parts` parts, which share no key."""
         return self._shuffled(key, parts)._then(partial(packets.whole, function), schema)
 
-    def select(self, *names: str, **renamed: str) -> Frame:
+    def select(self, *names: str, **renamed: str) -> "SparkFrame":
         old, new = [*names, *renamed.values()], [*names, *renamed]
         schema = pa.schema([self.schema.field(was).with_name(name) for was, name in zip(old, new, strict=True)])
         return replace(self._then(partial(packets.select, old, new), schema), length=self.length)
@@ -168,9 +168,7 @@ class SparkFrame:
     def union(self, other: Frame) -> Frame:
         assert isinstance(other, SparkFrame)
         if other.schema != self.schema:
-            other = replace(
-                other._then(partial(packets.select, self.schema.names, self.schema.names)), schema=self.schema
-            )
+            other = replace(other.select(*self.schema.names), schema=self.schema)
         return SparkFrame(self.engine, self._packed().union(other._packed()), (), self.schema, self._larger(other))
 
     def distinct(self) -> Frame:
@@ -198,9 +196,7 @@ class SparkFrame:
 
     def tally(self, *names: str) -> pa.Table:
         schema = pa.schema([*map(self.schema.field, names), ("count", pa.int64())])
-        counted = self._then(partial(packets.count_rows, names), schema)._then(
-            partial(packets.whole, packets.add_counts)
-        )
+        counted = self.select(*names).map(tallied, schema)._then(partial(packets.whole, packets.add_counts))
         if self.engine.parts(self.scale) > _TALLIES_COLLECTED:
             counted = counted.map_parts("count", 1, packets.add_counts, schema)
         return packets.add_counts(counted.collect())

@@ -4,12 +4,10 @@ It runs in a copy of the session, so that its settings reach nobody's queries. I
 the checkpoint folder belongs to the whole context. What it caches is marked, so that only that is released.
 """
 
-import inspect
 import uuid
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, nullcontext
 from importlib import metadata
-from typing import Any
 
 from pyspark.sql import DataFrame, SparkSession
 
@@ -19,6 +17,8 @@ from lshe_spark.engines.session import is_classic, local_property, setting
 from lshe_spark.engines.spark.jars import jar_version, load_graphframes
 
 _EDGES_PER_PARTITION = 500_000
+# A checkpoint in every round keeps the plans short, and planning is most of a round's time.
+_OPTIONS = {"algorithm": "two_phase", "broadcastThreshold": -1, "checkpointInterval": 1, "use_local_checkpoints": True}
 _CALL_SITE = "callSite.short"  # each RDD keeps the value that this had in the thread that made it
 
 
@@ -81,19 +81,11 @@ class GraphFrames:
         else:
             self._graph(self._spark.range(2), edge)
 
-    def _options(self) -> dict[str, Any]:
-        # Databricks ML runtimes bundle an older release, in which only GraphX needs no checkpoint folder.
-        if "use_local_checkpoints" not in inspect.signature(self._graph.connectedComponents).parameters:
-            return {"algorithm": "graphx"}
-        # A checkpoint in every round keeps the plans short, and planning is most of a round's time.
-        checkpoints = {"checkpointInterval": 1, "use_local_checkpoints": True}
-        return {"algorithm": "two_phase", "broadcastThreshold": -1, **checkpoints}
-
     @contextmanager
     def components(self, edges: DataFrame, count: int) -> Iterator[DataFrame]:
         """Yield `node`, `component` for stored `src`, `dst` edges. The caller stores what it needs before leaving.
 
-        Both algorithms name a component by its least node.
+        A component is named by its least node.
         """
         with ExitStack() as stack:
             session, mark = self._spark, f"lshe GraphFrames {uuid.uuid4().hex}"
@@ -106,7 +98,7 @@ class GraphFrames:
             vertices = edges.selectExpr("explode(array(src, dst)) as id").distinct()
             graph = self._graph(vertices, edges)
             with local_property(session, _CALL_SITE, mark) if self._classic else nullcontext():
-                found = graph.connectedComponents(**self._options())
+                found = graph.connectedComponents(**_OPTIONS)
             stack.callback(found.unpersist)
             yield _in_session(self._spark, found.selectExpr("id as node", "component"))
 

@@ -76,6 +76,13 @@ def to_spark(tables: Tables) -> Iterator[pa.RecordBatch]:
     return (batch for table in tables for batch in table.to_batches(ROWS_AT_ONCE))
 
 
+def with_schema(batch: pa.RecordBatch) -> bytes:
+    """Return the batch as an Arrow stream, for a reader that does not know its columns."""
+    with pa.ipc.new_stream(sink := pa.BufferOutputStream(), batch.schema) as writer:
+        writer.write_batch(batch)
+    return sink.getvalue().to_pybytes()
+
+
 def opened(schema: pa.Schema, packets: Iterable[Any]) -> pa.Table:
     return pa.Table.from_batches([pa.ipc.read_record_batch(pa.py_buffer(each), schema) for each in packets], schema)
 
@@ -195,12 +202,6 @@ def join(key: str, sought: pa.Schema, known: pa.Schema, batches: Iterator[pa.Rec
     directory = Directory(pa.concat_tables(held), key)
     for pairs in _gathered(unpack(sought, chain(rest, batches)), 16 * _PACKET_BYTES):
         yield from directory.joined(pairs)
-
-
-def count_rows(names: Sequence[str], tables: Tables) -> Tables:
-    for table in rebatch(tables):
-        ones = table.select(names).append_column("count", pa.array(np.ones(len(table), dtype=np.int64)))
-        yield add_counts(ones)
 
 
 def add_counts(counted: pa.Table) -> pa.Table:
