@@ -23,6 +23,7 @@ from lshe_spark.synthetic.labels import CLOSE_NON_MATCHES, RANDOM_NON_MATCHES, t
 from lshe_spark.synthetic.people import generate_people
 
 FIELDS = ["given_name", "surname", "birth_date", "street", "postcode", "phone"]
+FOLDER = Path(__file__).resolve().parent.parent / "build" / "tables"
 PART = 324_074
 _BATCH = 200_000
 

@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import partial
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -37,9 +38,11 @@ REGIMES = {
 }
 
 
-@contextmanager
-def worked_through(table: pa.Table, regime: Regime, seed: int, **more: Any) -> Iterator[Callable[..., Result]]:
-    """Answer the regime's sheets, and yield a function that counts with them. It takes settings that replace `more`."""
+def after_each_sheet(table: pa.Table, regime: Regime, seed: int, **more: Any) -> Iterator[Callable[..., Result]]:
+    """Answer the regime's sheets. Before the first and after each, yield a function that counts with those so far.
+
+    The function takes settings that replace `more`. The sheets are deleted when the iteration ends.
+    """
     records = table.drop_columns(["entity_id"])
     settings: dict[str, Any] = {"id_column": "record_id", "seed": seed, "engine": "local", "quiet": True, **more}
     settings["random_matches"] = regime.labelled
@@ -48,11 +51,19 @@ def worked_through(table: pa.Table, regime: Regime, seed: int, **more: Any) -> I
     requests += [{"entities": size} for size in regime.cards]
     with tempfile.TemporaryDirectory() as folder:
         for number, request in enumerate(requests, 1):
+            yield partial(lshe_spark.estimate, records, labels, **settings)
             sheet = Path(folder, f"sheet{number}.csv")
             if lshe_spark.review(records, labels, out=sheet, **request, **settings).questions:
                 answer(sheet, table)
-                labels.append(sheet)
+                labels = [*labels, sheet]
         yield partial(lshe_spark.estimate, records, labels, **settings)
+
+
+@contextmanager
+def worked_through(table: pa.Table, regime: Regime, seed: int, **more: Any) -> Iterator[Callable[..., Result]]:
+    """Yield the last function of `after_each_sheet`, which counts with all the sheets."""
+    steps = after_each_sheet(table, regime, seed, **more)
+    yield next(islice(steps, len(regime.pairs) + len(regime.cards), None))
 
 
 def count(table: pa.Table, regime: Regime, seed: int) -> Result:

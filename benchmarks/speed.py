@@ -22,8 +22,8 @@ from typing import Any
 
 import psutil
 
-from benchmarks.large_tables import Files, files
-from benchmarks.pages import DOCS, FIRST_SEED, markdown, show
+from benchmarks.large_tables import FOLDER, Files, files
+from benchmarks.pages import FIRST_SEED, markdown, show
 
 TOOLS = {
     "local": "lshe, local",
@@ -123,7 +123,7 @@ def main() -> None:
     parser.add_argument("tools", nargs="*", default=list(TOOLS), help=", ".join(TOOLS))
     parser.add_argument("--repeats", type=int, default=1)
     parser.add_argument("--seed", type=int, default=FIRST_SEED)
-    parser.add_argument("--folder", type=Path, default=DOCS.parent / "build" / "tables")
+    parser.add_argument("--folder", type=Path, default=FOLDER)
     parser.add_argument("--traffic", action="store_true", help="count the bytes that Spark moves, which slows it")
     parser.add_argument("--write", action="store_true")
     options = parser.parse_args()

@@ -19,8 +19,8 @@ import pyarrow as pa
 import pyarrow.csv
 import pyspark
 
-from benchmarks.large_tables import Files, files
-from benchmarks.pages import DOCS, FIRST_SEED, markdown, show
+from benchmarks.large_tables import FOLDER, Files, files
+from benchmarks.pages import FIRST_SEED, markdown, show
 from benchmarks.speed import Run, measure
 
 _SHORTEST = 1_000  # milliseconds; a stage with no longer task holds nothing up
@@ -54,7 +54,7 @@ def main() -> None:
     parser.add_argument("--records", type=int, default=1_000_000)
     parser.add_argument("--write", action="store_true")
     options = parser.parse_args()
-    plain, rows = files(DOCS.parent / "build" / "tables", options.records, FIRST_SEED), []
+    plain, rows = files(FOLDER, options.records, FIRST_SEED), []
     os.environ.update(SPARK_HOME=pyspark.__path__[0], SPARK_SCALA_VERSION="2.13", PYSPARK_PYTHON=sys.executable)
     os.environ["JAVA_TOOL_OPTIONS"] = "-Dspark.python.daemon.module=lshe_spark.worker_daemon"
     with tempfile.TemporaryDirectory() as folder:
