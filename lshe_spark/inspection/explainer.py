@@ -18,7 +18,6 @@ from lshe_spark.engines.seam import Frame
 from lshe_spark.inspection.contributions import contributions
 from lshe_spark.inspection.explanation import EntityExplanation, Link, PairExplanation, Reason, Record
 from lshe_spark.inspection.main_columns import main_columns
-from lshe_spark.labels.contradictions import shortest_chain
 from lshe_spark.labels.labelled_pairs import Labels, Origin
 from lshe_spark.matcher.svm import Matcher
 from lshe_spark.outputs.files.out_folder import ENTITY_ROWS
@@ -124,7 +123,7 @@ class Explainer:
         """Return the fewest kept links that lead from one record to another, each turned to point that way."""
         ends = nodes_of(kept["left_id"]), nodes_of(kept["right_id"])
         graph = Labels.said(Origin.LABEL, *ends, np.ones(len(kept), dtype=bool))
-        chain, here = kept.take(shortest_chain(graph, *_nodes([end, start]).tolist())).to_pylist(), start
+        chain, here = kept.take(graph.shortest_chain(*_nodes([start, end]).tolist())).to_pylist(), start
         for row in chain:
             if row["left_id"] != here:
                 row["left_id"], row["right_id"] = here, row["left_id"]

@@ -12,7 +12,6 @@ import numpy as np
 from lshe_spark.core.arrays import Array, find
 from lshe_spark.core.pairs import label_components
 from lshe_spark.labels.labelled_pairs import Labels, Origin
-from lshe_spark.labels.similarity import cosines, spelling_vectors
 from lshe_spark.records.claims import Claims, clusters_in_conflict
 from lshe_spark.records.survey import Table
 
@@ -55,8 +54,7 @@ def _strongest_first(table: Table, said: Labels) -> Array:
 
     Labels record no time. Among them matches come first, and the least similar pair is the weakest.
     """
-    vectors = spelling_vectors(table.labelled_texts(said.nodes), table.rarity)
-    similarity = np.round(cosines(vectors, find(said.nodes, said.left), find(said.nodes, said.right)), 4)
+    similarity = np.round(table.labelled_cosines(said.left, said.right), 4)
     weakness = np.where(said.match, -similarity, 1 + similarity)
     return np.lexsort((np.where(said.source == Origin.LABEL, weakness, 0), -said.source))
 

@@ -11,22 +11,24 @@ from lshe_spark.core import limits
 from lshe_spark.core.arrays import column, find
 from lshe_spark.core.cells import as_ids
 from lshe_spark.core.errors import InputError
-from lshe_spark.core.hashing import draws, nodes_of, salt
+from lshe_spark.core.hashing import nodes_of, salt
 from lshe_spark.core.notices import Notice
 from lshe_spark.core.plurals import counted
-from lshe_spark.engines.seam import BatchFunction, Frame
+from lshe_spark.core.samples import records_drawn, rows_with
+from lshe_spark.engines.seam import Frame
 from lshe_spark.inputs.names import example_ids
 from lshe_spark.inputs.rows import has_entity, with_entity
-from lshe_spark.labels.filler_ids import filler_ids
 from lshe_spark.labels.forms import COLUMNS, ENTITY_COLUMNS
 from lshe_spark.labels.id_spellings import unify_spellings
 from lshe_spark.labels.known_entities import pairs_from_entities
 from lshe_spark.labels.merge import PLACE, unknown_ids
-from lshe_spark.records.texts import RECORDS, is_blank, records_with_ids
+from lshe_spark.records.placeholders.search import find_filler_ids
+from lshe_spark.records.rarity import count_rarity
+from lshe_spark.records.similarity import RANDOM_RECORDS, Strangers
+from lshe_spark.records.texts import RECORDS, is_blank
 
 ENTITY_COLUMN_NAME = "--entity-column"  # what messages call the known entities that come in the records themselves
 _KNOWN = pa.schema([(name, pa.string()) for name in ENTITY_COLUMNS])
-_RANDOM_RECORDS = 2000  # which show how alike unrelated records are
 _CITED_CHARACTERS = 24  # of a record's ID, where a message cites a label by its IDs
 
 
@@ -53,23 +55,20 @@ def known_in_records(rows: Frame, count: int) -> pa.Table:
     return rows.select("id", "entity").map(with_entity, _KNOWN).collect().sort_by("record_id")
 
 
-def _drawn(rate: float, normalise: BatchFunction, rows: pa.Table) -> pa.Table:
-    rows = rows.filter(draws(nodes_of(rows["id"]), salt(0, "strangers")) < rate)
-    return normalise(rows) if len(rows) else RECORDS.empty_table()
+def _strangers(records: Frame, known: pa.Table) -> Strangers:
+    """Return some random records, with the rarity of the shingles in those and in the `known` ones."""
+    draw = partial(records_drawn, RANDOM_RECORDS / records.count(), salt(0, "strangers"), np.zeros(0, np.int64))
+    texts = records.map(draw, RECORDS).collect().sort_by("node")["text"].combine_chunks()
+    texts = texts.filter(~is_blank(texts))
+    return Strangers(texts, count_rarity(pa.concat_arrays([known["text"].combine_chunks(), texts])))
 
 
-def _random_texts(rows: Frame, size: int, normalise: BatchFunction) -> pa.Array:
-    """Return the texts of some random records that are not blank, in a random order."""
-    texts = rows.map(partial(_drawn, _RANDOM_RECORDS / size, normalise), RECORDS).collect().sort_by("node")["text"]
-    return texts.filter(~is_blank(texts)).combine_chunks()
-
-
-def _with_texts(name: str, table: pa.Table, rows: Frame, normalise: BatchFunction) -> pa.Table:
+def _with_texts(name: str, table: pa.Table, every_record: Frame) -> pa.Table:
     """Return the rows that give an entity ID, in the order of their nodes, with their `row`, `node` and `text`."""
     known = table.append_column("row", pa.array(np.arange(len(table)) + 1)).filter(has_entity(table["entity_id"]))
     _check_known_count(len(known))
     ids = pc.unique(known["record_id"])
-    records = rows.map(partial(records_with_ids, ids, normalise), RECORDS).collect().sort_by("node")
+    records = every_record.map(partial(rows_with, "node", np.sort(nodes_of(ids))), RECORDS).collect().sort_by("node")
     if (unknown := find(column(records, "node"), nodes_of(ids)) < 0).any():
         raise InputError(
             f"{unknown.sum():,} of the {len(ids):,} IDs in {name} belong to no record. "
@@ -80,10 +79,10 @@ def _with_texts(name: str, table: pa.Table, rows: Frame, normalise: BatchFunctio
     return known.sort_by([("node", "ascending"), ("row", "ascending")])
 
 
-def _with_one_spelling(known: pa.Table, random_texts: pa.Array) -> tuple[pa.Table, int]:
+def _with_one_spelling(known: pa.Table, strangers: Strangers) -> tuple[pa.Table, int]:
     """Return the rows with one spelling for each entity ID, and the number of spellings that were replaced."""
     written = known["entity_id"].to_pylist()
-    spelling = unify_spellings(written, known["text"].combine_chunks(), random_texts)
+    spelling = unify_spellings(written, known["text"].combine_chunks(), strangers)
     unified = pa.array([spelling[each] for each in written], pa.string())
     replaced = sum(each != chosen for each, chosen in spelling.items())
     return known.set_column(known.column_names.index("entity_id"), "entity_id", unified), replaced
@@ -96,20 +95,20 @@ def _first_of_each(known: pa.Table) -> pa.Table:
     return known.take(np.sort(first))
 
 
-def _split_off_fillers(known: pa.Table, random_texts: pa.Array) -> tuple[pa.Table, pa.Table]:
+def _split_off_fillers(known: pa.Table, strangers: Strangers) -> tuple[pa.Table, pa.Table]:
     """Return the rows that have a real entity ID, and those that have a filler."""
     encoded = known["entity_id"].combine_chunks().dictionary_encode()
     entity, texts = np.asarray(encoded.indices), known["text"].combine_chunks()
-    has_filler = filler_ids(column(known, "node"), texts, entity, encoded.dictionary, random_texts)[entity]
+    has_filler = find_filler_ids(encoded.dictionary, entity, texts, strangers)[entity]
     return known.filter(~has_filler), known.filter(has_filler)
 
 
 def _filler_warning(name: str, fillers: pa.Table) -> Notice:
     return Notice(
         "filler_ids",
-        f"In {name}, {counted(len(pc.unique(fillers['entity_id'])), 'entity ID')} looked like a filler that joins "
-        f"strangers. The entity of {counted(len(fillers), 'record')}, such as "
-        f"{example_ids(fillers['record_id'].to_pylist())}, was taken as unknown. If they do belong together, label "
+        f"In {name}, unrelated records share {counted(len(pc.unique(fillers['entity_id'])), 'entity ID')}, as when a "
+        f"filler is typed for a missing one. So the entity of {counted(len(fillers), 'record')}, such as "
+        f"{example_ids(fillers['record_id'].to_pylist())}, was treated as unknown. If they do belong together, label "
         "them as pairs.",
     )
 
@@ -134,19 +133,14 @@ def _labelled_pairs(name: str, known: pa.Table, seed: int) -> pa.Table:
     return pa.table([ids.take(left), ids.take(right), labels, places], [*COLUMNS, PLACE])
 
 
-def labels_from_entities(
-    name: str, table: pa.Table, rows: Frame, size: int, normalise: BatchFunction, seed: int
-) -> EntityLabels:
-    """Return the labels that a table of ENTITY_COLUMNS gives, once its IDs have one spelling and no fillers.
-
-    `rows` holds the ID and the compared values of all the `size` records, and `normalise` turns them into RECORDS.
-    """
-    known = _with_texts(name, table, rows, normalise)
+def labels_from_entities(name: str, table: pa.Table, records: Frame, seed: int) -> EntityLabels:
+    """Return the labels that a table of ENTITY_COLUMNS gives, once its IDs have one spelling and no fillers."""
+    known = _with_texts(name, table, records)
     fillers, respelt = known[:0], 0
     if len(known):
-        random_texts = _random_texts(rows, size, normalise)
-        known, respelt = _with_one_spelling(known, random_texts)
-        known, fillers = _split_off_fillers(_first_of_each(known), random_texts)
+        strangers = _strangers(records, known)
+        known, respelt = _with_one_spelling(known, strangers)
+        known, fillers = _split_off_fillers(_first_of_each(known), strangers)
         _require_one_entity_each(name, known)
     counts = {
         "known_records": len(known),

@@ -13,8 +13,7 @@ import numpy as np
 import pyarrow as pa
 
 from lshe_spark.core.arrays import Array, run_starts
-from lshe_spark.labels.similarity import FEWEST_RANDOM_PAIRS, cosines, random_pair_cosines, spelling_vectors
-from lshe_spark.records.rarity import count_rarity
+from lshe_spark.records.similarity import Strangers, cosines
 from lshe_spark.records.texts import is_blank
 
 _RANDOM_QUANTILE = 0.95  # two records are alike if they are more similar than this share of random pairs
@@ -66,29 +65,25 @@ def _newly_joined(before: Array, after: Array) -> tuple[Array, Array]:
     return one_of_each[:-1][joined], one_of_each[1:][joined]
 
 
-def _are_mostly_alike(texts: pa.Array, left: Array, right: Array, random_texts: pa.Array) -> bool:
+def _are_mostly_alike(texts: pa.Array, left: Array, right: Array, strangers: Strangers) -> bool:
     """Return whether at least half of these pairs are alike. That is assumed where the table cannot show it."""
     blank = is_blank(texts)
     comparable = ~blank[left] & ~blank[right]
-    if not comparable.any() or len(random_texts) <= FEWEST_RANDOM_PAIRS:
+    if not comparable.any() or not strangers.are_enough:
         return True
-    rarity = count_rarity(random_texts)
-    threshold = np.quantile(random_pair_cosines(random_texts, rarity), _RANDOM_QUANTILE)
-    ends = np.r_[left[comparable], right[comparable]]
-    similarity = cosines(spelling_vectors(texts.take(ends), rarity), *np.split(np.arange(len(ends)), 2))
-    return bool(np.mean(similarity > threshold) >= 0.5)
+    similarity = cosines(texts, left[comparable], right[comparable], strangers.rarity)
+    return bool(np.mean(similarity > strangers.unalike_up_to(_RANDOM_QUANTILE)) >= 0.5)
 
 
-def unify_spellings(entity_ids: list[str], texts: pa.Array, random_texts: pa.Array) -> dict[str, str]:
+def unify_spellings(entity_ids: list[str], texts: pa.Array, strangers: Strangers) -> dict[str, str]:
     """Return, for each entity ID as it is written, the one spelling that stands for it.
 
-    `entity_ids` and `texts` have an entry for each record whose entity is known. `random_texts` are those of random
-    records, and show how alike unrelated records are.
+    `entity_ids` and `texts` have an entry for each record whose entity is known.
     """
     plain = entity_ids
     for respell in _RESPELLINGS:
         respelt = list(map(respell, plain))
-        if _are_mostly_alike(texts, *_newly_joined(_codes(plain), _codes(respelt)), random_texts):
+        if _are_mostly_alike(texts, *_newly_joined(_codes(plain), _codes(respelt)), strangers):
             plain = respelt
     first_spelling: dict[str, str] = {}
     return {

@@ -5,25 +5,21 @@ import pyarrow as pa
 
 from lshe_spark.core.arrays import Array
 from lshe_spark.core.hashing import draws, salt
-from lshe_spark.labels.similarity import spelling_vectors
-from lshe_spark.records.rarity import count_rarity
+from lshe_spark.records.columns import pairs_within
+from lshe_spark.records.rarity import SHINGLE_LENGTH, count_rarity
+from lshe_spark.records.shingles import shingle
+from lshe_spark.records.weighted_sets import weigh
 
 CLOSE_NON_MATCHES = 2000  # records that are each paired with the most similar record of another entity
 _RANDOM_NON_MATCHES = 500
-_NEIGHBOURS = 4  # so all the pairs of an entity of up to five records, and a linear number in a larger one
 _SIMILARITIES_AT_ONCE = 4_000_000
-
-
-def pairs_within_entities(entity: Array) -> Array:
-    """Return rows of two positions, which pair each record with the next few records of its entity."""
-    order = np.argsort(entity, kind="stable")
-    pairs = np.vstack([np.column_stack([order[:-step], order[step:]]) for step in range(1, _NEIGHBOURS + 1)])
-    return pairs[entity[pairs[:, 0]] == entity[pairs[:, 1]]]
 
 
 def _closest_non_matches(texts: pa.Array, entity: Array) -> Array:
     """Return rows of two positions, which pair each of the first records with the most similar of another entity."""
-    vectors = spelling_vectors(texts, count_rarity(texts))
+    sets = shingle(texts, SHINGLE_LENGTH)
+    weighted = weigh(sets, count_rarity(texts))
+    vectors = sets.matrix(np.sqrt(weighted.weights / np.repeat(weighted.totals, np.diff(sets.offsets))))
     transposed = vectors.T.tocsr()
     chosen = np.arange(min(len(texts), CLOSE_NON_MATCHES))
     closest = []
@@ -42,5 +38,5 @@ def pairs_from_entities(nodes: Array, texts: pa.Array, entity: Array, seed: int)
     last = np.arange(1, len(nodes))[-_RANDOM_NON_MATCHES:]
     others = np.vstack([_closest_non_matches(texts, entity), np.column_stack([last - 1, last])])
     non_matches = others[entity[others[:, 0]] != entity[others[:, 1]]]
-    left, right = np.vstack([pairs_within_entities(entity), non_matches]).T
+    left, right = np.vstack([pairs_within(entity), non_matches]).T
     return shuffled[left], shuffled[right]

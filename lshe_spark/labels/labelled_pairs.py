@@ -5,8 +5,10 @@ from enum import IntEnum
 from functools import cached_property
 
 import numpy as np
+from scipy.sparse import coo_matrix
+from scipy.sparse.csgraph import breadth_first_order
 
-from lshe_spark.core.arrays import Array, find
+from lshe_spark.core.arrays import Array, Places, find
 from lshe_spark.core.hashing import pair_keys
 from lshe_spark.core.pairs import label_components, packed
 
@@ -24,7 +26,7 @@ class Origin(IntEnum):
 
 @dataclass(frozen=True, eq=False)
 class Labels:
-    """Distinct judged pairs of nodes, with left < right, in the order of their keys, and the Source of each."""
+    """Distinct judged pairs of nodes, with left < right, in the order of their keys, and the Origin of each."""
 
     left: Array
     right: Array
@@ -67,6 +69,23 @@ class Labels:
         nodes = self.nodes
         entity = label_components(len(nodes), find(nodes, self.left[self.match]), find(nodes, self.right[self.match]))
         return np.r_[entity, -1][find(nodes, wanted)]
+
+    @property
+    def contradicted(self) -> Array:
+        """Which labels are non-matches whose two records a chain of matches joins."""
+        return ~self.match & (self.entities_of(self.left) == self.entities_of(self.right))
+
+    def shortest_chain(self, start: int, end: int) -> Array:
+        """Return the positions of the fewest matches that lead from one node to another. Some chain must."""
+        nodes, matches = self.nodes, np.flatnonzero(self.match)
+        left, right = find(nodes, self.left[matches]), find(nodes, self.right[matches])
+        graph = coo_matrix((np.ones(len(matches)), (left, right)), shape=(len(nodes), len(nodes)))
+        first, last = np.searchsorted(nodes, [start, end])
+        towards_last, path = breadth_first_order(graph, last, directed=False)[1], [first]
+        while path[-1] != last:
+            path.append(towards_last[path[-1]])
+        stops = np.array(path)
+        return matches[Places(packed(left, right)).of(packed(stops[:-1], stops[1:]))]
 
     def settle(self, left: Array, right: Array) -> Array:
         """Return which pairs the labels decide, directly or through chains of matches.

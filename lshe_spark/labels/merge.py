@@ -16,8 +16,6 @@ from lshe_spark.core.errors import InputError
 from lshe_spark.core.hashing import keys_of, nodes_of
 from lshe_spark.core.notices import Notice
 from lshe_spark.inputs.names import example_ids
-from lshe_spark.labels.citations import cite_rows
-from lshe_spark.labels.contradictions import chain_warnings, contradicted_non_matches
 from lshe_spark.labels.forms import COLUMNS as COLUMNS
 from lshe_spark.labels.forms import standard_form
 from lshe_spark.labels.labelled_pairs import Labels, Origin
@@ -33,6 +31,7 @@ ANSWER_WORDS = {
     for word in words.split(",")
 }
 _UNREADABLE = -2
+_REPORTED_SINGLY = 20  # contradicted non-matches; the rest share one warning
 _ROWS = pa.schema(
     [("left", pa.int64()), ("right", pa.int64()), ("match", pa.bool_()), ("order", pa.int64())]
     + [(name, pa.string()) for name in ("left_id", "right_id", "place", "table")]
@@ -46,6 +45,21 @@ def unknown_ids(ids: Sequence[str]) -> str:
     else:
         cure = "Check --id-column. Without it an ID is the row number, and with --ids-per-source it is SOURCE:ID."
     return f"The unknown IDs include {example_ids(ids)}. {cure}"
+
+
+def cite_rows(rows: pa.Table) -> str:
+    """Return where labels were written, as in: rows 2, 5 of a.csv and row 7 of b.csv.
+
+    `rows` has each label's `table`, its `place` there, and its `order` among all the labels.
+    """
+    rows = rows.sort_by("order")
+    places_by_table: dict[str, dict[str, None]] = {}
+    for table, place in zip(rows["table"].to_pylist(), rows["place"].to_pylist(), strict=True):
+        places_by_table.setdefault(table, {})[place] = None
+    return " and ".join(
+        f"{'rows' if len(places) > 1 else 'row'} {', '.join(places)} of {table}"
+        for table, places in places_by_table.items()
+    )
 
 
 @dataclass(frozen=True)
@@ -156,6 +170,29 @@ def sheet_of(rows: pa.Table, source: Origin = Origin.LABEL, warnings: Sequence[N
     return LabelSheet(labels, pairs.select(["left_id", "right_id", "order", "place", "table"]), tuple(warnings))
 
 
+def _chain_warnings(labels: Labels, rows: pa.Table) -> list[Notice]:
+    """Return warnings about the non-matches that chains of matches contradict, which name every row that takes part."""
+    keys, contradicted = keys_of(rows), np.flatnonzero(labels.contradicted)
+
+    def cite(pairs: Array) -> str:
+        return cite_rows(rows.filter(np.isin(keys, labels.keys[pairs])))
+
+    texts = [
+        f"The non-match in {cite(pair)} contradicts the chain of matches in "
+        f"{cite(labels.shortest_chain(labels.left[pair], labels.right[pair]))}. The matches were followed. Correct the "
+        "wrong label."
+        for pair in contradicted[:_REPORTED_SINGLY]
+    ]
+    if len(rest := contradicted[_REPORTED_SINGLY:]):
+        entity = labels.entities_of(labels.left)
+        texts.append(
+            f"{len(rest):,} more non-matches, in {cite(rest)}, contradict chains among the matches in "
+            f"{cite(labels.match & np.isin(entity, entity[rest]))}. The matches were followed. Correct the wrong "
+            "labels."
+        )
+    return [Notice("contradictory_label_chain", text) for text in texts]
+
+
 def merge_labels(sources: Sequence[tuple[str, pa.Table]]) -> LabelSheet:
     """Return the labels of all the sources, each of which is a name for messages and a table.
 
@@ -169,7 +206,5 @@ def merge_labels(sources: Sequence[tuple[str, pa.Table]]) -> LabelSheet:
         text = f"{subject} labelled both 1 and 0, and left out. Correct the wrong label in {places}."
         warnings.append(Notice("labelled_both_ways", text))
         rows = rows.filter(~np.isin(keys_of(rows), keys_of(pa.concat_tables(clashes))))
-    labels, keys = sheet_of(rows).labels, keys_of(rows)
-    warnings += chain_warnings(labels, lambda pairs: cite_rows(rows.filter(np.isin(keys, labels.keys[pairs]))))
-    contradicted = labels.keys[contradicted_non_matches(labels)]
-    return sheet_of(rows.filter(~np.isin(keys, contradicted)), warnings=warnings)
+    labels = sheet_of(rows).labels
+    return sheet_of(rows, warnings=[*warnings, *_chain_warnings(labels, rows)]).take(~labels.contradicted)

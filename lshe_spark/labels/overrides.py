@@ -8,11 +8,9 @@ import pyarrow as pa
 from lshe_spark.core.arrays import column, rank_within, run_starts
 from lshe_spark.core.errors import InputError
 from lshe_spark.core.spreadsheets import without_inert_mark
-from lshe_spark.labels.citations import cite_rows
-from lshe_spark.labels.contradictions import contradicted_non_matches, shortest_chain
 from lshe_spark.labels.forms import COLUMNS, is_entity_table, standard_form
 from lshe_spark.labels.labelled_pairs import Origin
-from lshe_spark.labels.merge import LabelSheet, labelled_both_ways, labelled_rows, sheet_of
+from lshe_spark.labels.merge import LabelSheet, cite_rows, labelled_both_ways, labelled_rows, sheet_of
 from lshe_spark.labels.other_tools import tool_of
 from lshe_spark.records.constraints import Constraints, claims_of
 
@@ -46,7 +44,7 @@ def _contradiction(what: str, faults: Sequence[str], total: int) -> InputError:
 
 def _cite_chain(overrides: LabelSheet, start: int, end: int) -> str:
     """Return the rows of the fewest overrides that join two nodes."""
-    return cite_rows(overrides.ids.take(shortest_chain(overrides.labels, start, end)))
+    return cite_rows(overrides.ids.take(overrides.labels.shortest_chain(start, end)))
 
 
 def merge_overrides(sources: Sequence[tuple[str, pa.Table]]) -> LabelSheet:
@@ -57,7 +55,7 @@ def merge_overrides(sources: Sequence[tuple[str, pa.Table]]) -> LabelSheet:
         raise _contradiction("each other", faults, len(clashes))
     overrides = sheet_of(rows, Origin.OVERRIDE)
     labels = overrides.labels
-    if len(splits := np.flatnonzero(contradicted_non_matches(labels))):
+    if len(splits := np.flatnonzero(labels.contradicted)):
         faults = [
             f"{cite_rows(overrides.ids.take([split]))} keeps apart two records that are joined through "
             f"{_cite_chain(overrides, int(labels.left[split]), int(labels.right[split]))}"

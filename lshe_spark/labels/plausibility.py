@@ -15,31 +15,30 @@ A few pairs of the first three kinds occur among true judgements, so those are r
 import math
 from collections import Counter
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
-import pyarrow as pa
 from rapidfuzz import fuzz, process
 
 from lshe_spark.core.arrays import Array, column, find
 from lshe_spark.core.notices import Notice
-from lshe_spark.core.pairs import label_components
-from lshe_spark.labels.citations import example_pairs
+from lshe_spark.inputs.names import example_ids
 from lshe_spark.labels.judgements import Contradiction
 from lshe_spark.labels.known_entities import CLOSE_NON_MATCHES
 from lshe_spark.labels.labelled_pairs import Labels, Origin
 from lshe_spark.labels.merge import LabelSheet
-from lshe_spark.labels.similarity import FEWEST_RANDOM_PAIRS, RANDOM_QUANTILE, cosines, spelling_vectors, unalike_up_to
 from lshe_spark.records.claims import NO_RULE, Claims, broken_rules
 from lshe_spark.records.normalise import split_fields
+from lshe_spark.records.similarity import RANDOM_QUANTILE
 from lshe_spark.records.survey import Table
 from lshe_spark.records.texts import is_blank
 
 # A fault is common if it touches this many of the labelled duplicates, and this share of them. Errors in 2% of the
 # duplicates move a typical count by about the half-width of its interval.
-_FEWEST_FAULTS, COMMON_SHARE = 5, 0.02
+_FEWEST_FAULTS, _COMMON_SHARE = 5, 0.02
 _NEAR_IDENTICAL = 0.9  # a cosine similarity
+_EXAMPLES = 3
 _UNRELATED_VALUES = 60  # of 100, by rapidfuzz's ratio; a typing error or a shortened word leaves more
 _SELDOM = 0.1  # of the labelled matches
 _MATCHES_COMPARED = 2000
@@ -55,46 +54,24 @@ MUST_AGREE_CURE = (
 )
 
 
-@dataclass(frozen=True)
-class _Pairs:
-    """Labelled pairs, by their positions in `records`, with the cosine `similarity` of each.
-
-    A pair is `comparable` if both of its records have some text.
-    """
-
-    records: pa.Table
-    left: Array
-    right: Array
-    match: Array
-    similarity: Array
-    comparable: Array
-
-    def clusters(self, joining: Array) -> Array:
-        """Return each record's cluster when the pairs that `joining` marks are joined."""
-        return label_components(len(self.records), self.left[joining], self.right[joining])
-
-    def duplicates(self, joining: Array) -> int:
-        """Return by how much the count falls when the pairs that `joining` marks are joined."""
-        return len(self.records) - len(np.unique(self.clusters(joining)))
-
-    def examples(self, chosen: Array) -> str:
-        ids = self.records["id"]
-        return example_pairs(ids.take(self.left[chosen]).to_pylist(), ids.take(self.right[chosen]).to_pylist())
-
-
-def _compared(table: Table, labels: Labels) -> _Pairs:
-    records = table.labelled.take(find(column(table.labelled, "node"), labels.nodes))
-    texts = records["text"].combine_chunks()
-    left, right = find(labels.nodes, labels.left), find(labels.nodes, labels.right)
-    similarity = cosines(spelling_vectors(texts, table.rarity), left, right)
-    blank = is_blank(texts)
-    return _Pairs(records, left, right, labels.match, similarity, ~blank[left] & ~blank[right])
-
-
 def cite_pairs(table: Table, labels: Labels) -> str:
-    """Return a few of the pairs by their records' IDs."""
+    """Return a few of the pairs by their records' IDs, as in: '1' and '7'; '2' and '9'."""
     nodes, ids = column(table.labelled, "node"), table.labelled["id"]
-    return example_pairs(*(ids.take(find(nodes, ends)).to_pylist() for ends in (labels.left, labels.right)))
+    left, right = (ids.take(find(nodes, ends)).to_pylist() for ends in (labels.left, labels.right))
+    pairs = sorted(map(sorted, zip(left, right, strict=True)))
+    return "; ".join(" and ".join(example_ids([each]) for each in pair) for pair in pairs[:_EXAMPLES])
+
+
+def _have_text(table: Table, labels: Labels) -> Array:
+    """Return which pairs can be compared, because neither record is blank."""
+    nodes, blank = column(table.labelled, "node"), is_blank(table.labelled["text"])
+    return ~blank[find(nodes, labels.left)] & ~blank[find(nodes, labels.right)]
+
+
+def _duplicates(labels: Labels) -> int:
+    """Return by how much the count falls when the matches are joined."""
+    nodes = labels.nodes
+    return len(nodes) - len(np.unique(labels.entities_of(nodes)))
 
 
 def _in_whole_table(faults: int, among: int, table: Table) -> float:
@@ -102,18 +79,18 @@ def _in_whole_table(faults: int, among: int, table: Table) -> float:
     return max(faults, faults / among * table.size)
 
 
-def _unalike_joins(name: str, pairs: _Pairs, threshold: float, code: str) -> tuple[Notice, int, int] | None:
-    """Notice if many duplicates are joined to their entities only by pairs as unalike as random ones.
+def _unalike_joins(table: Table, name: str, labels: Labels, similarity: Array, code: str) -> list[Contradiction]:
+    """Return a contradiction if many duplicates are joined to their entities only by pairs as unalike as random ones.
 
-    The notice comes with the number of those duplicates, and of all.
+    An override affects only its own records, but the matcher carries the faults of labels to the whole table.
     """
-    plausible = pairs.match & ((pairs.similarity > threshold) | ~pairs.comparable)
-    duplicates = pairs.duplicates(pairs.match)
-    unsupported = duplicates - pairs.duplicates(plausible)
-    if unsupported < max(_FEWEST_FAULTS, COMMON_SHARE * duplicates):
-        return None
-    cluster = pairs.clusters(plausible)
-    examples = pairs.examples(pairs.match & (cluster[pairs.left] != cluster[pairs.right]))
+    unalike = (similarity <= table.strangers.unalike_up_to()) & _have_text(table, labels)
+    plausible = replace(labels, match=labels.match & ~unalike)
+    duplicates = _duplicates(labels)
+    unsupported = duplicates - _duplicates(plausible)
+    if unsupported < max(_FEWEST_FAULTS, _COMMON_SHARE * duplicates):
+        return []
+    examples = labels.take(labels.match & (plausible.entities_of(labels.left) != plausible.entities_of(labels.right)))
     if code == "shared_entity_ids":
         cure = "If an ID was issued twice, or the records have been renumbered, correct or clear those IDs."
     else:
@@ -123,15 +100,16 @@ def _unalike_joins(name: str, pairs: _Pairs, threshold: float, code: str) -> tup
         )
     text = (
         f"In {name}, {unsupported:,} of the {duplicates:,} duplicates are no more like the rest of their entity than "
-        f"random records are, such as {examples}. They were joined all the same. {cure}"
+        f"random records are, such as {cite_pairs(table, examples)}. They were joined all the same. {cure}"
     )
-    return Notice(code, text), unsupported, duplicates
+    strangers = min(round(unsupported / RANDOM_QUANTILE), duplicates)  # since some are alike by chance
+    at_stake = strangers if code == "unalike_overrides" else _in_whole_table(strangers, duplicates, table)
+    return [Contradiction(Notice(code, text), at_stake)]
 
 
-def _unrelated_values(pairs: _Pairs, chosen: Array) -> Array:
-    """Return, by column and for each `chosen` pair, whether the two records have values that have little in common."""
-    texts = pairs.records["text"].combine_chunks()
-    one, other = (split_fields(texts.take(ends[chosen])) for ends in (pairs.left, pairs.right))
+def _unrelated_values(table: Table, labels: Labels) -> Array:
+    """Return, by column and pair, whether the two records have values that have little in common."""
+    one, other = (split_fields(table.labelled_texts(ends)) for ends in (labels.left, labels.right))
     unrelated = []
     for first, second in zip(one, other, strict=True):
         both_filled = (np.asarray(first) != "") & (np.asarray(second) != "")
@@ -140,61 +118,56 @@ def _unrelated_values(pairs: _Pairs, chosen: Array) -> Array:
     return np.array(unrelated)
 
 
-def _near_identical_non_matches(pairs: _Pairs) -> Array:
+def _near_identical_non_matches(table: Table, labels: Labels, similarity: Array) -> Array:
     """Return which non-matches are as similar as a typical match, with no column that tells them apart.
 
     Relatives at one address are very similar, but they differ in a column in which labelled matches seldom do.
     """
-    matches = np.flatnonzero(pairs.match & pairs.comparable)[:_MATCHES_COMPARED]
-    typical = np.median(pairs.similarity[matches]) if len(matches) else 1.0
+    matches = np.flatnonzero(labels.match & _have_text(table, labels))[:_MATCHES_COMPARED]
+    typical = np.median(similarity[matches]) if len(matches) else 1.0
     # Identical texts may fall short of a similarity of 1 by rounding.
-    similar = ~pairs.match & (pairs.similarity >= max(typical, _NEAR_IDENTICAL) - 1e-6)
+    similar = ~labels.match & (similarity >= max(typical, _NEAR_IDENTICAL) - 1e-6)
     if similar.any() and len(matches):
-        steady_columns = _unrelated_values(pairs, matches).mean(axis=1) < _SELDOM
-        similar[similar] = ~_unrelated_values(pairs, similar)[steady_columns].any(axis=0)
+        steady_columns = _unrelated_values(table, labels.take(matches)).mean(axis=1) < _SELDOM
+        similar[similar] = ~_unrelated_values(table, labels.take(similar))[steady_columns].any(axis=0)
     return similar
 
 
-def _second_ids(name: str, pairs: _Pairs, known_records: int, size: int) -> list[Contradiction]:
+def _second_ids(table: Table, name: str, labels: Labels, similarity: Array, known_records: int) -> list[Contradiction]:
     """Return a contradiction if many near-identical records have different entity IDs."""
-    near_identical = _near_identical_non_matches(pairs)
-    duplicates = pairs.duplicates(pairs.match)
-    found = pairs.duplicates(pairs.match | near_identical) - duplicates
+    near_identical = _near_identical_non_matches(table, labels, similarity)
+    duplicates = _duplicates(labels)
+    found = _duplicates(replace(labels, match=labels.match | near_identical)) - duplicates
     # In a large table only some records were paired with their closest non-match, and a pair is found from either end.
     searched = min(1.0, CLOSE_NON_MATCHES / known_records)
     chance_of_finding = 1 - (1 - searched) ** 2
-    if found < max(_FEWEST_FAULTS, COMMON_SHARE * duplicates * chance_of_finding):
+    if found < max(_FEWEST_FAULTS, _COMMON_SHARE * duplicates * chance_of_finding):
         return []
     text = (
         f"In {name}, at least {found:,} pairs of near-identical records have different entity IDs, such as "
-        f"{pairs.examples(near_identical)}. They were counted as different entities, and the matcher learnt from "
-        "them. If one entity can be issued a second ID, correct or clear those IDs, or use lshe review in their "
-        "place. If they are different entities, compare a column that tells them apart."
+        f"{cite_pairs(table, labels.take(near_identical))}. They were counted as different entities, and the matcher "
+        "learnt from them. If one entity can be issued a second ID, correct or clear those IDs, or use lshe review in "
+        "their place. If they are different entities, compare a column that tells them apart."
     )
-    return [Contradiction(Notice("second_entity_ids", text), found / chance_of_finding * size / known_records)]
+    return [Contradiction(Notice("second_entity_ids", text), found / chance_of_finding * table.size / known_records)]
 
 
 def implausible_files(table: Table, sheet: LabelSheet, described: Mapping[str, Any]) -> list[Contradiction]:
     """Return what the records say against some labels or overrides. `described` is the result's `input`.
 
-    Each file is checked by itself, so that a good one cannot hide a bad one. An override affects only its own records,
-    but the matcher carries the faults of labels to the whole table.
+    Each file is checked by itself, so that a good one cannot hide a bad one.
     """
-    if not len(sheet.labels) or len(table.sample) <= FEWEST_RANDOM_PAIRS:
+    if not len(sheet.labels) or not table.strangers.are_enough:
         return []
-    threshold = unalike_up_to(table.sample, table.rarity)
     known_records = {each["name"]: each.get("known_records") for each in described.get("labels", ())}
     files, are_overrides = column(sheet.ids, "table"), sheet.labels.source[0] == Origin.OVERRIDE
     found = []
     for name in sorted(set(files)):
-        pairs, known = _compared(table, sheet.labels.take(files == name)), known_records.get(name)
+        labels, known = sheet.labels.take(files == name), known_records.get(name)
+        similarity = table.labelled_cosines(labels.left, labels.right)
         code = "unalike_overrides" if are_overrides else "shared_entity_ids" if known else "unalike_matches"
-        if unalike := _unalike_joins(name, pairs, threshold, code):
-            notice, unsupported, duplicates = unalike
-            strangers = min(round(unsupported / RANDOM_QUANTILE), duplicates)  # since some are alike by chance
-            at_stake = strangers if are_overrides else _in_whole_table(strangers, duplicates, table)
-            found.append(Contradiction(notice, at_stake))
-        found += _second_ids(name, pairs, known, table.size) if known else []
+        found += _unalike_joins(table, name, labels, similarity, code)
+        found += _second_ids(table, name, labels, similarity, known) if known else []
     return found
 
 
@@ -202,9 +175,9 @@ def one_way_answers(table: Table, answers: Labels) -> list[Contradiction]:
     """Return a contradiction if nearly all the plainest of these pairs were answered the unlikely way."""
     if len(answers) < _FEWEST_PLAIN_PAIRS:
         return []
-    pairs, same = _compared(table, answers), answers.match
-    identical = (pairs.similarity >= _PLAINLY_SAME) & (same.mean() <= 1 - _NEARLY_ALL)
-    unrelated = (pairs.similarity <= _PLAINLY_UNRELATED) & pairs.comparable
+    similarity, same = table.labelled_cosines(answers.left, answers.right), answers.match
+    identical = (similarity >= _PLAINLY_SAME) & (same.mean() <= 1 - _NEARLY_ALL)
+    unrelated = (similarity <= _PLAINLY_UNRELATED) & _have_text(table, answers)
     texts = []
     if identical.sum() >= _FEWEST_PLAIN_PAIRS and (~same[identical]).mean() >= _NEARLY_ALL:
         texts.append(

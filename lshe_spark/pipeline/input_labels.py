@@ -10,7 +10,7 @@ import pyarrow as pa
 from lshe_spark.core.hashing import nodes_of, pair_keys
 from lshe_spark.core.notices import Notice
 from lshe_spark.core.settings import Settings
-from lshe_spark.engines.seam import BatchFunction, Frame
+from lshe_spark.engines.seam import Frame
 from lshe_spark.inputs.layout import Layout
 from lshe_spark.labels.answered.sheets import Row, Sheets, sort_sheets
 from lshe_spark.labels.entity_tables import ENTITY_COLUMN_NAME, known_in_records, labels_from_entities
@@ -104,7 +104,7 @@ def merged_overrides(tables: Sequence[Named], checked: Checked, settings: Settin
     return replace(merge_overrides([named for named, _, _ in restored]), warnings=warnings)
 
 
-def as_sheets(given: GivenLabels, rows: Frame, size: int, normalise: BatchFunction, seed: int) -> Sheets:
+def as_sheets(given: GivenLabels, records: Frame, seed: int) -> Sheets:
     """Return all the labels as pairs, sorted into those that the user brought and the answers to a review.
 
     Tables of known entities are turned into pairs here, and what was noticed in them is added to `given`.
@@ -112,7 +112,7 @@ def as_sheets(given: GivenLabels, rows: Frame, size: int, normalise: BatchFuncti
     pairs = []
     for (name, table), described in given.tables:
         if is_entity_table(table):
-            labels = labels_from_entities(name, table, rows, size, normalise, seed)
+            labels = labels_from_entities(name, table, records, seed)
             table = labels.pairs
             described |= labels.counts
             given.warnings += labels.warnings

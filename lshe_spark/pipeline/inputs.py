@@ -42,7 +42,6 @@ from lshe_spark.records.constraints import Constraints
 from lshe_spark.records.ids import colliding_ids, marked
 from lshe_spark.records.marks import Marks
 from lshe_spark.records.placeholders.learning import settle_normalisation
-from lshe_spark.records.texts import to_records
 
 if TYPE_CHECKING:
     from lshe_spark.engines.spark.engine import SparkEngine
@@ -171,8 +170,7 @@ def _read(
     with progress.stage("Normalising records"):
         stored = model.normalisation if model else None
         cleaning = settle_normalisation(checked, layout.columns, originals.columns, labels.verdicts(), settings, stored)
-        normalise = partial(to_records, rules=cleaning.normalisation, columns=layout.columns)
-        reviews = as_sheets(labels, rows, checked.totals["rows"], normalise, settings.seed)
+        reviews = as_sheets(labels, cleaning.records, settings.seed)
         sheet = merge_labels(reviews.training)
         names = checked.sources if settings.source_column is not None else sorted(lists) if len(lists) > 1 else []
         marks = read_marks(whole, layout, names, cleaning.normalisation, settings)

@@ -1,8 +1,5 @@
-"""A column of the driver's sample, with a number for each value, and the columns that cannot tell entities apart."""
+"""A column of the driver's sample, with a number for each value, and the pairs of records that share one."""
 
-import re
-from collections import Counter
-from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -15,9 +12,7 @@ from lshe_spark.core.arrays import Array, hash_order, run_starts
 GAP = -1
 RANK = 10  # a value is held against the tenth commonest, so that several placeholders cannot hide each other
 KIND_SAMPLE = 2_000  # values, from which a column's kind is told
-_CODE = re.compile(r"\b(\w*\d\w*|[a-f]{4})\b")  # a word with a digit in it, or a group of a UUID
-_LEAST_RECORDS = 20  # in a smaller table an ordinary column is often free of repeats
-_COMMON_SHAPES = 5
+_NEIGHBOURS = 4  # so all the pairs of a group of up to five records, and a linear number in a larger one
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,29 +78,8 @@ def pairs_sharing(codes: Array) -> tuple[Array, Array]:
     return rows[firsts], rows[firsts + 1]
 
 
-def _is_row_key(column: CodedColumn, records: int) -> bool:
-    """Return whether a column is always filled, never repeats and follows a pattern, as counters and UUIDs do."""
-    if not column.distinct == records >= _LEAST_RECORDS:
-        return False
-    values = column.levels[:KIND_SAMPLE].to_pylist()
-    shapes = Counter(len(value) if value.isalpha() else _CODE.sub("#", value) for value in values)
-    lettered = all(isinstance(shape, int) for shape in shapes)
-    usual = sum(count for _, count in shapes.most_common(1 if lettered else _COMMON_SHAPES))
-    return usual >= 0.95 * len(values)
-
-
-def useless_columns(columns: Sequence[CodedColumn]) -> dict[str, str]:
-    """Return each constant column and each row key, with which it is. Some column always stays.
-
-    The sample should include the labelled records, so that an identifier which even one match shares is kept.
-    """
-    # Blank records would hide a constant, and give a row key gaps.
-    with_text = np.any([each.codes != GAP for each in columns], axis=0).sum()
-    reasons = {}
-    for each in columns:
-        if not each.filled or each.counts[0] == with_text > 1:
-            reasons[each.name] = "constant"
-        elif _is_row_key(each, with_text):
-            reasons[each.name] = "row key"
-    constant = {name: reason for name, reason in reasons.items() if reason == "constant"}
-    return next(found for found in (reasons, constant, {}) if len(found) < len(columns))
+def pairs_within(group: Array) -> Array:
+    """Return rows of two positions, which pair each record with the next few records of its group."""
+    order = np.argsort(group, kind="stable")
+    pairs = np.vstack([np.column_stack([order[:-step], order[step:]]) for step in range(1, _NEIGHBOURS + 1)])
+    return pairs[group[pairs[:, 0]] == group[pairs[:, 1]]]

@@ -15,12 +15,13 @@ from lshe_spark.core.samples import records_drawn, rows_with
 from lshe_spark.engines.seam import BatchFunction, Frame
 from lshe_spark.records import texts
 from lshe_spark.records.cleaning.rules import Normalisation
-from lshe_spark.records.columns import CodedColumn, useless_columns
 from lshe_spark.records.constraints import Constraints
+from lshe_spark.records.information import WeighedColumn, useless_columns
 from lshe_spark.records.marks import Marks
 from lshe_spark.records.normalise import split_fields
 from lshe_spark.records.rarity import Rarity, count_rarity
 from lshe_spark.records.reading import Reading, Roles
+from lshe_spark.records.similarity import Strangers, cosines
 
 # The driver's sample, from which rarity is counted and the sampler is tuned.
 SAMPLE_RECORDS = 60_000
@@ -100,6 +101,10 @@ class Table:
             self._rarities[self.columns] = count_rarity(self.sample)
         return self._rarities[self.columns]
 
+    @property
+    def strangers(self) -> Strangers:
+        return Strangers(self.sample, self.rarity)
+
     def with_texts(self, pairs: Frame) -> Frame:
         left, right = (
             self.records.select(left="node", left_text="text"),
@@ -118,6 +123,11 @@ class Table:
 
     def labelled_texts(self, nodes: Array) -> pa.Array:
         return self.labelled["text"].take(find(column(self.labelled, "node"), nodes)).combine_chunks()
+
+    def labelled_cosines(self, left: Array, right: Array) -> Array:
+        """Return how similar in spelling each pair of labelled nodes is."""
+        nodes = np.union1d(left, right)
+        return cosines(self.labelled_texts(nodes), find(nodes, left), find(nodes, right), self.rarity)
 
     def labelled_pairs(self, left: Array, right: Array) -> pa.Table:
         sides = {"left_text": self.labelled_texts(left), "right_text": self.labelled_texts(right)}
@@ -178,7 +188,7 @@ def prepare(
 
     left_out = {}
     if choose_columns and len(drawn) > 1:
-        left_out = useless_columns(list(map(CodedColumn, columns, split_fields(drawn["text"].combine_chunks()))))
+        left_out = useless_columns(list(map(WeighedColumn, columns, split_fields(drawn["text"].combine_chunks()))))
     if left_out:
         places = [index for index, name in enumerate(columns) if name not in left_out]
         records, totals = _narrowed(records, places)

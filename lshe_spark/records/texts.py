@@ -1,7 +1,7 @@
 """Rows of any types to records: a node, the ID as text, and the normalised text."""
 
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 import pyarrow as pa
@@ -63,8 +63,3 @@ def only_fields(kept: Sequence[int], records: pa.Table) -> pa.Table:
     fields = split_fields(records["text"].combine_chunks())
     texts = pc.binary_join_element_wise(*(fields[index] for index in kept), FIELD_SEPARATOR)
     return records.set_column(records.schema.get_field_index("text"), "text", texts)
-
-
-def records_with_ids(wanted: pa.Array, normalise: Callable[[pa.Table], pa.Table], rows: pa.Table) -> pa.Table:
-    rows = rows.filter(pc.is_in(rows["id"], wanted))
-    return normalise(rows) if len(rows) else RECORDS.empty_table()

@@ -14,9 +14,9 @@ from lshe_spark.engines.documents import DamagedError
 from lshe_spark.engines.files import place
 from lshe_spark.engines.places.place import Place
 from lshe_spark.engines.seam import Engine, Frame
-from lshe_spark.labels.similarity import cosines, spelling_vectors, unalike_up_to
 from lshe_spark.outputs.files.out_folder import stored_result
 from lshe_spark.records.rarity import Rarity
+from lshe_spark.records.similarity import cosines
 from lshe_spark.records.survey import Table
 from lshe_spark.recount.stored_frames import read_frame
 from lshe_spark.recount.tracked import LAST_NIGHT, NEVER, TRACKED, as_tracked
@@ -56,8 +56,8 @@ def _links(rarity: Rarity, unalike: float, records: pa.Table) -> pa.Table:
     parted = np.flatnonzero(linked & run_starts(column(records, "cluster")))
     strangers = 0
     if len(parted):
-        vectors = spelling_vectors(records["text"].take(np.r_[parted - 1, parted]).combine_chunks(), rarity)
-        strangers = (np.round(cosines(vectors, *np.split(np.arange(2 * len(parted)), 2)), 6) <= unalike).sum()
+        similarity = cosines(records["text"].combine_chunks(), parted - 1, parted, rarity)
+        strangers = (np.round(similarity, 6) <= unalike).sum()
     return pa.table([[linked.sum()], [strangers]], schema=_LINKS)
 
 
@@ -70,7 +70,7 @@ def have_shifted(records: Frame, table: Table) -> bool:
 
     `records` has tonight's TRACKED rows with their clusters, matched by ID with the published ones.
     """
-    counting = partial(_links, table.rarity, unalike_up_to(table.sample, table.rarity))
+    counting = partial(_links, table.rarity, table.strangers.unalike_up_to())
     links = records.map(_with_published_id, TRACKED).map_groups("entity_id", counting, _LINKS).collect()
     published, strangers = (int(column(links, name).sum()) for name in _LINKS.names)
     return strangers >= max(_FEWEST_STRANGERS, _STRANGERS_SHARE * published)

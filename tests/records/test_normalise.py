@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from lshe_spark.core.cells import GAPS, as_text
-from lshe_spark.records.columns import CodedColumn, useless_columns
+from lshe_spark.records.information import WeighedColumn, useless_columns
 from lshe_spark.records.normalise import normalise_column, normalise_value, record_texts
 
 
@@ -199,7 +199,9 @@ def test_any_column_becomes_text(values, expected):
 
 
 def useless(**columns):
-    return useless_columns([CodedColumn(name, normalise_column(pa.array(values))) for name, values in columns.items()])
+    return useless_columns(
+        [WeighedColumn(name, normalise_column(pa.array(values))) for name, values in columns.items()]
+    )
 
 
 def test_constants_and_row_keys_are_named_and_identifiers_that_repeat_are_kept():

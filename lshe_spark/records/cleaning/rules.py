@@ -13,6 +13,7 @@ from lshe_spark.core.hashing import nodes_of
 from lshe_spark.records.cleaning.emails import as_mailboxes
 from lshe_spark.records.cleaning.numbers import with_dates, with_signs
 from lshe_spark.records.cleaning.stock_values import is_certain
+from lshe_spark.records.information import say_too_little
 from lshe_spark.records.normalise import normalise_column
 
 VERSION = 3
@@ -94,26 +95,17 @@ class Normalisation:
                 found[name] |= holders
         return {name: gaps & ~self.is_real(name, values[name]) for name, gaps in found.items()}
 
-    def too_little(self, values: dict[str, pa.Array], gaps: dict[str, Array]) -> Array:
-        """Return which records have some text, but too little without their `gaps` to be told from strangers."""
-        filled = {name: np.asarray(pc.not_equal(each, "")) for name, each in values.items()}
-        said = sum(self.information.get(name, 0.0) * (filled[name] & ~gaps[name]) for name in sorted(values))
-        had_text = np.logical_or.reduce(list(filled.values()))
-        nothing_left = np.logical_and.reduce([gaps[name] | ~filled[name] for name in values])
-        # A placeholder says that nobody knew who this was. A plain gap does not, so the matcher gets to try more often.
-        marked = np.logical_or.reduce([gaps[name] & filled[name] for name in values])
-        return had_text & (nothing_left | (said < self.least_information * np.where(marked, 1, 0.5)))
-
     def fields(
         self, columns: Sequence[str], written: Sequence[pa.Array | pa.ChunkedArray]
     ) -> tuple[list[pa.Array], list[Array]]:
         """Return each column's text as it is compared, and masks of the records that lost something.
 
-        There is a mask for each column's `gaps`, and a last one for `too_little`, which blanks the whole record.
+        There is a mask for each column's `gaps`, and a last one for the records that say too little and are blanked.
         """
         values = self.values(columns, written)
         gaps = self.gaps(values)
-        blank = self.too_little(values, gaps)
+        filled = {name: np.asarray(pc.not_equal(each, "")) for name, each in values.items()}
+        blank = say_too_little(self.information, self.least_information, filled, gaps)
         fields = [
             pc.if_else(lost, "", values[name]) if (lost := gaps[name] | blank).any() else values[name]
             for name in values

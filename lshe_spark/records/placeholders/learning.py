@@ -18,10 +18,10 @@ from lshe_spark.inputs.rows import value_names
 from lshe_spark.records.checks import Checked
 from lshe_spark.records.cleaning.numbers import day_number_epoch, holds_amounts, with_dates
 from lshe_spark.records.cleaning.rules import EVERY_VALUE, VERSION, Normalisation
-from lshe_spark.records.columns import KIND_SAMPLE, useless_columns
+from lshe_spark.records.columns import KIND_SAMPLE
+from lshe_spark.records.information import ColumnSample, WeighedColumn, useless_columns
 from lshe_spark.records.placeholders import report
 from lshe_spark.records.placeholders.named import with_named_values
-from lshe_spark.records.placeholders.sample import ColumnSample, WeighedColumn
 from lshe_spark.records.placeholders.search import Verdicts, find_placeholders
 from lshe_spark.records.survey import SAMPLE_CHARACTERS, SAMPLE_RECORDS
 from lshe_spark.records.texts import RECORDS, cleaned

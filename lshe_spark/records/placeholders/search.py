@@ -1,12 +1,19 @@
-"""Find, in a sample, the values that stand for `unknown` though no list has them.
+"""Find the values that stand for unknown, in the cells of a sample or among entity IDs.
 
-The search looks at each large block of records that share a value, or a pair of values. Being common is not enough,
-since a surname may be. There must also be a sign that what the block shares describes nobody.
+A placeholder is a value that records share though they are strangers, and records/similarity.py has the test of that.
+How much more it takes depends on what was shared:
+
+- Strangers never share an entity ID.
+- Strangers share a surname or a town. So a value of one column must also be far commoner than the others, and be one
+  that its holders' duplicates lack or that no two entities could have.
+- A crowd, which has little but the values that it shares, leaves little to test. So other signs count as well.
+
+A common value that is spelt like a placeholder, or unlike the rest of its column, needs no test.
 """
 
 import math
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import combinations, permutations
@@ -17,9 +24,12 @@ import pyarrow.compute as pc
 
 from lshe_spark.core.arrays import Array, Places
 from lshe_spark.records.cleaning.rules import Combination, value_key
-from lshe_spark.records.cleaning.stock_values import is_suspect
+from lshe_spark.records.cleaning.stock_values import is_certain, is_suspect
 from lshe_spark.records.columns import GAP, counts_of, joint_codes, usual_count
-from lshe_spark.records.placeholders.sample import SPARE_NATS, ColumnSample, WeighedColumn, chance_agreement
+from lshe_spark.records.information import SPARE_NATS, ColumnSample, WeighedColumn, chance_agreement
+from lshe_spark.records.normalise import FIELD_SEPARATOR, normalise_column
+from lshe_spark.records.rarity import count_rarity
+from lshe_spark.records.similarity import RANDOM_RECORDS, Strangers
 
 MATCH, NON_MATCH, UNSURE = 1, 0, -1
 # Set so that common names, places and large entities in public tables of people, papers and products are spared.
@@ -33,6 +43,9 @@ _CODE_DIGITS = 7  # a shorter number may be a district or a price
 _ROUNDING = 1e-6
 _IDENTIFYING = math.exp(-3.5)  # the chance that strangers agree, in a column of names but not one of categories
 _DATE = re.compile(r"\d{4} \d\d \d\d")
+_FEWEST_PAIRS = 5  # under an ID, which takes four records; fewer may be a hard match, and cost the count little if not
+_UNALIKE_IN_SMALL_ENTITY = 0.8  # the share of the pairs, under an ID with fewer than _FEWEST_HOLDERS records
+_FEW_FILLERS = 10  # if more IDs than this join unalike records, and they are not _SELDOM, true entities do too
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,11 +59,10 @@ class Verdicts:
 
 @dataclass(frozen=True)
 class _Value:
-    """The commonest value of a `column` in a block, and the number of the block's records that have it."""
+    """One of the values of a `column`."""
 
     column: WeighedColumn
     code: int
-    held: int
 
     @property
     def text(self) -> str:
@@ -94,14 +106,11 @@ class _Block:
         return self.members.sum()
 
     @cached_property
-    def commonest(self) -> list[_Value]:
-        """The commonest value in each column that the members fill."""
-        tallies = {each: counts_of(each.codes[self.members]) for each in self.sample.columns}
-        return [_Value(each, int(counts.argmax()), counts.max()) for each, counts in tallies.items() if len(counts)]
-
-    @cached_property
     def shared(self) -> list[_Value]:
-        return [each for each in self.commonest if each.held >= _NEARLY_ALL * self.size]
+        """The values that nearly all the members have."""
+        tallies = {each: counts_of(each.codes[self.members]) for each in self.sample.columns}
+        least = _NEARLY_ALL * self.size
+        return [_Value(each, int(held.argmax())) for each, held in tallies.items() if held.max(initial=0) >= least]
 
     @cached_property
     def information(self) -> float:
@@ -117,6 +126,23 @@ class _Block:
     def is_crowd(self) -> bool:
         """Whether too little tells the members apart, so that the values they share would make them one entity."""
         return self.own_information < max(self.sample.least_information, _ROUNDING)
+
+    def are_strangers_in(self, columns: Sequence[WeighedColumn]) -> bool:
+        """Return whether the members are hardly more alike in these columns than random records are."""
+        filled = np.any([each.codes != GAP for each in columns], axis=0)
+
+        def texts(records: Array) -> pa.Array:
+            rows = np.flatnonzero(records)[:RANDOM_RECORDS]
+            return pc.binary_join_element_wise(*(each.values.take(rows) for each in columns), FIELD_SEPARATOR)
+
+        members, random = texts(self.members & filled), texts(filled)
+        tests = Strangers(random, count_rarity(random)).test_groups(np.zeros(len(members), np.int64), members)
+        return bool(tests.of_strangers[0])
+
+
+def _stand_out(counts: Array, times: int) -> Array:
+    """Return which values have several holders, and so many `times` as many as the tenth commonest."""
+    return counts >= max(_FEWEST_HOLDERS, times * usual_count(counts))
 
 
 def _are_stock_names(first: pa.Array, second: pa.Array) -> Array:
@@ -154,13 +180,12 @@ def _large_blocks(sample: ColumnSample, verdicts: Verdicts) -> Iterator[_Block]:
 
 def _common_values(column: WeighedColumn) -> list[_Value]:
     """Return the values that are far commoner than their column makes likely."""
-    usual = usual_count(column.counts)
-    codes = np.flatnonzero(column.counts >= max(_FEWEST_HOLDERS, _STOCK_COMMONER * usual))
+    codes = np.flatnonzero(_stand_out(column.counts, _STOCK_COMMONER))
     if column.distinct < _FEWEST_LEVELS or not len(codes):
         return []
     stock = np.asarray(is_suspect(column.levels.take(codes))) & column.nearly_unique
-    chosen = codes[stock | (column.counts[codes] >= _VALUE_COMMONER * usual)]
-    return [_Value(column, code, column.counts[code]) for code in chosen.tolist()]
+    chosen = codes[stock | _stand_out(column.counts, _VALUE_COMMONER)[codes]]
+    return [_Value(column, code) for code in chosen.tolist()]
 
 
 def _is_stock(values: list[_Value]) -> bool:
@@ -180,14 +205,12 @@ def _echoes(block: _Block) -> bool:
     return False
 
 
-def _varies_as_strangers_do(block: _Block, column: WeighedColumn) -> bool:
-    """Return whether the members agree only by chance in a column in which duplicates usually agree."""
-    counts = counts_of(column.codes[block.members])
-    by_chance = min(0.7, 2 * chance_agreement(column.counts) + 2 / max(counts.sum(), 1))
-    if 2 * counts.sum() <= block.size or chance_agreement(counts) >= by_chance:
+def _differ_unlike_duplicates(crowd: _Block, column: WeighedColumn) -> bool:
+    """Return whether the members differ as strangers do, in a column that most fill and duplicates usually agree in."""
+    if 2 * np.count_nonzero(column.codes[crowd.members] != GAP) <= crowd.size:
         return False
-    one, other = block.sample.in_duplicates(column)
-    return len(one) >= _FEWEST_DUPLICATES and np.mean(one == other) > 0.6
+    one, other = crowd.sample.in_duplicates(column)
+    return len(one) >= _FEWEST_DUPLICATES and np.mean(one == other) > 0.6 and crowd.are_strangers_in([column])
 
 
 def _is_nobody(crowd: _Block, verdicts: Verdicts) -> bool | None:
@@ -204,7 +227,7 @@ def _is_nobody(crowd: _Block, verdicts: Verdicts) -> bool | None:
         or _is_stock(crowd.shared)
         or _echoes(crowd)
         or any(each.is_out_of_shape or each.is_new_category for each in own)
-        or any(_varies_as_strangers_do(crowd, each) for each in crowd.sample.columns)
+        or any(_differ_unlike_duplicates(crowd, each) for each in crowd.sample.columns)
     )
     return has_a_sign or None
 
@@ -220,10 +243,6 @@ def _is_placeholder(sample: ColumnSample, value: _Value) -> bool:
         return True
     column = value.column
     block = _Block(sample, column.codes == value.code, stands_out=True)
-    # Holders who also share a value that most records lack, or who are copies, may be one large entity or household.
-    others = [each for each in block.commonest if each.column is not column]
-    if any(2 * each.held > block.size and 4 * each.count < len(block.members) for each in others):
-        return False
     if block.own_information < _ROUNDING or chance_agreement(np.delete(column.counts, value.code)) > _IDENTIFYING:
         return False
     one, other = sample.in_duplicates(column)
@@ -231,9 +250,12 @@ def _is_placeholder(sample: ColumnSample, value: _Value) -> bool:
     if _FEWEST_DUPLICATES <= held.sum() < len(held):
         # Its holders' duplicates have other values. Those of a misspelling do too, but always the same one.
         instead = np.bincount((one + other - value.code)[held & ~same], minlength=1)
-        return bool(same[held].mean() < same[~held].mean() / 3 and 3 * instead.max() <= instead.sum())
-    # No entity has two such records. Many people do share a name, but not a telephone number or a day of birth.
-    return column.nearly_unique and (block.is_crowd or sum(map(str.isdigit, value.text)) >= _CODE_DIGITS)
+        is_no_ones_own = same[held].mean() < same[~held].mean() / 3 and 3 * instead.max() <= instead.sum()
+    else:
+        # No entity has two such records. Many people do share a name, but not a telephone number or a day of birth.
+        is_no_ones_own = column.nearly_unique and (block.is_crowd or sum(map(str.isdigit, value.text)) >= _CODE_DIGITS)
+    # Holders who are alike in the other columns may be one large entity or household.
+    return is_no_ones_own and block.are_strangers_in([each for each in sample.columns if each is not column])
 
 
 def _combination(*values: _Value) -> Combination:
@@ -261,3 +283,21 @@ def find_placeholders(sample: ColumnSample, verdicts: Verdicts) -> tuple[list[Co
             doubtful.append(block.members)
     common = (value for column in sample.columns for value in _common_values(column))
     return found + [_combination(value) for value in common if _is_placeholder(sample, value)], doubtful
+
+
+def find_filler_ids(ids: pa.Array, entity: Array, texts: pa.Array, strangers: Strangers) -> Array:
+    """Return which of the distinct entity `ids` were typed only to fill the field, as a clerk's 000000000 is.
+
+    `entity` has the position of each record's ID, and `texts` its text. The records are in a random order. Two
+    strangers are enough for an ID that is spelt like a filler, and a word for unknown is one whatever its records are.
+    """
+    pairs, unalike, of_strangers = strangers.test_groups(entity, texts)
+    sizes, words = np.bincount(entity), normalise_column(ids)
+    # Where true entities often look like strangers, only its size or its spelling gives a filler away.
+    entities_are_alike = of_strangers.sum() <= max(_FEW_FILLERS, _SELDOM * np.count_nonzero(pairs))
+    is_plain = (pairs >= _FEWEST_PAIRS) & ((unalike >= _UNALIKE_IN_SMALL_ENTITY * pairs) | (sizes >= _FEWEST_HOLDERS))
+    # Where the IDs are small numbers, 0 and 999 are ordinary ones.
+    are_small_numbers = np.mean(np.asarray(pc.match_substring_regex(words, r"^\d{1,4}$"))) > 0.5
+    is_stock = (np.asarray(is_suspect(words)) | (np.asarray(words) == "0")) & ~are_small_numbers
+    has_a_sign = (entities_are_alike & is_plain) | _stand_out(sizes, _BLOCK_COMMONER) | is_stock
+    return np.asarray(is_certain(words)) | (of_strangers & has_a_sign)
