@@ -90,7 +90,7 @@ def test_the_walk_through_leads_to_an_audited_count_and_a_recount(people, tmp_pa
             exec(block, {})
             assert capsys.readouterr().out
     *_, counted, recounted, history = printed
-    assert "by whole entities, with 100 cards answered" in counted
+    assert "Cards:        100 answered" in counted
     for text in (counted, recounted, history):
         low, high = map(int, re.search(r"(\d+) to (\d+)", text).groups())
         assert low <= reviewer.truth <= high

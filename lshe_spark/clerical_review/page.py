@@ -7,17 +7,15 @@ from collections.abc import Sequence
 from itertools import groupby
 from typing import Any
 
-from jinja2 import Environment, PackageLoader
 from rapidfuzz.distance import Indel
 
 from lshe_spark.clerical_review.sheet_writer import Question
-from lshe_spark.core.plurals import counted
 from lshe_spark.engines.files import place
 from lshe_spark.labels.merge import ANSWER_WORDS, UNANSWERED
+from lshe_spark.outputs.display.templates import templates_in
 
 MARK = '<meta name="generator" content="lshe review">'
-TEMPLATES = Environment(loader=PackageLoader("lshe_spark.clerical_review", "."), autoescape=True, trim_blocks=True)
-TEMPLATES.filters.update(whole="{:,.0f}".format, counted=counted)
+TEMPLATES = templates_in("lshe_spark.clerical_review")
 # A card's dataclasses go into its page as they are. Copying them to dictionaries first took most of the time.
 TEMPLATES.policies["json.dumps_kwargs"] = {"default": vars, "separators": (",", ":")}
 _ALIKE = 0.7  # values this similar are compared letter by letter, and others word by word

@@ -11,7 +11,7 @@ from flask import Flask, Response, abort, request
 from waitress.server import create_server
 from werkzeug.exceptions import HTTPException
 
-from lshe_spark.core.errors import LsheError
+from lshe_spark.core.safe_messages import safe_message
 
 _HOST = "127.0.0.1"
 _LARGEST_REQUEST = 1 << 20  # bytes
@@ -53,9 +53,7 @@ def private_app(command: str) -> tuple[Flask, str]:
     def explain(failure: Exception) -> Response:
         if isinstance(failure, HTTPException):
             return Response(failure.description, failure.code, mimetype="text/plain")
-        # The message of an unforeseen error could quote a record.
-        said = str(failure) if isinstance(failure, LsheError) else f"lshe failed ({type(failure).__name__})."
-        return Response(said, 500, mimetype="text/plain")
+        return Response(safe_message(failure), 500, mimetype="text/plain")
 
     return app, f"/{token}/"
 

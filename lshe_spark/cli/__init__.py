@@ -13,7 +13,8 @@ from importlib import import_module
 
 import click
 
-from lshe_spark.core.errors import InputError, LsheError
+from lshe_spark.core.errors import InputError
+from lshe_spark.core.safe_messages import safe_message
 from lshe_spark.core.settings import refuse_retired
 from lshe_spark.version import __version__
 
@@ -70,15 +71,4 @@ def main(arguments: Sequence[str] | None = None) -> None:
     except Exception as failure:
         if os.environ.get("LSHE_DEBUG"):
             raise
-        if isinstance(failure, LsheError):
-            _fail(str(failure), 2 if isinstance(failure, InputError) else 1)
-        if isinstance(failure, MemoryError):
-            _fail("Out of memory. Use --engine spark, or lower --pairs-per-record.", 1)
-        if isinstance(failure, OSError) and failure.strerror:
-            where = failure.filename or "the standard output, TMPDIR or the kernels' cache in NUMBA_CACHE_DIR"
-            _fail(f"Cannot use {where}: {failure.strerror}. Check the access and the space.", 1)
-        # The message of an unforeseen error could quote a record.
-        _fail(
-            f"lshe failed unexpectedly ({type(failure).__name__}). Set LSHE_DEBUG=1 for the traceback, and report it.",
-            1,
-        )
+        _fail(safe_message(failure), 2 if isinstance(failure, InputError) else 1)

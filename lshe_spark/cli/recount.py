@@ -91,7 +91,7 @@ def _failure(done: "Recount", accepted: bool) -> str:
 
 
 def _summary(done: "Recount") -> str:
-    from lshe_spark.outputs.result.group_tables import terminal_lines
+    from lshe_spark.outputs.display.terminal import terminal_lines
 
     entry = done.entry
     lines = [] if entry.trusted else ["DO NOT RELY ON THIS COUNT OR ITS INTERVAL. The warnings say why."]

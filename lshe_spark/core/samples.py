@@ -2,6 +2,7 @@
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from lshe_spark.core.arrays import Array, column, find
 from lshe_spark.core.hashing import draws, keys_of
@@ -21,3 +22,7 @@ def pairs_drawn(rate: float, state: np.uint64, also: Array, pairs: pa.Table) -> 
 
 def rows_with(name: str, wanted: Array, table: pa.Table) -> pa.Table:
     return table.filter(find(wanted, column(table, name)) >= 0)
+
+
+def is_among(name: str, values: pa.Array, table: pa.Table) -> pa.ChunkedArray:
+    return pc.is_in(table[name], values)

@@ -93,9 +93,11 @@ class Settings(BaseModel):
         "auto", None, "How Spark finds connected components."
     )
     jars: Location = _setting(None, "DIR", "A folder with the GraphFrames jars, for use offline.")
-    scratch: Location = _setting(None, "DIR", "A folder that all executors share, for stages and checkpoints.")
+    scratch: Location = _setting(None, "DIR", "A folder that all executors share, for the job's working data.")
     estimator: Literal["corrected", "paper"] = _setting("corrected", None, "paper: LSHE with no corrections.")
-    pairs_per_record: float = _setting(30.0, "N", "The sampler's budget of candidate pairs.", gt=0, allow_inf_nan=False)
+    pairs_per_record: float = _setting(
+        30.0, "N", "How many candidate pairs blocking may give.", gt=0, allow_inf_nan=False
+    )
     block_on: Names = _setting((), "A+B,C", "Also compare the records that agree in both A and B, or in C.")
     shingle_length: int | None = _setting(None, "N", "Characters in a shingle. Chosen if unset.", ge=1, le=16)
     hashes_per_band: int | None = _setting(None, "K", "MinHashes in a band. Chosen if unset.", ge=1, le=64)

@@ -8,18 +8,18 @@ from lshe_spark.core.plurals import counted
 _PLACES_SHOWN = 12
 SCOPE = "The count is of the entities in the table, not of those that no source recorded."
 _RANDOM_MATCHES = "The labels are right, and the labelled matches are a random sample of the true pairs."
-BY_RANDOM_MATCHES = (_RANDOM_MATCHES, "A link is likelier true the higher it scores, by a curve that the labels fit.")
+BY_RANDOM_MATCHES = (_RANDOM_MATCHES, "A pair's match probability rises with its score, as the labels show.")
 BY_CARDS = (
     "The reviewer found all the records of each drawn record's entity. Any that the search missed make the count too "
     "high.",
 )
-BY_ANSWERS = ("Wrong answers are independent slips. A mistake that is made the same way every time is not caught.",)
+BY_ANSWERS = ("Wrong answers happen at random. A mistake that is made the same way every time is not caught.",)
 UNMEASURED = ("The duplicates that the matcher misses altogether are about as few as in other tables of this kind.",)
-UNLABELLED = ("Duplicates differ by slips, gaps and the odd field, and look-alikes differ in several whole fields.",)
+UNLABELLED = ("Duplicates differ by typos, gaps and the odd field, and different entities in several whole fields.",)
 PAPER_ASSUMPTIONS = (
     _RANDOM_MATCHES,
     "Every true pair is sampled independently with the same p, which is known exactly.",
-    "Entities of more than three records never break up, and the SVM accepts no false pair.",
+    "Entities of more than three records never break up, and the matcher accepts no false pair.",
     SCOPE,
 )
 PAPER_INTERVAL = Notice(
@@ -49,12 +49,13 @@ def no_recall(matches: int, found: int) -> Notice:
     if not matches:
         return Notice(
             "no_usable_p",
-            "The paper's figure needs p, and p needs labelled matches that no review sheet proposed. Pass some.",
+            "The paper's formula needs p, the share of the true pairs that are found. To measure it, pass "
+            "--labels with matches that were drawn at random.",
         )
     return Notice(
         "no_usable_p",
-        f"p is too small to use, so the paper's figure is not given: {found:,} of {matches:,} labelled matches were "
-        "sampled and accepted. Raise --bands or --pairs-per-record, lower --hashes-per-band, or label more matches.",
+        f"Only {found:,} of the {matches:,} labelled matches were found, which is too few for the paper's formula. "
+        "Raise --bands or --pairs-per-record, lower --hashes-per-band, or label more matches.",
     )
 
 
@@ -85,8 +86,8 @@ def blank_records(count: int) -> Notice:
 def over_budget(spent: float, budget: float) -> Notice:
     return Notice(
         "over_budget",
-        f"The sampler drew {spent:.1f} pairs a record, over the budget of {budget:g}. "
-        "Raise --hashes-per-band or lower --bands to draw fewer.",
+        f"Blocking gave {spent:.1f} candidate pairs a record, and --pairs-per-record is {budget:g}. "
+        "Raise --hashes-per-band or lower --bands to get fewer.",
     )
 
 
@@ -94,6 +95,6 @@ def likely_slips(places: Sequence[str]) -> Notice:
     more = f", and {len(places) - _PLACES_SHOWN:,} more" if len(places) > _PLACES_SHOWN else ""
     return Notice(
         "likely_slips",
-        f"{counted(len(places), 'answer')} may be a slip. The entities follow the answers, the count allows for "
-        f"slips, and the next sheet asks again. Check {', '.join(places[:_PLACES_SHOWN])}{more}.",
+        f"{counted(len(places), 'answer')} may be wrong. The clusters obey every answer, but the count allows for "
+        f"mistakes, and the next sheet of pairs asks again. Check {', '.join(places[:_PLACES_SHOWN])}{more}.",
     )

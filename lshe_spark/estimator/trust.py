@@ -78,7 +78,7 @@ def faults_of_cards(evidence: Evidence, sample: CardSample) -> list[Notice]:
     faults, answered, uncovered = [], len(sample.cards), evidence.judgements.cards.uncovered
     if answered < FEWEST_CARDS and not sample.is_census:
         text = f"It takes {FEWEST_CARDS} cards to measure the missed duplicates, and you have answered {answered}."
-        faults.append(Notice("too_few_cards", f"{text} Answer more."))
+        faults.append(Notice("too_few_cards", f"{text} Answer more cards."))
     elif not has_searched(evidence, sample):
         faults.append(_not_searched(*withheld_and_found(evidence, sample.cards)))
     if sample.skipped > _MOST_SKIPPED * (reached := answered + sample.skipped):
@@ -90,7 +90,7 @@ def faults_of_cards(evidence: Evidence, sample: CardSample) -> list[Notice]:
     if uncovered > MOST_UNCOVERED:
         text = (
             f"About {uncovered:.0%} of the records have arrived or changed since the cards were drawn, so the cards no "
-            "longer speak for the table. The next sheet of cards draws from those records."
+            "longer cover the table. Answer another sheet of cards, which will be drawn from those records."
         )
         faults.append(Notice("cards_outdated", text))
     return faults

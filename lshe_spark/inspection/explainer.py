@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
@@ -13,14 +14,12 @@ from lshe_spark.core.arrays import Array, column
 from lshe_spark.core.errors import InputError
 from lshe_spark.core.hashing import keys_of, nodes_of, pair_keys
 from lshe_spark.core.plurals import counted
-from lshe_spark.core.samples import rows_with
+from lshe_spark.core.samples import is_among
 from lshe_spark.engines.seam import Frame
-from lshe_spark.inspection.contributions import contributions
+from lshe_spark.inspection.contributions import contributions, main_columns
 from lshe_spark.inspection.explanation import EntityExplanation, Link, PairExplanation, Reason, Record
-from lshe_spark.inspection.main_columns import main_columns
 from lshe_spark.labels.labelled_pairs import Labels, Origin
 from lshe_spark.matcher.svm import Matcher
-from lshe_spark.outputs.files.out_folder import ENTITY_ROWS
 from lshe_spark.outputs.tables.links import LINK_ROWS
 from lshe_spark.outputs.tables.originals import Originals
 from lshe_spark.records.claims import NO_RULE, broken_rules
@@ -34,20 +33,16 @@ MOST_MISSES = 5
 _MOST_LINKS_IN_CHAINS = 1_000_000  # of one entity, that are brought to the driver to find a chain
 
 
+def of_entities(rows: Frame, entity_ids: Iterable[int]) -> Frame:
+    return rows.filter(partial(is_among, "entity_id", pa.array(list(entity_ids), pa.int64())))
+
+
 def _nodes(record_ids: Iterable[str]) -> Array:
     return nodes_of(pa.array(list(record_ids), pa.string()))
 
 
-def _with_ids(record_ids: pa.Array, entities: pa.Table) -> pa.Table:
-    return entities.filter(pc.is_in(entities["record_id"], record_ids))
-
-
 def _touching(entity: int, links: pa.Table) -> pa.Table:
     return links.filter((column(links, "left_entity_id") == entity) | (column(links, "right_entity_id") == entity))
-
-
-def _overridden(links: pa.Table) -> pa.Table:
-    return links.filter(links["override"])
 
 
 def _has_key(key: int, pairs: pa.Table) -> Array:
@@ -74,24 +69,28 @@ class Explainer:
     result: Mapping[str, Any]
     own_keys: Frame | None
 
+    def entity_ids(self, record_ids: Iterable[str]) -> dict[str, int]:
+        """Return the entity of each of these records that the table has."""
+        rows = self.entities.filter(partial(is_among, "record_id", pa.array(list(record_ids), pa.string()))).collect()
+        return dict(zip(rows["record_id"].to_pylist(), rows["entity_id"].to_pylist(), strict=True))
+
     def records(self, record_ids: Sequence[str]) -> list[Record]:
         """Return these records with all their values. Raises InputError for an ID that no record has."""
-        placed = self.entities.map(partial(_with_ids, pa.array(record_ids, pa.string())), ENTITY_ROWS).collect()
-        entity_of = dict(zip(placed["record_id"].to_pylist(), placed["entity_id"].to_pylist(), strict=True))
+        entity_of = self.entity_ids(record_ids)
         if unknown := [each for each in record_ids if each not in entity_of]:
             raise InputError(f"No record has the ID {unknown[0]!r}. Give it as the record_id in entities/ has it.")
-        wanted = partial(rows_with, "node", np.unique(_nodes(record_ids)))
-        values = {}
-        for row in self.originals.rows.map(wanted, self.originals.schema).collect().to_pylist():
-            _, record_id, _, *own = row.values()
-            values[record_id] = {name: each or "" for name, each in zip(self.originals.columns, own, strict=True)}
+        values = self.originals.values_of(record_ids)
         return [Record(each, entity_of[each], values.get(each, {})) for each in record_ids]
 
-    def _members(self, entity: int) -> list[str]:
-        members = self.entities.map(partial(rows_with, "entity_id", np.array([entity])), ENTITY_ROWS)
-        if members.count() > _MOST_LINKS_IN_CHAINS:
-            raise InputError(f"Entity {entity} is too large to explain. Query entities/ and links/ for its rows.")
-        return sorted(members.select("record_id").collect()["record_id"].to_pylist())
+    def members(self, entity: int, most: int = _MOST_LINKS_IN_CHAINS) -> list[str]:
+        """Return the sorted IDs of the entity's records. Raises InputError if there are over `most`."""
+        members = of_entities(self.entities, [entity]).select("record_id")
+        if members.count() > most:
+            raise InputError(
+                f"Entity {entity} has over {most:,} records, which is too many to show. Query entities/ and links/ "
+                "for its rows."
+            )
+        return sorted(members.collect()["record_id"].to_pylist())
 
     def _links_of(self, entity: int) -> pa.Table:
         """Return the entity's links in a fixed order, so that of two equally short chains the same one is shown."""
@@ -161,7 +160,7 @@ class Explainer:
         return Reason("linked", f"{how} Compared directly, {verdict} {self._main_columns(pair, pair.score > 0)}.")
 
     def _why_apart(self, records: Sequence[Record], pair: Link, between: Sequence[Link]) -> Reason:
-        members = [self._members(record.entity_id) for record in records]
+        members = [self.members(record.entity_id) for record in records]
         if rule := self.rule_between(*members):
             return Reason("rule", f"A rule keeps their entities apart. {rule}")
         if refusal := next((link for link in (pair, *between) if link.label == 0), None):
@@ -177,7 +176,10 @@ class Explainer:
             )
         scored = f"They scored {pair.score:+.2f}, mainly because {self._main_columns(pair, in_favour=True)}."
         if pair.chance is None and not between and not self._was_proposed(pair):
-            return Reason("never_sampled", f"Kept apart because the sampler never proposed the pair. {scored}")
+            cure = "To compare such pairs, add --block-on or raise --pairs-per-record."
+            return Reason(
+                "never_sampled", f"Kept apart because blocking never paired them for comparison. {scored} {cure}"
+            )
         if all(len(each) == 1 for each in members):
             return Reason(
                 "scored_too_low",
@@ -189,7 +191,7 @@ class Explainer:
 
     def overrides(self) -> list[tuple[str, str, int]]:
         """Return the two IDs and the label of each override that the count obeyed."""
-        rows = self.links.map(_overridden, LINK_ROWS).collect().to_pylist()
+        rows = self.links.filter(itemgetter("override")).collect().to_pylist()
         return sorted((row["left_id"], row["right_id"], row["label"]) for row in rows)
 
     def rule_between(self, one: Sequence[str], other: Sequence[str]) -> str | None:
@@ -226,7 +228,7 @@ class Explainer:
     def entity(self, record_id: str) -> EntityExplanation:
         """Explain a record's entity: its records, the links that hold it together, and its nearest misses."""
         [record] = self.records([record_id])
-        members, links = self._members(record.entity_id), self._links_of(record.entity_id)
+        members, links = self.members(record.entity_id), self._links_of(record.entity_id)
         kept = _by_chance(links.filter(links["kept"]), "ascending")[:MOST_RECORDS]
         misses = _by_chance(links.filter(pc.invert(links["kept"])), "descending")[:MOST_MISSES]
         shown = [record_id, *(each for each in members if each != record_id)][:MOST_RECORDS]

@@ -1,20 +1,17 @@
 """An explanation of a pair of records, or of one record's entity, and how it is printed. It holds record values."""
 
-import io
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass
+from functools import partial
 from typing import Any, Literal
-
-from rich.console import Console
-from rich.table import Table
-from rich.text import Text
 
 from lshe_spark.clustering.draws import LIKELY
 from lshe_spark.core.plurals import counted
+from lshe_spark.outputs.display.terminal import printable, text_table
 
 ReasonCode = Literal["linked", "rule", "answer", "scored_too_low", "never_sampled", "split_by_linkage", "carried"]
 START = "(with no evidence)"  # what a link's intercept is called beside the columns
-_WIDTH = 110  # characters of a printed line
+_table = partial(text_table, width=110)
 
 
 @dataclass(frozen=True)
@@ -65,34 +62,22 @@ class Reason:
     sentence: str
 
 
-def _plain(text: str) -> Text:
-    """Return a user's text with no character that a terminal would act on."""
-    return Text("".join(each if each.isprintable() else " " for each in text))
-
-
-def _table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> str:
-    table = Table(box=None, pad_edge=False)
-    for name in header:
-        table.add_column(_plain(name), overflow="fold")
-    for row in rows:
-        table.add_row(*map(_plain, row))
-    console = Console(file=(printed := io.StringIO()), width=_WIDTH, color_system=None, force_jupyter=False)
-    console.print(table)
-    return "\n".join(line.rstrip() for line in printed.getvalue().splitlines())
-
-
 def _links_table(title: str, links: Sequence[Link]) -> list[str]:
     rows = [[each.left_id, each.right_id, f"{each.score:+.2f}", each.standing] for each in links]
     return [title, _table(["Record", "Record", "Score", "Link"], rows)] if links else []
 
 
-class _Printable:
+@dataclass(frozen=True)
+class _Explanation:
+    def to_dict(self) -> dict[str, Any]:
+        return asdict(self)
+
     def _repr_pretty_(self, printer: Any, cycle: bool) -> None:
         printer.text(str(self))
 
 
 @dataclass(frozen=True)
-class PairExplanation(_Printable):
+class PairExplanation(_Explanation):
     """Why two records are one entity or two.
 
     `pair` compares the two directly. `links` is the chain that joins them, or else that pair and then the likeliest
@@ -105,9 +90,6 @@ class PairExplanation(_Printable):
     pair: Link
     links: list[Link]
 
-    def to_dict(self) -> dict[str, Any]:
-        return asdict(self)
-
     def __str__(self) -> str:
         (one, other), added = self.records, self.pair.contributions
         rows = [
@@ -117,7 +99,7 @@ class PairExplanation(_Printable):
         rows = [[START, "", "", f"{self.pair.intercept:+.2f}"], *rows, ["Score", "", "", f"{self.pair.score:+.2f}"]]
         verdict = "the same entity" if self.same_entity else "different entities"
         parts = [
-            str(_plain(f"{one.record_id} and {other.record_id} are {verdict}. {self.reason.sentence}")),
+            printable(f"{one.record_id} and {other.record_id} are {verdict}. {self.reason.sentence}"),
             _table(["Column", one.record_id, other.record_id, "Adds to the score"], rows),
         ]
         if self.same_entity:
@@ -126,7 +108,7 @@ class PairExplanation(_Printable):
 
 
 @dataclass(frozen=True)
-class EntityExplanation(_Printable):
+class EntityExplanation(_Explanation):
     """The entity of one record, which is the first of the `records`. Of a large one, only some records are listed.
 
     `links` holds the entity together, weakest first. `near_misses` are the likeliest links to other entities, and
@@ -140,9 +122,6 @@ class EntityExplanation(_Printable):
     near_misses: list[Link]
     neighbours: list[Record]
 
-    def to_dict(self) -> dict[str, Any]:
-        return asdict(self)
-
     def __str__(self) -> str:
         def listed(records: Sequence[Record]) -> str:
             header = ["Record", *records[0].values]
@@ -150,7 +129,7 @@ class EntityExplanation(_Printable):
 
         shown = "" if self.size == len(self.records) else f" The first {len(self.records)} are shown."
         heading = f"{self.records[0].record_id} is in entity {self.entity_id}, of {counted(self.size, 'record')}."
-        parts = [str(_plain(heading + shown)), listed(self.records), *_links_table("Its links:", self.links)]
+        parts = [printable(heading + shown), listed(self.records), *_links_table("Its links:", self.links)]
         if not self.near_misses:
             return "\n\n".join([*parts, "No link to another entity came close."])
         return "\n\n".join([*parts, *_links_table("Its nearest misses:", self.near_misses), listed(self.neighbours)])

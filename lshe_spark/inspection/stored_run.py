@@ -60,11 +60,6 @@ class StoredRun:
             return moved if os.path.exists(moved) or Path(recorded).is_relative_to(written_to) else recorded
         return recorded
 
-    def missing(self, table: Any) -> str | None:
-        """Return the first of the table's files that was on this machine when it was counted, and is gone."""
-        files = self.run["files"]["records"]
-        return next((each for each in provenance.listed(table) if each in files and not os.path.exists(each)), None)
-
     def has_replaced(self, recorded: str | None) -> bool:
         """Return whether the run wrote its own model over this input. Their weights are then the same."""
         written_to = self.run["settings"]["out"]
@@ -80,8 +75,10 @@ class StoredRun:
 
     def table(self, named: Sequence[str]) -> Any:
         """Do what `records` does, and raise InputError if one of the table's files has gone."""
-        if missing := self.missing(table := self.records(named)):
-            raise InputError(f"The table {missing} is not there. If it has moved, name it with --records.")
+        table = self.records(named)
+        for file in provenance.listed(table):
+            if file in self.run["files"]["records"] and not os.path.exists(file):
+                raise InputError(f"The table {file} is not there. If it has moved, name it with --records.")
         return table
 
     @property

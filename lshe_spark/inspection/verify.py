@@ -108,9 +108,6 @@ def _changed_tables(stored: StoredRun, delivery: Delivery, outcome: Outcome) -> 
         schemas["deduplicated"] = schema
         tables["deduplicated"] = tables["deduplicated"].map(partial(conformed, schema=schema), schema)
     for name, counted in tables.items():
-        if name == "deduplicated" and (stored.folder / name / "_lshe_format.json").exists():
-            yield "deduplicated/ has format 1, whose values were chosen by other rules. Verify it with release 0.3.0."
-            continue
         try:
             published = read_frame(delivery.engine, stored.folder / name, schemas[name])
         except DamagedError:

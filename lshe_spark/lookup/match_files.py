@@ -18,7 +18,7 @@ from lshe_spark.engines.places.local import LocalPlace
 from lshe_spark.engines.places.place import Place
 from lshe_spark.engines.seam import Engine, Frame
 from lshe_spark.lookup.matches import MATCHES
-from lshe_spark.outputs.result.group_tables import as_csv, with_entity_ids_as_text
+from lshe_spark.outputs.result.as_tables import as_csv, with_entity_ids_as_text
 
 if TYPE_CHECKING:
     from lshe_spark.engines.spark.engine import SparkEngine

@@ -10,7 +10,7 @@ from lshe_spark.core.errors import LsheError
 from lshe_spark.engines.places.local import LocalPlace
 from lshe_spark.engines.seam import Engine, Frame
 from lshe_spark.engines.session import is_running
-from lshe_spark.outputs.files.dataframes import to_pandas
+from lshe_spark.outputs.result.as_tables import to_pandas
 
 if TYPE_CHECKING:
     from lshe_spark.engines.spark.engine import SparkEngine

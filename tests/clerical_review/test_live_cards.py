@@ -72,7 +72,7 @@ def test_the_user_can_go_back_to_pairs_whose_answers_then_shape_the_cards(tmp_pa
         before = next_card(review)
         review.move_to_pairs()
         status = give(review, 10)
-        assert (status.on_cards, status.card, len(review.pairs.rows())) == (False, None, 10)
+        assert (status.on_cards, status.card, len(review.pairs.file.all_rows())) == (False, None, 10)
         review.move_to_cards()
         assert next_card(review).draw.design != before.draw.design
         assert review.status().can_undo

@@ -40,7 +40,8 @@ def test_the_demo_prints_a_few_plain_lines(capsys):
     printed = capsys.readouterr()
     lines = dict(line.split(":", 1) for line in printed.out.splitlines())
     lines.pop("Clustering", None)  # which is printed only if the clusters are not as many as the count
-    assert list(lines) == ["Records", "Entities", "95% interval", "Columns", "Next", "Truth"]
+    assert list(lines) == ["Records", "Entities", "95% interval", "Trusted", "Columns", "Next", "Truth"]
+    assert lines["Trusted"].split()[0] == "yes."
     low, high = map(int, lines["95% interval"].split(" to "))
     assert low <= int(lines["Truth"]) <= high
     assert printed.err == ""

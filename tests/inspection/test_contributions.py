@@ -7,8 +7,7 @@ import numpy as np
 import pyarrow as pa
 import pytest
 
-from lshe_spark.inspection.contributions import contributions
-from lshe_spark.inspection.main_columns import main_columns
+from lshe_spark.inspection.contributions import contributions, main_columns
 from lshe_spark.matcher.feature_names import Feature, feature_names
 from lshe_spark.matcher.svm import Matcher
 from lshe_spark.records.normalise import FIELD_SEPARATOR

@@ -172,7 +172,7 @@ def test_slips_and_failures_stay_on_the_page_and_change_nothing(tmp_path):
         assert (stale.status_code, "has changed since" in stale.text) == (400, True)
         join(session, "a", "c")
         take_out(session, "a", together=False, others=["b"])
-        assert "Correction 2 was made of" in client.post("undo", json={"key": "1"}).text
+        assert "Correction 2 changed the same records" in client.post("undo", json={"key": "1"}).text
         labels.unlink()
         session.start_applying().join()
         page = client.get("corrections").text

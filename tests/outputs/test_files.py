@@ -110,7 +110,9 @@ def test_the_card_shows_the_count_and_its_charts_and_keeps_users_text_as_text(pe
     assert card.count("data:image/svg+xml") == 2
     assert "Do not rely" in card
     assert "&lt;b&gt;name" in card
-    assert "Do not rely" not in people_result._repr_html_()
+    assert "Trusted:" not in card
+    trusted = people_result._repr_html_()
+    assert ("Do not rely" in trusted, "Trusted:</b> yes" in trusted) == (False, True)
 
 
 @pytest.mark.slow

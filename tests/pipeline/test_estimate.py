@@ -126,7 +126,7 @@ def test_where_p_is_too_small_no_papers_figure_is_printed(people):
     hopeless = {"shingle_length": 9, "hashes_per_band": 64, "bands": 1}
     hard = people.records.append_column("noise", pa.array([f"{row * 7919 % 10**9} x" * 3 for row in range(800)]))
     assert people.estimate(hard, columns=hard.column_names[1:], **hopeless).lshe is None
-    with pytest.raises(InputError, match="p is too small"):
+    with pytest.raises(InputError, match="too few for the paper's formula"):
         people.estimate(hard, columns=hard.column_names[1:], estimator="paper", **hopeless)
 
 

@@ -1,4 +1,4 @@
-"""The cards that wait for an answer, and the file in which a live review saves those that have one."""
+"""The cards that wait for an answer, and those that have been answered and can be undone."""
 
 from collections import deque
 from collections.abc import Collection, Iterable, Mapping, Sequence
@@ -6,24 +6,16 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from lshe_spark.clerical_review.cards.card import Card, Cluster, Shown
-from lshe_spark.clerical_review.live.guarded_file import GuardedFile
-from lshe_spark.clerical_review.sheet_writer import csv_line
-from lshe_spark.core.spreadsheets import inert
-from lshe_spark.engines.places.place import Place
+from lshe_spark.clerical_review.live.answers_file import AnswersFile
 from lshe_spark.labels.answered.card_code import ShownAs
 from lshe_spark.labels.answered.card_sheets import (
-    CARD_COLUMN,
-    CODE_COLUMN,
-    REVIEWER_COLUMN,
     CardRow,
     Showing,
     showings_of,
 )
-from lshe_spark.labels.merge import UNANSWERED
 
 _UNDONE_AFTER_RESUMING = 50  # the most showings of an earlier sitting that can be undone
 _SECOND_LOOK = "b"  # follows the name of the card
-_HEADER = ("label", CARD_COLUMN, "left_id", "right_id", REVIEWER_COLUMN, CODE_COLUMN)
 
 
 @dataclass(frozen=True)
@@ -47,40 +39,6 @@ class _Answered(NamedTuple):
     rows_before: int
 
 
-def _lines(rows: Sequence[CardRow]) -> list[str]:
-    lines = []
-    for showing in showings_of(rows):
-        for row in showing.rows:
-            label = "unsure" if row.answer == UNANSWERED else str(row.answer)
-            names = map(inert, (row.card, showing.first.record_id, row.record_id, row.reviewer))
-            lines.append(csv_line([label, *names, str(row.code or "")]))
-    return lines
-
-
-class CardsFile(GuardedFile):
-    """An ordinary sheet of cards, without the records' values. `rows` is what the disk holds."""
-
-    def __init__(self, file: Place, name: str) -> None:
-        super().__init__(file, name, _HEADER)
-        self.rows: tuple[CardRow, ...] = ()
-        self._lines: list[str] = []
-
-    def resume(self, rows: Sequence[CardRow]) -> None:
-        """Pick this file's own rows from those of all the cards, among which it was read."""
-        self.rows = tuple(row for row in rows if row.sheet == self.name)
-        self._lines = _lines(self.rows)
-
-    def _save(self, rows: tuple[CardRow, ...], lines: list[str]) -> None:
-        self.replace("".join([csv_line(_HEADER), *lines]))
-        self.rows, self._lines = rows, lines
-
-    def add(self, rows: Sequence[CardRow]) -> None:
-        self._save((*self.rows, *rows), [*self._lines, *_lines(rows)])
-
-    def keep_first(self, count: int) -> None:
-        self._save(self.rows[:count], self._lines[:count])
-
-
 def _card_of(first: Showing, last: Showing, records: Mapping[str, Shown]) -> Card:
     """Rebuild a card from its first and its last showing. The file does not say which neighbours were one cluster."""
     codes = {row.record_id: row.code for row in (*last.rows, first.first) if row.code}
@@ -97,18 +55,13 @@ def _is_unchanged(row: CardRow, records: Mapping[str, Shown]) -> bool:
 class CardQueue:
     """Nothing here uses the engine. The caller keeps two threads from changing it at once."""
 
-    def __init__(self, file: CardsFile, rows: Sequence[CardRow], reviewer: str) -> None:
+    def __init__(self, file: AnswersFile[CardRow], rows: Sequence[CardRow], reviewer: str) -> None:
         file.resume(rows)
         self.file, self._reviewer = file, reviewer
         self.waiting: deque[Card] = deque()
-        self._given = tuple(row for row in rows if row.sheet != file.name)
         self._found: dict[str, dict[str, Shown]] = {}  # by the card's code, and then by ID
         self._undoable: list[_Answered] = []
         self._undone: dict[str, Sequence[str]] = {}  # the IDs that were ticked, by the card's code
-
-    def rows(self) -> tuple[CardRow, ...]:
-        """Return the rows of the given sheets of cards, and then those of this review."""
-        return self._given + self.file.rows
 
     @property
     def can_undo(self) -> bool:

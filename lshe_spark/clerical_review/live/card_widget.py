@@ -14,10 +14,7 @@ from lshe_spark.clerical_review.page import TEMPLATES
 
 _TICK_WIDTH = "2.5em"
 _NEW_LINES = '<p class="lshe-note">Your ticks have brought new lines to the end of the card. Check them first.</p>'
-_LOOK_AGAIN = (
-    '<p class="lshe-note"><b>Please look again.</b> The computer\'s clustering disagrees with you about the lines '
-    "marked <b>check</b>. You may well be right. Correct any slip, and then confirm.</p>"
-)
+_LOOK_AGAIN = f'<p class="lshe-note">{TEMPLATES.get_template("cards/look_again.html.j2").render()}</p>'
 
 
 class CardWidget:

@@ -31,11 +31,10 @@ def count_answered(rows: Sequence[Row]) -> int:
 class PairQueue:
     """Only the constructor uses the engine. The caller keeps two threads from changing it at once."""
 
-    def __init__(self, file: AnswersFile, inputs: Inputs, reviewer: str) -> None:
+    def __init__(self, file: AnswersFile[Row], inputs: Inputs, reviewer: str) -> None:
         file.resume(inputs.reviews.rows)
         self.file = file
         self.waiting: deque[Question] = deque()
-        self._given = [row for row in inputs.reviews.rows if row.sheet != file.name]
         self._undoable = self._last_questions(inputs, reviewer)
 
     def _last_questions(self, inputs: Inputs, reviewer: str) -> list[Question]:
@@ -46,10 +45,6 @@ class PairQueue:
         drawn = [(int(left), int(right)) for left, right in zip(*ends_of(rows), strict=True)]
         shown = questions_of(inputs, drawn, reviewer=reviewer) if rows else []
         return [replace(each, code=row.code) for each, row in zip(shown, rows, strict=True) if row.code]
-
-    def rows(self) -> list[Row]:
-        """Return the rows of the given sheets, and then those of this review."""
-        return [*self._given, *self.file.rows]
 
     @property
     def can_undo(self) -> bool:
@@ -63,10 +58,11 @@ class PairQueue:
     def answer(self, code: str, answer: int) -> None:
         """Save the answer to the first question. An answer to any other, as from an old tab, is dropped."""
         if self.waiting and str(self.waiting[0].code) == code:
-            self.file.add(self.waiting[0], answer)
+            asked, reviewer, number = self.waiting[0].code, self.waiting[0].reviewer, len(self.file.rows) + 1
+            self.file.add([Row(self.file.name, number, asked.left_id, asked.right_id, answer, asked, reviewer)])
             self._undoable.append(self.waiting.popleft())
 
     def undo(self) -> None:
         if self._undoable:
-            self.file.remove_last()
+            self.file.keep_first(len(self.file.rows) - 1)
             self.waiting.appendleft(self._undoable.pop())

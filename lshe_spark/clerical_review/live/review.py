@@ -69,12 +69,12 @@ class Review:
             self._draw_pairs()
 
     def _answers(self) -> _Answers:
-        return self.pairs.rows(), self.cards.rows()
+        return self.pairs.file.all_rows(), self.cards.file.all_rows()
 
     @property
     def _cards_are_due(self) -> bool:
         """Whether to move on to cards. That happens between two questions, and never against the user's choice."""
-        step, no_pair_left = self._counts.training.step.step, self._none_left_at == self.pairs.rows()
+        step, no_pair_left = self._counts.training.step.step, self._none_left_at == self.pairs.file.all_rows()
         return (
             step == "cards" or (step == "review" and no_pair_left and not self.pairs.waiting)
         ) and not self._chose_pairs
@@ -193,10 +193,10 @@ class Review:
                 finished=self._finished and result is not None,
             )
 
-    def _in_hand(self) -> tuple[list[Row], list[Question]]:
+    def _in_hand(self) -> tuple[Sequence[Row], list[Question]]:
         """Return the answers and the waiting questions as they are at one moment."""
         with self._lock:
-            return self.pairs.rows(), list(self.pairs.waiting)
+            return self.pairs.file.all_rows(), list(self.pairs.waiting)
 
     def _catch_up(self, rows: Sequence[Row], card_rows: Sequence[CardRow]) -> bool:
         """Count with these answers, unless that has been done, and free the last count. Return whether it had to."""
@@ -287,12 +287,12 @@ class Review:
         desk = self._last_desk = self.counter.card_desk(training)
         recent = desk.records(self.cards.recent_ids())
         with self._lock:
-            if self.pairs.rows() == training.rows:  # otherwise the user has gone back to pairs meanwhile
+            if self.pairs.file.all_rows() == training.rows:  # otherwise the user has gone back to pairs meanwhile
                 self._desk = desk
                 self.cards.recall(recent)
 
     def _advance_pairs(self) -> bool:
-        (rows, waiting), card_rows = self._in_hand(), self.cards.rows()
+        (rows, waiting), card_rows = self._in_hand(), self.cards.file.all_rows()
         if self._cards_are_due and self._counts.training.later(rows) is not None:
             return not waiting  # the pair on show is answered first
         # After a draw that found nothing, only a count from all the answers can open new questions.

@@ -1,25 +1,22 @@
 """Open a review, and keep its slow work going behind the page until it is closed."""
 
-import os
 import threading
-import traceback
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from typing import Any
 
 from lshe_spark.clerical_review.job import check_table
-from lshe_spark.clerical_review.live.answers_file import AnswersFile
-from lshe_spark.clerical_review.live.card_queue import CardAnswer, CardQueue, CardsFile
+from lshe_spark.clerical_review.live.answers_file import open_answers
+from lshe_spark.clerical_review.live.card_queue import CardAnswer, CardQueue
 from lshe_spark.clerical_review.live.counter import Counter
 from lshe_spark.clerical_review.live.pair_queue import PairQueue
 from lshe_spark.clerical_review.live.plan import Request
 from lshe_spark.clerical_review.live.review import Review
-from lshe_spark.clerical_review.live_folder import ANSWERED_CARDS, ANSWERS, named_in, without_own_files
-from lshe_spark.core.errors import LsheError
+from lshe_spark.clerical_review.live_folder import without_own_files
 from lshe_spark.core.progress import Progress
+from lshe_spark.core.safe_messages import safe_message
 from lshe_spark.core.settings import Settings
 from lshe_spark.engines.failures import explained
-from lshe_spark.engines.files import place
 from lshe_spark.inputs.engine_choice import reaching
 from lshe_spark.labels.merge import UNANSWERED
 from lshe_spark.outputs.files.out_folder import out_folder
@@ -54,8 +51,7 @@ def open_review(stack: ExitStack, records: Any, settings: Settings, request: Req
     stack.enter_context(reaching(settings))
     folder = str(settings.out)
     with out_folder(folder):  # a folder that could not take the results fails now
-        file = AnswersFile(place(folder) / ANSWERS, named_in(folder, ANSWERS))
-        cards_file = CardsFile(place(folder) / ANSWERED_CARDS, named_in(folder, ANSWERED_CARDS))
+        file, cards_file = open_answers(folder)
     settings = without_own_files(settings, folder)
     labels = (*settings.labels, *(each.name for each in (file, cards_file) if each.has_rows))
     engine, inputs = stack.enter_context(held(records, settings.model_copy(update={"labels": labels}), progress))
@@ -104,15 +100,8 @@ class ReviewSession:
                         pass
             except _ClosedError:
                 return
-            except LsheError as failure:
-                self.failure = str(failure)
-            except Exception as failure:  # its message could quote a record
-                self.failure = (
-                    f"Counting failed ({type(failure).__name__}). Your answers are saved: start the review again. Set "
-                    "LSHE_DEBUG=1 for the traceback."
-                )
-                if os.environ.get("LSHE_DEBUG"):
-                    traceback.print_exc()
+            except Exception as failure:
+                self.failure = f"{safe_message(failure)} Your answers are saved."
             self._woken.wait()
             self._woken.clear()
 

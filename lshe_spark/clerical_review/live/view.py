@@ -4,9 +4,9 @@ import math
 from dataclasses import dataclass
 from functools import lru_cache
 
-from lshe_spark.clerical_review.live.chart import chart_of
 from lshe_spark.clerical_review.live.review import Review, Status
 from lshe_spark.clerical_review.live.session import ReviewSession
+from lshe_spark.clerical_review.live.trail import chart_of
 from lshe_spark.clerical_review.page import TEMPLATES, highlighted, spoken
 from lshe_spark.clerical_review.sheet_writer import Question
 from lshe_spark.estimator.trust import FEWEST_CARDS

@@ -189,5 +189,5 @@ class Corrections:
         undone, *later = self.made[keys.index(key) :]
         placed = undone.record_ids
         if resting := [each.key for each in later if not placed.isdisjoint(each.record_ids)]:
-            raise InputError(f"Correction {resting[-1]} was made of this one's outcome. Undo that first.")
+            raise InputError(f"Correction {resting[-1]} changed the same records later. Undo that first.")
         self._save([row for row in self._rows if row.key != key])

@@ -2,17 +2,15 @@
 
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Mapping, Sequence
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Any
 
 import numpy as np
-import pyarrow as pa
-import pyarrow.compute as pc
 
 from lshe_spark.core.errors import InputError
 from lshe_spark.core.settings import Settings
-from lshe_spark.engines.seam import Engine, Frame
-from lshe_spark.inspection.explainer import Explainer
+from lshe_spark.engines.seam import Engine
+from lshe_spark.inspection.explainer import Explainer, of_entities
 from lshe_spark.inspection.explore.corrections import NAME, Corrections, Entity
 from lshe_spark.inspection.explore.entity_lines import EntityLines, lines_of
 from lshe_spark.inspection.explore.rankings import summarise_entities
@@ -22,16 +20,6 @@ from lshe_spark.records.search import TableSearch
 
 _LARGEST = 50_000  # records of an entity that is shown; they come to the driver, and a correction has a row for each
 _MOST_PARTS = 50  # that one correction makes, since each two of them need a row
-
-
-def _is_in(name: str, values: pa.Array, rows: pa.Table) -> pa.ChunkedArray:
-    return pc.is_in(rows[name], values)
-
-
-def _with(rows: Frame, name: str, values: Iterable[str] | Iterable[int]) -> Frame:
-    return rows.filter(
-        partial(_is_in, name, pa.array(list(values), pa.string() if name == "record_id" else pa.int64()))
-    )
 
 
 def digest(*entities: Entity) -> str:
@@ -59,15 +47,11 @@ class Explorer:
     def search(self) -> TableSearch:
         return TableSearch(self.explainer.table.whole.records)
 
-    def _entity_ids(self, record_ids: Collection[str]) -> dict[str, int]:
-        rows = _with(self.explainer.entities, "record_id", record_ids).collect()
-        return dict(zip(rows["record_id"].to_pylist(), rows["entity_id"].to_pylist(), strict=True))
-
     def _note_awaiting(self) -> None:
         """Note the keys of the corrections that are `awaiting` a count, and each record's `promised` entity."""
         made = self.corrections.made
         named = {end for each in made for row in each.rows for end in (row.left, row.right)}
-        entity_of = self._entity_ids(named) if named else {}
+        entity_of = self.explainer.entity_ids(named) if named else {}
         self.awaiting = {each.key for each in made if not each.holds_in(entity_of)}
         self.promised = {
             record_id: entity
@@ -83,7 +67,7 @@ class Explorer:
         return bool(self.corrections.made)
 
     def summaries_of(self, entity_ids: Iterable[int]) -> dict[int, dict[str, Any]]:
-        rows = _with(self.summaries, "entity_id", entity_ids).collect().to_pylist()
+        rows = of_entities(self.summaries, entity_ids).collect().to_pylist()
         return {row["entity_id"]: row for row in rows}
 
     def entity_named(self, query: str) -> dict[str, Any] | None:
@@ -99,10 +83,7 @@ class Explorer:
         [record] = self.explainer.records([record_id])
         if record_id in self.promised:
             return self.promised[record_id]
-        members = _with(self.explainer.entities, "entity_id", [record.entity_id]).select("record_id")
-        if members.count() > _LARGEST:
-            raise InputError(f"Entity {record.entity_id} has over {_LARGEST:,} records. Query entities/ for its rows.")
-        return tuple(sorted(set(members.collect()["record_id"].to_pylist()) - self.promised.keys()))
+        return tuple(each for each in self.explainer.members(record.entity_id, _LARGEST) if each not in self.promised)
 
     def lines(self, *entities: Entity) -> list[EntityLines]:
         id_column = self.stored.run["settings"]["id_column"]
@@ -154,7 +135,10 @@ class Explorer:
 
     def descriptions(self, record_ids: Collection[str]) -> dict[str, str]:
         """Return the identifying values of each of these records that the table has, as one text."""
-        records, names = self.explainer.records(list(self._entity_ids(record_ids))), self.explainer.table.identifying
+        records, names = (
+            self.explainer.records(list(self.explainer.entity_ids(record_ids))),
+            self.explainer.table.identifying,
+        )
         return {each.record_id: ", ".join(filter(None, map(each.values.get, names))) for each in records}
 
     def keep_out(self, intruders: Mapping[str, Collection[str]]) -> None:
@@ -163,8 +147,8 @@ class Explorer:
 
     def intruders(self, entities: Collection[Entity]) -> dict[str, set[str]]:
         """Return, by its first ID, the other records that the count has put with each of these entities."""
-        entity_of, members = self._entity_ids([each[0] for each in entities]), defaultdict(set)
-        for row in _with(self.explainer.entities, "entity_id", entity_of.values()).collect().to_pylist():
+        entity_of, members = self.explainer.entity_ids([each[0] for each in entities]), defaultdict(set)
+        for row in of_entities(self.explainer.entities, entity_of.values()).collect().to_pylist():
             members[row["entity_id"]].add(row["record_id"])
         others = {each[0]: members[entity_of[each[0]]].difference(each) for each in entities if each[0] in entity_of}
         return {first: some for first, some in others.items() if some}

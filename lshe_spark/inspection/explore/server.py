@@ -6,22 +6,18 @@ from typing import Any
 
 import click
 from flask import Flask, Response, abort, jsonify, request
-from jinja2 import ChoiceLoader, Environment, PackageLoader
 
 from lshe_spark.clerical_review.page import highlighted
 from lshe_spark.clerical_review.private_server import private_app, serve_until_interrupted
 from lshe_spark.core.errors import InputError
-from lshe_spark.core.plurals import counted
 from lshe_spark.inspection.explore.explorer import Explorer, digest
 from lshe_spark.inspection.explore.rankings import RANKINGS, ranked
 from lshe_spark.inspection.explore.session import CountingError, ExploreSession
 from lshe_spark.inspection.explore.waterfall import waterfall
+from lshe_spark.outputs.display.templates import templates_in
 
-_PACKAGES = ("lshe_spark.inspection.explore", "lshe_spark.clerical_review")  # the second has the shared styles
-_TEMPLATES = Environment(
-    loader=ChoiceLoader([PackageLoader(package, ".") for package in _PACKAGES]), autoescape=True, trim_blocks=True
-)
-_TEMPLATES.filters.update(whole="{:,.0f}".format, counted=counted, signed="{:+.2f}".format, percent="{:.1%}".format)
+_TEMPLATES = templates_in("lshe_spark.inspection.explore", "lshe_spark.clerical_review")  # which has the shared parts
+_TEMPLATES.filters.update(signed="{:+.2f}".format)
 _TEMPLATES.globals.update(highlighted=highlighted, waterfall=waterfall, rankings=RANKINGS)
 
 _Asked = Mapping[str, str]  # the parameters in a page's address
@@ -108,8 +104,8 @@ def add_routes(app: Flask, root: str, session: ExploreSession) -> None:
             with session.explorer() as explorer:
                 try:
                     return rendered(name, explorer=explorer, **_PAGES[name](explorer, request.args)), 200
-                except InputError as slip:
-                    return rendered("frame", explorer=explorer, slip=str(slip)), 400
+                except InputError as refusal:
+                    return rendered("frame", explorer=explorer, refusal=str(refusal)), 400
         except CountingError:
             return rendered("counting"), 200
 

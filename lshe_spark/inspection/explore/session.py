@@ -8,6 +8,7 @@ from typing import Any
 
 from lshe_spark.clerical_review.commands import with_first_step
 from lshe_spark.core.errors import InputError, LsheError
+from lshe_spark.core.safe_messages import safe_message
 from lshe_spark.engines.failures import explained
 from lshe_spark.inspection.explore.explorer import Explorer
 from lshe_spark.inspection.job import opened_result
@@ -65,10 +66,8 @@ class ExploreSession:
         try:
             with explained():
                 self._apply(explorer)
-        except LsheError as failure:
-            self.failure = f"The corrections are saved, but applying them failed. {failure}"
-        except Exception as failure:  # its message could quote a record
-            self.failure = f"The corrections are saved, but applying them failed ({type(failure).__name__})."
+        except Exception as failure:
+            self.failure = f"The corrections are saved, but applying them failed. {safe_message(failure)}"
         finally:
             self.counting = False
 
@@ -88,4 +87,6 @@ class ExploreSession:
                 if not (intruders := explorer.intruders(promised)):
                     return
                 explorer.keep_out(intruders)
-        raise LsheError("Other records are still drawn to the corrected entities. Apply the corrections once more.")
+        raise LsheError(
+            "The count still joins other records to the corrected entities. Apply the corrections once more."
+        )

@@ -1,1 +1,1 @@
-"""Charts and the notebook card."""
+"""How a result is shown: in the terminal, in a notebook, and in charts."""

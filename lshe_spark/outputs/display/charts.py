@@ -38,7 +38,7 @@ def threshold(result: Mapping[str, Any]) -> bytes:
     curve = result["diagnostics"]["threshold"]
     with canvas(*_HALF) as figure:
         axes = figure.subplots()
-        axes.plot(curve["scores"], curve["counts"], color=INK, label="Plain count")
+        axes.plot(curve["scores"], curve["counts"], color=INK, label="Clusters")
         axes.axhline(result["estimate"], color=BLUE, linewidth=1, label="Estimate")
         axes.axhspan(*result["interval"], color=BLUE, alpha=0.18, linewidth=0, label="95% interval")
         axes.axvline(0, color=GREY, linewidth=0.8, linestyle="--")

@@ -24,8 +24,8 @@ from lshe_spark.engines.files import on_databricks
 from lshe_spark.engines.seam import Engine, Frame
 from lshe_spark.engines.session import is_classic, loses_its_tables
 from lshe_spark.outputs.files.out_folder import TABLES
+from lshe_spark.outputs.result.as_tables import result_row
 from lshe_spark.outputs.result.result import Result
-from lshe_spark.outputs.result.row import result_row
 
 if TYPE_CHECKING:
     from pyspark.sql import DataFrame, SparkSession

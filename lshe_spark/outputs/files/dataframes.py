@@ -2,24 +2,16 @@
 
 from collections.abc import Callable
 from functools import partial
-from importlib.util import find_spec
 from typing import Any
 
-import pyarrow as pa
 import pyarrow.parquet as pq
 
-from lshe_spark.core.errors import LsheError
 from lshe_spark.engines.files import is_uri, literal, shared_location
 from lshe_spark.engines.seam import Frame
 from lshe_spark.engines.session import on_this_machine, running_session
 from lshe_spark.outputs.files.out_folder import table_of
+from lshe_spark.outputs.result.as_tables import to_pandas
 from lshe_spark.outputs.result.result import Result
-
-
-def to_pandas(table: pa.Table) -> Any:
-    if find_spec("pandas") is None:
-        raise LsheError("The table comes as a pandas DataFrame: install pandas, or read it from the out folder.")
-    return table.to_pandas(integer_object_nulls=True)  # or a gap would turn whole numbers into floats
 
 
 def held_table(rows: Frame) -> Callable[[], Any]:

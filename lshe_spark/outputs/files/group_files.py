@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from lshe_spark.outputs.result.group_tables import as_csv, groups_table
+from lshe_spark.outputs.result.as_tables import as_csv, groups_table
 from lshe_spark.outputs.result.result import Result
 
 GROUPS, DRAWS, CARDS = GROUP_FILES = ("groups.csv", "overlap_draws.csv", "entity_audit.csv")

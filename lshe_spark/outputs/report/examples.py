@@ -5,7 +5,6 @@ from functools import partial
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from lshe_spark.core.arrays import column, rank_within
 from lshe_spark.core.hashing import draws, nodes_of, pair_keys, salt
@@ -47,25 +46,14 @@ def _ranked(state: np.uint64, links: pa.Table) -> pa.Table:
     return _first_few(pa.concat_tables(tables))
 
 
-def _with_ids(ids: pa.Array, rows: pa.Table) -> pa.Table:
-    return rows.filter(pc.is_in(rows["id"], ids))
-
-
 def draw_examples(links: Frame, originals: Originals, shown: set[str], seed: int) -> list[Example]:
     """Return a few unlabelled LINK_ROWS of each kind, with their values in the `shown` columns."""
     ranked = links.map(partial(_ranked, salt(seed, "examples")), _RANKED).map_groups("kind", _first_few, _RANKED)
     chosen = ranked.collect().sort_by([(name, "ascending") for name in ("kind", "order", "lot")]).to_pylist()
-    ids = pa.array([link[end] for link in chosen for end in ("left_id", "right_id")], pa.string())
-    rows = {
-        row["id"]: row for row in originals.rows.map(partial(_with_ids, ids), originals.schema).collect().to_pylist()
-    }
+    values = originals.values_of(link[end] for link in chosen for end in ("left_id", "right_id"))
     examples = []
     for link in chosen:
-        left, right = rows[link["left_id"]], rows[link["right_id"]]
-        fields = [
-            (name, left[f"c{place}"] or "", right[f"c{place}"] or "")
-            for place, name in enumerate(originals.columns)
-            if name in shown
-        ]
+        left, right = values[link["left_id"]], values[link["right_id"]]
+        fields = [(name, left[name], right[name]) for name in originals.columns if name in shown]
         examples.append(Example(KINDS[link["kind"]], link["left_id"], link["right_id"], link["chance"], fields))
     return examples

@@ -1,6 +1,5 @@
 """report.html: one page that needs no network and runs no script, made from the result alone."""
 
-import base64
 import platform
 import shlex
 from collections.abc import Mapping, Sequence
@@ -9,11 +8,10 @@ from functools import partial
 from importlib import metadata
 from typing import Any
 
-import jinja2
-
+from lshe_spark.outputs.display.group_rows import by_column, closing_rows
+from lshe_spark.outputs.display.templates import templates_in
 from lshe_spark.outputs.report import conclusions, group_charts, tables
 from lshe_spark.outputs.report.examples import Example
-from lshe_spark.outputs.result.group_tables import by_column, closing_rows
 from lshe_spark.outputs.result.provenance import repeat_command
 from lshe_spark.outputs.result.result import Result
 
@@ -28,15 +26,6 @@ def _versions(result: Result) -> dict[str, str]:
         with suppress(metadata.PackageNotFoundError):
             versions[name] = metadata.version(name)
     return versions
-
-
-def _percent(share: float | None) -> str:
-    """Format a share, without rounding it to 0% or 100% unless it is just that."""
-    if share is None:
-        return "n/a"
-    if 0 < share < 0.001:
-        return f"{share:.2%}" if share >= 0.0001 else "under 0.01%"
-    return "over 99.9%" if 0.999 < share < 1 else f"{share:.1%}"
 
 
 def _signed(count: float) -> str:
@@ -56,17 +45,8 @@ def render_report(result: Result, series: Sequence[Mapping[str, Any]] = (), exam
     """
     from lshe_spark.outputs.display.charts import draw_charts
 
-    templates = jinja2.Environment(
-        loader=jinja2.PackageLoader("lshe_spark.outputs.report", "."), autoescape=True, trim_blocks=True
-    )
-    templates.filters.update(
-        whole="{:,.0f}".format,
-        tenths="{:,.1f}".format,
-        percent=_percent,
-        signed=_signed,
-        by_column=by_column,
-        svg_uri=lambda drawing: "data:image/svg+xml;base64," + base64.b64encode(drawing).decode(),
-    )
+    templates = templates_in("lshe_spark.outputs.report")
+    templates.filters.update(tenths="{:,.1f}".format, signed=_signed, by_column=by_column)
     return templates.get_template("report.html.j2").render(
         result=result,
         series=series,

@@ -48,17 +48,11 @@ def size_ranges(sizes: Mapping[int, int]) -> list[SizeRange]:
     ]
 
 
-def threshold_range(result: Result) -> tuple[float, float, float] | None:
+def threshold_range(result: Result) -> tuple[float, float, float]:
     """Return a shift of the threshold, and the counts with the threshold lowered and raised by that much."""
-    if not (curve := result.diagnostics.get("threshold")):
-        return None
+    curve = result.diagnostics["threshold"]
     low, high = np.interp([-_SHOWN_THRESHOLD, _SHOWN_THRESHOLD], curve["scores"], curve["counts"])
     return _SHOWN_THRESHOLD, float(low), float(high)
-
-
-def input_facts(described: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
-    """Return what was read, without the record of the run, which the report shows apart."""
-    return flattened({name: value for name, value in described.items() if name != "run"})
 
 
 def flattened(value: Any, name: str = "") -> Iterator[tuple[str, str]]:

@@ -33,7 +33,7 @@ def with_both_counts(result: Result, roles: Roles, other_count: Count) -> Result
     ]
     notice = Notice(
         "two_readings_of_columns",
-        f"The table can be read in two ways, which differ over {listed(roles.disputed)}. This count, of "
+        f"It is unclear whether {listed(roles.disputed)} should tell entities apart. This count, of "
         f"{result.estimate:,.0f}, is by {listed(roles.reading.identifying)}. By {listed(roles.other.identifying)} "
         f"there are about {other_count.estimate:,.0f}, which the interval does not allow for. Name the columns that "
         "you mean with --columns, or let the first questions of lshe review settle it.",

@@ -4,19 +4,22 @@ from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 
+import numpy as np
+
 from lshe_spark.core.notices import Notice
 from lshe_spark.groups.counts import Counts, Figures
+from lshe_spark.groups.margins import margin_figures
 from lshe_spark.groups.tallies import MOST_CELLS
-from lshe_spark.outputs.result.group_tables import draws_table
-from lshe_spark.outputs.result.margins import margin_rows
-from lshe_spark.outputs.result.parts import Figure, Group, Overlap, Sources
+from lshe_spark.groups.values import in_order
+from lshe_spark.outputs.result.as_tables import draws_table
+from lshe_spark.outputs.result.parts import Figure, Group, Margin, Overlap, Sources
 from lshe_spark.outputs.result.result import Result
 from lshe_spark.records.marks import Marks
 
 OVERLAP_DRAWS = 100  # each is a capture-recapture fit
 
 
-def describe_sources(names: Sequence[str], counts: Counts) -> Sources:
+def _sources(names: Sequence[str], counts: Counts) -> Sources:
     """Return the result's `sources`. Its `entities` are the best clustering's, and its estimates are corrected.
 
     The commonest pattern of lists comes first. One that no cluster has comes last, with `entities` 0.
@@ -58,8 +61,21 @@ def _rows(marks: Marks, counts: Counts) -> list[Group]:
     ]
 
 
+def _margins(marks: Marks, counts: Counts) -> list[Margin]:
+    """Return a row for each value of each column in turn: under `--by A,B`, for each value of A and then of B."""
+    rows: list[Margin] = []
+    for place, key in enumerate(marks.by):
+        values = sorted({each[place] for each in marks.values}, key=lambda value: in_order((value,)))
+        margin_of_group = np.array([values.index(each[place]) for each in marks.values])
+        records = np.bincount(margin_of_group, counts.records.sum(axis=1))
+        figures = margin_figures(counts, margin_of_group)
+        for row, value in enumerate(values):
+            rows.append({"by": {key.name: value}, "records": int(records[row]), **_figure(figures, row)})
+    return rows
+
+
 def _with_overlap(result: Result, marks: Marks, counts: Counts) -> Result:
-    sources = describe_sources(marks.lists, counts)
+    sources = _sources(marks.lists, counts)
     if marks.no_repeats:
         sources["no_repeats"] = [name for place, name in enumerate(marks.lists) if marks.no_repeats >> place & 1]
     if result.estimator == "paper" or not 1 < 2 ** len(marks.lists) - 1 <= MOST_CELLS:
@@ -86,7 +102,7 @@ def with_groups(result: Result, marks: Marks, counts: Counts) -> Result:
         result = replace(
             result,
             groups=_rows(marks, counts),
-            margins=margin_rows(marks, counts),
+            margins=_margins(marks, counts) if len(marks.by) > 1 else None,
             input={**result.input, "periods": periods},
         )
     return _with_overlap(result, marks, counts) if marks.lists else result

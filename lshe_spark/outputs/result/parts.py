@@ -1,7 +1,4 @@
-"""The types of a result's parts. They are dictionaries, as programs have always read them.
-
-docs/reference.md says what each key means.
-"""
+"""The types of a result's parts, which are dictionaries. docs/reference.md says what each key means."""
 
 from typing import TYPE_CHECKING, Any, TypedDict
 
@@ -59,10 +56,10 @@ class EntityAudit(TypedDict):
     estimate: float
     standard_error: float
     interval: list[float]
-    precision: float | None
-    precision_interval: list[float] | None
-    recall: float | None
-    recall_interval: list[float] | None
+    precision: float
+    precision_interval: list[float]
+    recall: float
+    recall_interval: list[float]
 
 
 class Answered(TypedDict):
@@ -94,9 +91,14 @@ class Figure(TypedDict):
     components: float
 
 
-class Group(Figure):
+class Margin(Figure):
+    """`by` has the value in each column that the count is by. A margin has just one."""
+
     by: dict[str, str | None]
     records: int
+
+
+class Group(Margin):
     appearing: Figure
 
 

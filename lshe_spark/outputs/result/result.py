@@ -12,6 +12,7 @@ from lshe_spark.outputs.result.parts import (
     Diagnostics,
     EntityAudit,
     Group,
+    Margin,
     Sources,
     Uncertainty,
 )
@@ -19,7 +20,6 @@ from lshe_spark.outputs.result.parts import (
 if TYPE_CHECKING:
     from lshe_spark.estimator.paper import PaperEstimate
     from lshe_spark.matcher.model import Model
-    from lshe_spark.outputs.result.margins import Margin
 
 SCHEMA_VERSION = 2
 
@@ -60,7 +60,7 @@ class Result:
     _overlap_draws: Callable[[], Any] | None = field(default=None, compare=False, repr=False)
     entity_audit: EntityAudit | None = None
     _card_table: Callable[[], Any] | None = field(default=None, compare=False, repr=False)
-    margins: "list[Margin] | None" = None
+    margins: list[Margin] | None = None
     _explain: Callable[["Result", Any, Any], Any] | None = field(default=None, compare=False, repr=False)
     _model: "Model | None" = field(default=None, compare=False, repr=False)
     _match: Callable[..., Any] | None = field(default=None, compare=False, repr=False)
@@ -132,25 +132,25 @@ class Result:
 
     def to_pandas(self) -> Any:
         """Return the main figures as a pandas DataFrame of one row, whose columns are the same for every result."""
-        from lshe_spark.outputs.result.row import result_row
+        from lshe_spark.outputs.result.as_tables import result_row, to_pandas
 
-        return result_row(self.to_dict()).to_pandas()
+        return to_pandas(result_row(self.to_dict()))
 
     def group_table(self) -> Any:
         """Return `groups` as a pandas DataFrame, with the columns of groups.csv."""
-        from lshe_spark.outputs.result.group_tables import as_frame, groups_table
+        from lshe_spark.outputs.result.as_tables import groups_table, to_pandas
 
         if self.groups is None:
             raise LsheError("This count has no groups. Count again with by=.")
-        return as_frame(groups_table(self.groups))
+        return to_pandas(groups_table(self.groups))
 
     def overlap_draws(self) -> Any:
         """Return joint draws of the entities in each pattern of lists, as a pandas DataFrame like overlap_draws.csv."""
-        from lshe_spark.outputs.result.group_tables import as_frame
+        from lshe_spark.outputs.result.as_tables import to_pandas
 
         if self._overlap_draws is None:
             raise LsheError("Draws of the overlap need records from 2 to 14 source lists, and the corrected estimator.")
-        return as_frame(self._overlap_draws())
+        return to_pandas(self._overlap_draws())
 
     def _repr_html_(self) -> str:
         from lshe_spark.outputs.display.card import render_card
@@ -158,55 +158,6 @@ class Result:
         return render_card(self.to_dict())
 
     def __str__(self) -> str:
-        from lshe_spark.outputs.result.group_tables import in_several_lists, terminal_lines
+        from lshe_spark.outputs.display.terminal import render_summary
 
-        low, high = self.interval
-        lines = [] if self.trusted else ["DO NOT RELY ON THIS COUNT OR ITS INTERVAL. The warnings say why."]
-        lines += [
-            f"Records:      {self.records:,}",
-            f"Entities:     {self.estimate:,.0f}",
-            f"95% interval: {low:,.0f} to {high:,.0f}",
-            *_column_lines(self.columns),
-            *_audit_lines(self),
-            *(
-                [f"Slips:        about {self.answers['error_rate']:.1%} of the answers, allowed for"]
-                if self.answers
-                else []
-            ),
-            f"Next:         {self.uncertainty['advice']}",
-        ]
-        if self.sources:
-            given = ", ".join(f"{name} {count:,}" for name, count in self.sources["records"].items())
-            shared = in_several_lists(self.sources)
-            lines.append(f"Sources:      {given} records; {shared:,} entities were found in more than one")
-        if left_out := {name: why for name, why in self.columns["left_out"].items() if why != "not needed"}:
-            lines.append("Left out:     " + ", ".join(f"{name} ({reason})" for name, reason in left_out.items()))
-        total = {"estimate": self.estimate, "interval": self.interval}
-        lines += terminal_lines(total, self.groups, self.sources, self.margins)
-        return "\n".join([*lines, *(f"Warning: {warning}" for warning in self.warnings)]).rstrip("\n")
-
-
-def _column_lines(columns: Columns) -> list[str]:
-    if not columns.get("identifying"):
-        return []
-    overrule = " To compare other columns, name them with --columns." if columns["describing"] else ""
-    return [f"Columns:      {columns['summary']}{overrule}"]
-
-
-def _audit_lines(result: Result) -> list[str]:
-    if (cards := result.entity_audit) is None:
-        return []
-    lines = [
-        f"Audited:      by whole entities, with {cards['cards']:,} cards answered and {cards['skipped']:,} skipped",
-        f"Searching:    found {cards['found_by_search']:,} records that the cards did not show. As a check, "
-        f"{cards['withheld']:,} known duplicates were left off, and {cards['withheld_found']:,} of those were found.",
-    ]
-    if cards["uncovered"]:
-        lines.append(f"Not covered:  about {cards['uncovered']:.1%} of the records, which have come since the cards")
-    precision, recall = cards["precision_interval"], cards["recall_interval"]
-    if precision and recall and result.trusted:
-        lines.append(
-            f"Clusters:     precision {cards['precision']:.1%} ({precision[0]:.1%} to {precision[1]:.1%}), "
-            f"recall {cards['recall']:.1%} ({recall[0]:.1%} to {recall[1]:.1%})"
-        )
-    return lines
+        return render_summary(self.to_dict())

@@ -14,7 +14,7 @@ from lshe_spark.engines.seam import Frame
 from lshe_spark.inputs.column_types import conformed
 from lshe_spark.inputs.formats.source import text_schema
 from lshe_spark.inputs.names import find_name
-from lshe_spark.outputs.result.group_tables import as_csv, with_entity_ids_as_text
+from lshe_spark.outputs.result.as_tables import as_csv, with_entity_ids_as_text
 from lshe_spark.outputs.tables.latest_dates import dates_of
 from lshe_spark.outputs.tables.linked_columns import Changes, compare_pairs, pair_schema
 from lshe_spark.outputs.tables.originals import Originals

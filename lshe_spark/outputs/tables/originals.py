@@ -5,7 +5,7 @@ they read the table a second time.
 """
 
 from collections import Counter
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 
@@ -13,6 +13,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from lshe_spark.core.hashing import nodes_of
+from lshe_spark.core.samples import is_among
 from lshe_spark.engines.seam import Frame
 from lshe_spark.inputs.column_types import common_type, conformed, type_on_spark
 from lshe_spark.inputs.layout import Layout
@@ -73,3 +74,9 @@ class Originals:
     def rows(self) -> Frame:
         """The `typed_rows` with their values as text, in `schema`."""
         return self.typed_rows.map(partial(conformed, schema=self.schema), self.schema)
+
+    def values_of(self, record_ids: Iterable[str]) -> dict[str, dict[str, str]]:
+        """Return the values of a few records as text, by ID and then by column."""
+        rows = self.rows.filter(partial(is_among, "id", pa.array(list(record_ids), pa.string()))).collect()
+        parts = dict(zip(self.columns, value_names(len(self.columns)), strict=True))
+        return {row["id"]: {name: row[part] or "" for name, part in parts.items()} for row in rows.to_pylist()}
