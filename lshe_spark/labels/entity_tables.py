@@ -45,7 +45,7 @@ def _check_known_count(count: int) -> None:
     if count > limits.KNOWN_RECORDS:
         raise InputError(
             f"{count:,} records have an entity ID, and the limit is {limits.KNOWN_RECORDS:,}. Keep the IDs of a random "
-            "sample of the entities, and clear any filler ID."
+            "sample of the entities, and clear any ID that only means 'unknown'."
         )
 
 
@@ -117,8 +117,8 @@ def _require_one_entity_each(name: str, known: pa.Table) -> None:
     nodes = column(known, "node")
     if repeated := set(known["record_id"][1:].filter(nodes[1:] == nodes[:-1]).to_pylist()):
         raise InputError(
-            f"{name} gives {len(repeated):,} records more than one entity ID, such as {example_ids(repeated)}. "
-            "Keep one for each."
+            f"{name} gives {counted(len(repeated), 'record')} more than one entity ID, such as "
+            f"{example_ids(repeated)}. Keep one for each."
         )
 
 

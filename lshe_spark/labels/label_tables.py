@@ -13,6 +13,7 @@ from lshe_spark.core import limits
 from lshe_spark.core.cells import GAPS, as_ids, as_text
 from lshe_spark.core.errors import FormatError, InputError
 from lshe_spark.core.notices import Notice
+from lshe_spark.core.plurals import counted
 from lshe_spark.engines.seam import Frame
 from lshe_spark.inputs.formats.source import ReadOptions
 from lshe_spark.inputs.names import example_ids
@@ -111,8 +112,8 @@ def restore_ids(named: Named, rows: Frame, padded_records: bool, row_numbers: bo
     ambiguous = [each for each, found in meanings.items() if len(found) > 1] if plain.equals(ids) else []
     warning = Notice(
         "ambiguous_label_ids",
-        f"{len(ambiguous):,} IDs in {name}, such as {example_ids(ambiguous)}, belong to one record as written and to "
-        "another with leading zeros. They were taken as written; check that no spreadsheet removed the zeros.",
+        f"In {name}, {counted(len(ambiguous), 'ID')}, such as {example_ids(ambiguous)}, could mean one record as "
+        "written or another with leading zeros. Each was taken as written. Check that no spreadsheet removed zeros.",
     )
     return (name, table), pc.sum(pc.not_equal(ids, restored)).as_py(), [warning] if ambiguous else []
 

@@ -16,7 +16,6 @@ from lshe_spark.core.errors import InputError
 from lshe_spark.core.hashing import keys_of, nodes_of
 from lshe_spark.core.notices import Notice
 from lshe_spark.inputs.names import example_ids
-from lshe_spark.labels.forms import COLUMNS as COLUMNS
 from lshe_spark.labels.forms import standard_form
 from lshe_spark.labels.labelled_pairs import Labels, Origin
 
@@ -93,7 +92,7 @@ def check_label_count(count: int) -> None:
     """Raise InputError if there are more rows of labels than the driver should hold."""
     if count > limits.LABELS:
         raise InputError(
-            f"The labels have more rows than the limit of {limits.LABELS:,}. Pass a random sample: a few thousand do."
+            f"The labels have more rows than the limit of {limits.LABELS:,}. Pass a random sample of a few thousand."
         )
 
 

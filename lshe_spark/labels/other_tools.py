@@ -17,7 +17,6 @@ from lshe_spark.core.cells import as_ids
 from lshe_spark.core.errors import InputError
 from lshe_spark.core.hashing import nodes_of
 from lshe_spark.core.notices import Notice
-from lshe_spark.core.plurals import counted
 from lshe_spark.engines.seam import Frame
 from lshe_spark.inputs.formats.dedupe_training import PAIR_COLUMNS
 from lshe_spark.inputs.layout import Layout
@@ -167,10 +166,8 @@ def answered_rows(name: str, table: pa.Table, rows: Frame, layout: Layout) -> tu
             if written[other] == _NOT_SURE:
                 unsure.add(found[-1])
     cause = "a record is missing, has other values in the table, or fits several that differ"
+    cure = "Pass the table that was labelled, and name its ID with --id-column if the labels have it."
+    text = f"{lost:,} of the {lost + len(found):,} pairs in {name} cannot be found in the table: {cause}."
     if lost > len(found):
-        raise InputError(
-            f"{lost:,} of the {lost + len(found):,} pairs in {name} cannot be found in the table: {cause}. Pass the "
-            "table that was labelled, and name its ID with --id-column if the labels have it."
-        )
-    warning = Notice("quoted_records_not_found", f"{counted(lost, 'pair')} in {name} went unused: {cause}.")
-    return found, unsure, [warning] if lost else []
+        raise InputError(f"{text} {cure}")
+    return found, unsure, [Notice("quoted_records_not_found", f"{text} They went unused. {cure}")] if lost else []

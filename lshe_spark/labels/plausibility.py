@@ -218,8 +218,8 @@ def against_no_repeats(table: Table, followed: Labels, nodes: Array, claims: Cla
         return []
     by_list = ", ".join(f"{count:,} in {constraints.rules[rule]}" for rule, count in sorted(repeats.items()))
     text = (
-        f"The labels contradict --no-repeats: they match pairs within one list ({by_list}). Those were joined, and no "
-        f"others. {NO_REPEATS_CURE} Otherwise correct the labels."
+        f"The labels contradict --no-repeats: they match pairs within one list ({by_list}). Those pairs were joined "
+        f"all the same. {NO_REPEATS_CURE} Otherwise correct the labels."
     )
     at_stake = _in_whole_table(repeats.total(), len(matches), table)
     return [Contradiction(Notice("labels_contradict_no_repeats", text), at_stake)]

@@ -65,5 +65,5 @@ class Roles:
         elif reading.describing:
             text += f" {listed(reading.describing)} vary within an entity, and were not compared."
         if reading.surplus:
-            text += f" The {len(reading.surplus):,} least telling of the other columns were not needed."
+            text += f" The {len(reading.surplus):,} least informative of the other columns were not needed."
         return text

@@ -7,7 +7,8 @@ import pytest
 from lshe_spark import InputError
 from lshe_spark.core import limits
 from lshe_spark.core.hashing import nodes_of
-from lshe_spark.labels.merge import COLUMNS, answers_of, cite_rows, merge_labels
+from lshe_spark.labels.forms import COLUMNS
+from lshe_spark.labels.merge import answers_of, cite_rows, merge_labels
 
 
 def sheet(*rows):

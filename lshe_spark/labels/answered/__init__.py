@@ -1,1 +1,1 @@
-"""Answered sheets: their rows, the votes on each pair, and what is still an audit."""
+"""Read answered sheets of pairs and of cards, and tell which of their answers still hold."""

@@ -11,8 +11,8 @@ from dataclasses import dataclass
 from enum import IntEnum
 from typing import NamedTuple
 
-from lshe_spark.core.errors import InputError
-from lshe_spark.labels.answered.record_checks import ShownColumns, packed_numbers, unpacked_numbers
+from lshe_spark.labels.answered.record_checks import ShownColumns
+from lshe_spark.labels.answered.sheet_form import packed_numbers, read_code, unpacked_numbers
 from lshe_spark.labels.answered.witnesses import Witnesses
 
 FORMAT_VERSION = 2
@@ -110,18 +110,13 @@ class CardCode:
         return cls(rest.decode(), ShownAs(shown_as), stands_for, draw, old_text=text)
 
     @classmethod
+    def _decoded(cls, version: str, spelt: str) -> "CardCode":
+        body = bytes.fromhex(spelt[8:])
+        if zlib.crc32(body) != int(spelt[:8], 16):
+            raise ValueError("the checksum differs")
+        return cls._unpacked_from_format_1(body, f"{_PREFIX}1_{spelt}") if version == "1" else cls._unpacked(body)
+
+    @classmethod
     def read(cls, text: str, where: str) -> "CardCode":
         """Return the code that `text` spells. `where` names its row in a message."""
-        text = text.strip().lower()
-        version, _, digits = text.removeprefix(_PREFIX).partition("_")
-        if version.isdecimal() and int(version) > FORMAT_VERSION:
-            raise InputError(f"The code in {where} has format {version}, from a later release. Upgrade lshe-spark.")
-        try:
-            body = bytes.fromhex(digits[8:])
-            if zlib.crc32(body) != int(digits[:8], 16):
-                raise ValueError("the checksum differs")
-            return cls._unpacked_from_format_1(body, text) if version == "1" else cls._unpacked(body)
-        except (ValueError, struct.error):
-            raise InputError(
-                f"The code in {where} was changed. Restore it, or clear it if you added the row."
-            ) from None
+        return read_code(text, where, _PREFIX, FORMAT_VERSION, cls._decoded)

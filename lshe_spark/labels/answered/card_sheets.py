@@ -11,6 +11,7 @@ from lshe_spark.core.cells import as_ids
 from lshe_spark.core.errors import InputError
 from lshe_spark.core.spreadsheets import without_inert_mark
 from lshe_spark.labels.answered.card_code import CardCode, Draw
+from lshe_spark.labels.answered.sheet_form import headers_of, sheet_columns
 from lshe_spark.labels.merge import UNANSWERED, answers_of
 
 CODE_COLUMN = "lshe_code"
@@ -59,10 +60,6 @@ class Showing:
         return {self.first.record_id, *(row.record_id for row in self.rows if row.answer == 1)}
 
 
-def headers_of(table: pa.Table) -> list[str]:
-    return [name.strip().lower() for name in table.column_names]
-
-
 def is_card_sheet(table: pa.Table) -> bool:
     """Return whether the table is a sheet of cards, even if it has lost a column. It must not pass for other labels."""
     headers = headers_of(table)
@@ -91,19 +88,15 @@ def card_rows(name: str, table: pa.Table) -> list[CardRow]:
 
     A card on which any record is marked unsure is skipped, since the size of its entity is then unknown.
     """
-    headers = headers_of(table)
-    if missing := [wanted for wanted in (CARD_COLUMN, "right_id", "label", CODE_COLUMN) if wanted not in headers]:
-        raise InputError(f"The sheet {name} has lost its column {' and '.join(missing)}. Restore it.")
-    cards, drawn_ids, written_ids, codes, reviewers, labels = (
-        as_ids(table.column(headers.index(wanted))).to_pylist() if wanted in headers else [""] * len(table)
-        for wanted in (CARD_COLUMN, "left_id", "right_id", CODE_COLUMN, REVIEWER_COLUMN, "label")
+    cards, written_ids, labels, codes, drawn_ids, reviewers = sheet_columns(
+        name, table, (CARD_COLUMN, "right_id", "label", CODE_COLUMN), ("left_id", REVIEWER_COLUMN)
     )
     # A column of numbers with a gap in it is saved as 7.0 by some programs.
     cards = [card.removesuffix(".0") for card in cards]
     _require_own_cards(name, cards, drawn_ids, codes)
     unsure = {card for card, label in zip(cards, labels, strict=True) if label and _UNSURE.match(label)}
     rows, written_with_code = [], dict[tuple[str, str], str]()
-    for index, answer in enumerate(answers_of(name, table.column(headers.index("label"))).tolist()):
+    for index, answer in enumerate(answers_of(name, pa.array(labels, pa.string())).tolist()):
         card, written_id, where = cards[index], written_ids[index], f"row {index + 1} of {name}"
         code = CardCode.read(codes[index], where) if codes[index] else None
         if code and written_with_code.setdefault((card, codes[index]), written_id) != written_id:

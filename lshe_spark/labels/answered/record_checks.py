@@ -4,7 +4,6 @@ A record's check is a hash of its values in the columns that were shown, as they
 the check and names those columns, so it is tested against the same cells whatever the settings are by then.
 """
 
-import struct
 import zlib
 from collections.abc import Callable, Sequence
 from functools import partial
@@ -25,17 +24,6 @@ ShownColumns = tuple[int, ...]
 CHECKS = pa.schema([("node", pa.int64()), ("check", pa.int64())])
 GONE = -1  # the check of a record that is not in the table
 _SUM = pa.schema([("sum", pa.int64())])
-
-
-def packed_numbers(kind: str, numbers: Sequence[int]) -> bytes:
-    """Return the numbers, each in this format of `struct`, after a count of them."""
-    return struct.pack(f"<H{len(numbers)}{kind}", len(numbers), *numbers)
-
-
-def unpacked_numbers(kind: str, data: bytes) -> tuple[tuple[int, ...], bytes]:
-    """Return the `packed_numbers` that the data start with, and the rest of the data."""
-    layout = struct.Struct(f"<H{struct.unpack_from('<H', data)[0]}{kind}")
-    return layout.unpack_from(data)[1:], data[layout.size :]
 
 
 def _name_hash(name: str) -> int:

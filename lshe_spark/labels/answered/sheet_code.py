@@ -9,8 +9,8 @@ import zlib
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from lshe_spark.core.errors import InputError
-from lshe_spark.labels.answered.record_checks import ShownColumns, packed_numbers, unpacked_numbers
+from lshe_spark.labels.answered.record_checks import ShownColumns
+from lshe_spark.labels.answered.sheet_form import packed_numbers, read_code, unpacked_numbers
 
 FORMAT_VERSION = 4
 _PREFIX = "lshe"
@@ -85,19 +85,15 @@ class Code:
         return cls(place, size, batch, OldChecks(*checks), left_id, right_id, text, bool(audit))
 
     @classmethod
+    def _decoded(cls, version: str, spelt: str) -> "Code":
+        data = base64.b32decode(spelt.upper() + "=" * (-len(spelt) % 8))
+        if zlib.crc32(body := data[4:]).to_bytes(4, "little") != data[:4]:
+            raise ValueError("the checksum differs")
+        if version == str(FORMAT_VERSION):
+            return cls._unpacked(body)
+        return cls._unpacked_from_old_format(body, version, f"{_PREFIX}{version}_{spelt}")
+
+    @classmethod
     def read(cls, text: str, where: str) -> "Code":
         """Return the code that `text` spells. `where` names its row in a message."""
-        text = text.strip().lower()
-        version, _, spelt = text.removeprefix(_PREFIX).partition("_")
-        if version.isdecimal() and int(version) > FORMAT_VERSION and spelt:
-            raise InputError(f"The code in {where} has format {version}, from a later release. Upgrade lshe-spark.")
-        try:
-            data = base64.b32decode(spelt.upper() + "=" * (-len(spelt) % 8))
-            if zlib.crc32(body := data[4:]).to_bytes(4, "little") != data[:4]:
-                raise ValueError("the checksum differs")
-            is_current = version == str(FORMAT_VERSION)
-            return cls._unpacked(body) if is_current else cls._unpacked_from_old_format(body, version, text)
-        except (KeyError, ValueError, struct.error):
-            raise InputError(
-                f"The code in {where} was changed. Restore it, or clear it if you added the row."
-            ) from None
+        return read_code(text, where, _PREFIX, FORMAT_VERSION, cls._decoded)

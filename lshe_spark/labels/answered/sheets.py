@@ -6,14 +6,15 @@ from dataclasses import dataclass
 import pyarrow as pa
 
 from lshe_spark.core.arrays import Array
-from lshe_spark.core.cells import as_ids
 from lshe_spark.core.errors import InputError
 from lshe_spark.core.hashing import nodes_of
 from lshe_spark.labels.answered.card_sheets import CODE_COLUMN as CODE_COLUMN
 from lshe_spark.labels.answered.card_sheets import REVIEWER_COLUMN as REVIEWER_COLUMN
-from lshe_spark.labels.answered.card_sheets import CardRow, card_rows, headers_of, is_card_sheet
+from lshe_spark.labels.answered.card_sheets import CardRow, card_rows, is_card_sheet
 from lshe_spark.labels.answered.sheet_code import Code
-from lshe_spark.labels.merge import COLUMNS, answers_of
+from lshe_spark.labels.answered.sheet_form import headers_of, sheet_columns
+from lshe_spark.labels.forms import COLUMNS
+from lshe_spark.labels.merge import answers_of
 
 SIDES = (" (left)", " (right)")
 
@@ -57,15 +58,9 @@ def is_sheet(table: pa.Table) -> bool:
 
 
 def _rows(name: str, table: pa.Table) -> list[Row]:
-    headers = headers_of(table)
-    if missing := [wanted for wanted in COLUMNS if wanted not in headers]:
-        raise InputError(f"The sheet {name} has lost its column {' and '.join(missing)}. Restore it.")
-    left_ids, right_ids, codes, reviewers = (
-        as_ids(table.column(headers.index(wanted))).to_pylist() if wanted in headers else [""] * len(table)
-        for wanted in (*COLUMNS[:2], CODE_COLUMN, REVIEWER_COLUMN)
-    )
+    left_ids, right_ids, labels, codes, reviewers = sheet_columns(name, table, COLUMNS, (CODE_COLUMN, REVIEWER_COLUMN))
     rows, shown = [], dict[str, tuple[str, str]]()
-    for index, answer in enumerate(answers_of(name, table.column(headers.index("label"))).tolist()):
+    for index, answer in enumerate(answers_of(name, pa.array(labels, pa.string())).tolist()):
         code = Code.read(codes[index], f"row {index + 1} of {name}") if codes[index] else None
         if code and shown.setdefault(codes[index], written := (left_ids[index], right_ids[index])) != written:
             raise InputError(

@@ -1,4 +1,4 @@
-"""Settle a table's normalisation from a sample of its rows, and apply it."""
+"""Settle a table's normalisation from a sample of its rows, apply it, and say what it did without quoting a value."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -12,15 +12,16 @@ import pyarrow.compute as pc
 from lshe_spark.core.arrays import Array, find
 from lshe_spark.core.hashing import draws, nodes_of, salt
 from lshe_spark.core.notices import Notice
+from lshe_spark.core.plurals import counted
 from lshe_spark.core.settings import Settings
 from lshe_spark.engines.seam import Frame
+from lshe_spark.inputs.names import example_ids
 from lshe_spark.inputs.rows import value_names
 from lshe_spark.records.checks import Checked
 from lshe_spark.records.cleaning.numbers import day_number_epoch, holds_amounts, with_dates
 from lshe_spark.records.cleaning.rules import EVERY_VALUE, VERSION, Normalisation
 from lshe_spark.records.columns import KIND_SAMPLE
 from lshe_spark.records.information import ColumnSample, WeighedColumn, useless_columns
-from lshe_spark.records.placeholders import report
 from lshe_spark.records.placeholders.named import with_named_values
 from lshe_spark.records.placeholders.search import Verdicts, find_placeholders
 from lshe_spark.records.survey import SAMPLE_CHARACTERS, SAMPLE_RECORDS
@@ -28,8 +29,10 @@ from lshe_spark.records.texts import RECORDS, cleaned
 
 _STATE = salt(0, "normalisation")  # the same for every seed, so that a table has one fingerprint
 _MOST_VERDICTS = 2000  # whose records join the sample of a larger table
+_TOO_LITTLE = ""  # tallied beside the columns, none of which has this name
 
 Values = dict[str, pa.Array]
+Tally = dict[str, tuple[int, str]]  # by column, the number of records that lost a value and the least of their IDs
 
 
 @dataclass(frozen=True)
@@ -83,9 +86,47 @@ def _with_information(rules: Normalisation, sample: ColumnSample, random: Array)
     return replace(rules, information=information, least_information=round(sample.least_information, 2))
 
 
-def _cleaned(rules: Normalisation, columns: Sequence[str], rows: pa.Table) -> tuple[pa.Table, report.Tally]:
+def _cleaned(rules: Normalisation, columns: Sequence[str], rows: pa.Table) -> tuple[pa.Table, Tally]:
     records, lost = cleaned(rules, columns, rows)
-    return records, report.tally_gaps(columns, rows["id"], lost)
+    masks = zip((*columns, _TOO_LITTLE), lost, strict=True)
+    tally = {name: (int(mask.sum()), pc.min(rows["id"].filter(mask)).as_py()) for name, mask in masks if mask.any()}
+    return records, tally
+
+
+def _losses(columns: Sequence[str], tallies: Sequence[Tally]) -> tuple[dict[str, Any], list[Notice]]:
+    """Return what the result's `input` says of the placeholders, and the warnings about them."""
+    found: dict[str, dict[str, Any]] = {}
+    for name in (*columns, _TOO_LITTLE):
+        if batches := [tally[name] for tally in tallies if name in tally]:
+            counts, examples = zip(*batches, strict=True)
+            found[name] = {"records": sum(counts), "example_id": min(examples)}
+
+    def some(lost: dict[str, Any]) -> str:
+        return f"{counted(lost['records'], 'record')} (see the ID {example_ids([lost['example_id']])})"
+
+    unidentified, warnings = found.pop(_TOO_LITTLE, None), []
+    if found:
+        where = ", ".join(f"{name} in {some(lost)}" for name, lost in found.items())
+        text = (
+            f"Some values seem to mean 'unknown', so they were treated as empty: {where}. If one is a real value, name "
+            "it with --real-values."
+        )
+        warnings.append(Notice("placeholders", text))
+    if unidentified:
+        text = (
+            f"Too little is filled in to tell who is meant by {some(unidentified)}. Each was counted as an entity of "
+            "its own, and the interval allows for all being duplicates. Label any that you can identify."
+        )
+        warnings.append(Notice("unidentified_records", text))
+    return {"placeholders": found, "unidentified_records": unidentified["records"] if unidentified else 0}, warnings
+
+
+def _many_copies(example: str) -> Notice:
+    return Notice(
+        "many_copies",
+        f"Far more records are copies of the one with the ID {example_ids([example])} than of any other, and they were "
+        "compared as they stand. If its values mean 'unknown', name them with --placeholders.",
+    )
 
 
 def settle_normalisation(
@@ -124,8 +165,8 @@ def settle_normalisation(
         by_row = Verdicts(left[both], right[both], verdicts.answers[both])
         rules, sample, copies = _search(rules, values, size, by_row, not (stored or settings.columns))
         rules = _with_information(rules, sample, draws(nodes, _STATE) < rate)
-        doubts = [report.copies(pc.min(drawn["id"].filter(members)).as_py()) for members in copies]
+        doubts = [_many_copies(pc.min(drawn["id"].filter(members)).as_py()) for members in copies]
 
     records, tallies = rows.map_and_summarise(partial(_cleaned, rules, columns), RECORDS)
-    described, warnings = report.report(columns, tallies)
+    described, warnings = _losses(columns, tallies)
     return Cleaning(rules, records, described | {"day_numbers": rules.day_numbers}, [*warnings, *doubts])

@@ -29,8 +29,8 @@ def _entries(entries: Sequence[str], columns: Sequence[str], flag: str) -> Itera
                 yield from ((column, each) for each in GAPS)
         else:
             raise InputError(
-                f"{flag} names the column {name!r}, which the records lack.{did_you_mean(name, columns)} Write VALUE "
-                "or COLUMN=VALUE."
+                f"{flag} names the column {name!r}, which the table does not have.{did_you_mean(name, columns)} Write "
+                "VALUE or COLUMN=VALUE."
             )
 
 
@@ -51,7 +51,7 @@ def _real_keys(rules: Normalisation, orders: DateOrders, column: str, value: str
     if keys := _keys(rules, orders, column, value):
         return keys
     raise InputError(
-        "--real-values names a value with no letter or digit, and such a value is always compared as a gap. Write it "
+        "--real-values names a value with no letter or digit, and such a value is always treated as empty. Write it "
         "as a word in the table, or leave it out of --real-values."
     )
 

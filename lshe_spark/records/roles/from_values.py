@@ -1,4 +1,4 @@
-"""Learn the columns' roles from the values alone. docs/columns.md explains the rule.
+"""Learn the columns' roles from the values alone. docs/rules.md explains the rule.
 
 The finest level at which the table repeats itself is taken as the entity. A column that varies within that level
 either describes the row, as an order's date does, or names something finer, as a first name in a household does.
@@ -13,7 +13,7 @@ from lshe_spark.records.reading import Reading, Roles
 from lshe_spark.records.roles.agreement import Column
 from lshe_spark.records.roles.levels import STEADY, Level, find_levels
 
-# These were chosen on the development tables that docs/columns.md names.
+# These were chosen on the development tables that docs/rules.md names.
 _SELDOM, _SELDOM_FOR_WORDS = 0.2, 0.35  # the kappa under which a column describes the row; words agree more loosely
 _USUALLY_REPEATED = 0.4  # the share of records whose key is repeated, from which a table can be a ledger
 _HOUSEHOLD = 6  # other records with the same key, on average; a ledger's accounts have more
