@@ -103,7 +103,7 @@ def test_a_quoted_record_that_is_gone_or_could_be_several_is_never_guessed(tmp_p
     path = training_file(tmp_path / "t.json", with_id=False)
     found = opened(RECORDS.append_column("town", pa.array(list("vwxyz"))), id_column="id", labels=path)
     assert answered(found) == EXPECTED - {("A4", "A5", 1)}
-    assert "1 pair in" in found.warnings[0]
+    assert found.warnings[0].startswith("1 of the ")
     assert answered(opened(RECORDS.take([0, 1, 3, 4]), id_column="id", labels=path)) == EXPECTED - {("A2", "A3", 0)}
     with pytest.raises(InputError, match=r"3 of the 3 pairs .* cannot be found"):
         opened(pa.table({"id": [1, 2], "name": ["x", "y"]}), id_column="id", labels=path)

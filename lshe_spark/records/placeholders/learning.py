@@ -108,14 +108,14 @@ def _losses(columns: Sequence[str], tallies: Sequence[Tally]) -> tuple[dict[str,
     if found:
         where = ", ".join(f"{name} in {some(lost)}" for name, lost in found.items())
         text = (
-            f"Some values seem to mean 'unknown', so they were treated as empty: {where}. If one is a real value, name "
-            "it with --real-values."
+            f"Some values seem only to stand for a missing one, so they were treated as empty: {where}. If one is "
+            "real, name it with --real-values."
         )
         warnings.append(Notice("placeholders", text))
     if unidentified:
         text = (
-            f"Too little is filled in to tell who is meant by {some(unidentified)}. Each was counted as an entity of "
-            "its own, and the interval allows for all being duplicates. Label any that you can identify."
+            f"Too little is filled in to tell who is meant by {some(unidentified)}, so each was treated as having no "
+            "text. Label any that you can identify."
         )
         warnings.append(Notice("unidentified_records", text))
     return {"placeholders": found, "unidentified_records": unidentified["records"] if unidentified else 0}, warnings
@@ -125,7 +125,7 @@ def _many_copies(example: str) -> Notice:
     return Notice(
         "many_copies",
         f"Far more records are copies of the one with the ID {example_ids([example])} than of any other, and they were "
-        "compared as they stand. If its values mean 'unknown', name them with --placeholders.",
+        "compared as they stand. If its values stand for missing ones, name them with --placeholders.",
     )
 
 
