@@ -15,8 +15,7 @@ import numpy as np
 from playwright.sync_api import Page, sync_playwright
 from pyarrow import csv
 
-from benchmarks.pages import DOCS
-from benchmarks.stopping import FIRST_SEED
+from benchmarks.pages import DOCS, FIRST_SEED
 from lshe_spark.synthetic.people import generate_people
 
 # By the page's own clock: when each key went down, and when each number of answers was first shown and counted.
