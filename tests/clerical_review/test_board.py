@@ -7,7 +7,7 @@ import pytest
 
 import lshe_spark
 from lshe_spark.synthetic.people import generate_people
-from tests.clerical_review.test_page import MARKUP, PATIENCE, READING, double_tap, read_and_press, serving
+from tests.clerical_review.test_page import MARKUP, PATIENCE, double_tap, read, read_and_press, serving
 from tests.conftest import write_csv
 from tests.reviewer import read_sheet
 
@@ -54,7 +54,7 @@ def test_the_offline_page_saves_what_was_confirmed_and_its_sheet_counts(tab, tmp
     tab.keyboard.type(f"/{stranger}")
     tab.reload()
     for wanted in ("text=Added by ID", "#second:visible", "text=Card 3 of 5"):
-        tab.wait_for_timeout(READING)
+        read(tab)
         tab.click("#submit")
         tab.wait_for_selector(wanted)
 
@@ -63,7 +63,7 @@ def test_the_offline_page_saves_what_was_confirmed_and_its_sheet_counts(tab, tmp
     tab.keyboard.type(f"/{stranger}\nunborn\n")
     tab.keyboard.press("Escape")
     read_and_press(tab, "Enter")
-    tab.wait_for_timeout(READING)
+    read(tab)
     for added in (stranger, "unborn"):
         tab.locator(f'#lines input[aria-label="Check, {added}"]').click()
     tab.keyboard.press("Enter")
@@ -134,6 +134,7 @@ def test_the_live_page_searches_keeps_an_open_card_and_answers_in_one_tab(tab, t
         tab.wait_for_selector("#lines >> text=Quillfeather")
         assert MARKUP in tab.inner_text("#lines")
         places = tab.evaluate(PLACES)
+        read(tab)
         box_of(tab, "Quillfeather").click()
         tab.wait_for_selector("#lines >> text=Quillfether")
         assert tab.evaluate(PLACES)[: len(places)] == places

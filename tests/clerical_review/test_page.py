@@ -7,6 +7,7 @@ import signal
 import subprocess
 import sys
 from contextlib import closing, contextmanager
+from functools import partial
 from http.client import HTTPConnection
 from urllib.parse import urlsplit
 
@@ -19,7 +20,6 @@ from tests.reviewer import Reviewer, read_sheet
 
 MARKUP = '<img src="x.png" onerror="document.title=1">'
 PATIENCE = 120_000  # milliseconds, after which a wait is taken to have hung
-READING = 350  # milliseconds; a key that comes sooner is taken for the end of a double tap
 
 
 def serving(folder, *options):
@@ -49,8 +49,13 @@ def shown_ids(tab):
     return tab.locator(".lshe-pair thead th").all_inner_texts()[1:]
 
 
+def read(tab):
+    """Move the page's clock on by a second, and stop it there. A key that comes with no such pause is a double tap."""
+    tab.evaluate("() => { const later = performance.now() + 1000; performance.now = () => later; }")
+
+
 def read_and_press(tab, key):
-    tab.wait_for_timeout(READING)
+    read(tab)
     tab.keyboard.press(key)
 
 
@@ -65,22 +70,20 @@ def double_tap(tab, key):
 def answer_by_keys(tab, entity, first, last, press):
     for number in range(first, last + 1):
         left, right = shown_ids(tab)
-        tab.wait_for_timeout(READING)
         press("s" if entity[left] == entity[right] else "d")
         tab.wait_for_selector(f'[data-answers="{number}"]')
 
 
 def double_click(tab, button):
     """The next pair is on the screen before the second click, as it is with a slow hand."""
-    tab.wait_for_timeout(600)
     before = shown_ids(tab)
     button.hover()
     for clicks in (1, 2):
+        read(tab)
         tab.mouse.down(click_count=clicks)
         tab.mouse.up(click_count=clicks)
-        while shown_ids(tab) == before:
-            tab.wait_for_timeout(10)
-    tab.wait_for_timeout(300)
+        tab.wait_for_function("() => typeof sending === 'undefined' || !sending")
+        assert shown_ids(tab) != before
 
 
 def status_of(link, path, method="GET", **headers):
@@ -116,7 +119,7 @@ def test_from_the_first_question_through_a_kill_to_the_report(tab, tmp_path):
 
     with serving(tmp_path, "--reviewer", "Ann") as (process, first_link):
         tab.goto(first_link)
-        answer_by_keys(tab, reviewer.entity, 1, 11, tab.keyboard.press)
+        answer_by_keys(tab, reviewer.entity, 1, 11, partial(read_and_press, tab))
         assert tab.locator(".lshe-pair td").first.evaluate("cell => getComputedStyle(cell).direction") == "rtl"
         assert tab.locator(".lshe-pair tr").last.locator("th, td").all_inner_texts() == [MARKUP] * 3
         assert tab.inner_text("#announcer").startswith("Records {} and {}.".format(*shown_ids(tab)))
@@ -138,7 +141,7 @@ def test_from_the_first_question_through_a_kill_to_the_report(tab, tmp_path):
 
     with serving(tmp_path, "--reviewer", "بشير") as (process, link):
         tab.goto(link)
-        answer_by_keys(tab, reviewer.entity, 11, 40, tab.keyboard.press)
+        answer_by_keys(tab, reviewer.entity, 11, 40, partial(read_and_press, tab))
         tab.set_viewport_size({"width": 360, "height": 700})
         assert tab.evaluate("document.documentElement.scrollWidth") <= 360
         tab.click("#finish")

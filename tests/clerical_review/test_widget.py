@@ -13,6 +13,7 @@ from tests.clerical_review.test_page import PATIENCE, answer_by_keys, shown_ids
 from tests.conftest import ROOT, write_csv
 from tests.reviewer import Reviewer, read_sheet
 
+PAUSE = 550  # milliseconds; the widget takes an answer within 500 of the last for a double click
 CELLS = [
     "from tests.deployment.notebooks import run_notebook\n"
     "[review] = run_notebook('review', None, records='people.csv', id_column='record_id', folder='.')\n"
@@ -61,7 +62,7 @@ def test_the_widget_is_answered_by_keys_and_clicks_and_finishes(tab, notebook, t
 
     def press(key):
         tab.wait_for_function(f"document.querySelector('.widget-text input')?.value === '{next(turn)}> '")
-        tab.wait_for_timeout(200)  # the widget takes longer than a page to be sure that this is no double tap
+        tab.wait_for_timeout(PAUSE)
         box.press("End")
         box.press(key)
 
@@ -70,7 +71,7 @@ def test_the_widget_is_answered_by_keys_and_clicks_and_finishes(tab, notebook, t
     seventh = shown_ids(tab)
     # Both clicks are sent before the next pair shows, so the second must answer nothing.
     tab.wait_for_function("document.querySelector('.widget-text input').value === '7> '")
-    tab.wait_for_timeout(550)
+    tab.wait_for_timeout(PAUSE)
     tab.get_by_role("button", name="Different").evaluate("button => { button.click(); button.click(); }")
     tab.wait_for_function("document.querySelector('.widget-text input').value === '8> '")
     tab.get_by_role("button", name="Undo").click()

@@ -69,7 +69,7 @@ class FullCount:
         return rows[used:] if rows[:used] == self.rows else None
 
 
-class Counter:
+class LiveCounter:
     """`settings.out` is the review's folder, and `records` the table as the user named it."""
 
     def __init__(

@@ -12,7 +12,7 @@ from lshe_spark.clerical_review.cards.card import Card
 from lshe_spark.clerical_review.cards.layout import CardView, Line
 from lshe_spark.clerical_review.live.card_desk import CardDesk
 from lshe_spark.clerical_review.live.card_queue import CardAnswer, CardQueue
-from lshe_spark.clerical_review.live.counter import Counter
+from lshe_spark.clerical_review.live.counter import LiveCounter
 from lshe_spark.clerical_review.live.counts import CountsSoFar
 from lshe_spark.clerical_review.live.pair_queue import PairQueue, count_answered
 from lshe_spark.clerical_review.live.plan import LiveEstimate, Plan, Request, Verdict
@@ -49,7 +49,7 @@ class Status:
 
 
 class Review:
-    def __init__(self, counter: Counter, pairs: PairQueue, cards: CardQueue, request: Request) -> None:
+    def __init__(self, counter: LiveCounter, pairs: PairQueue, cards: CardQueue, request: Request) -> None:
         """Train once, and draw the first questions."""
         self.counter, self.pairs, self.cards, self.request = counter, pairs, cards, request
         self.out = str(counter.settings.out)

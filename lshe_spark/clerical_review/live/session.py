@@ -8,7 +8,7 @@ from typing import Any
 from lshe_spark.clerical_review.job import check_table
 from lshe_spark.clerical_review.live.answers_file import open_answers
 from lshe_spark.clerical_review.live.card_queue import CardAnswer, CardQueue
-from lshe_spark.clerical_review.live.counter import Counter
+from lshe_spark.clerical_review.live.counter import LiveCounter
 from lshe_spark.clerical_review.live.pair_queue import PairQueue
 from lshe_spark.clerical_review.live.plan import Request
 from lshe_spark.clerical_review.live.review import Review
@@ -61,7 +61,7 @@ def open_review(stack: ExitStack, records: Any, settings: Settings, request: Req
         check_table(judgements)
         for warning in judgements.warnings:
             progress.note(f"Warning: {warning}")
-        counter = Counter(engine, records, inputs, judgements, settings, progress)
+        counter = LiveCounter(engine, records, inputs, judgements, settings, progress)
         cards = CardQueue(cards_file, inputs.reviews.cards, request.reviewer)
         return Review(counter, PairQueue(file, inputs, request.reviewer), cards, request)
 
