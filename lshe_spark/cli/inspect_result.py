@@ -29,11 +29,11 @@ def explain(
 
     With one ID, show that record's entity and its nearest misses. The output has the records' values.
     """
-    from lshe_spark.inspection.job import explained, opened_result
+    from lshe_spark.inspection.job import opened_result
     from lshe_spark.pipeline.job import computing
 
     with opened_result(results, records, where) as (_, engine, explainer), computing(engine):
-        explanation = explained(explainer, record_id, other_id)
+        explanation = explainer.explain(record_id, other_id)
     click.echo(json.dumps(explanation.to_dict(), indent=2) if as_json else str(explanation))
 
 

@@ -242,3 +242,7 @@ class Explainer:
             near_misses=scored[len(kept) :],
             neighbours=records[len(shown) :],
         )
+
+    def explain(self, one: Any, other: Any) -> PairExplanation | EntityExplanation:
+        """Explain the pair of two IDs, or the entity of the first if the `other` is None."""
+        return self.entity(str(one)) if other is None else self.pair(str(one), str(other))

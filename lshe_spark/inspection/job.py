@@ -24,7 +24,6 @@ from lshe_spark.pipeline.judgements import sort_judgements
 from lshe_spark.pipeline.outcome import count_entities
 from lshe_spark.recount.stored_frames import read_frame
 
-Explanation = PairExplanation | EntityExplanation
 _NOTHING_COMPARED = "The table has no two records to compare, so there is nothing to explain."
 
 
@@ -75,12 +74,9 @@ def opened_result(
             yield stored, engine, explainer
 
 
-def explained(explainer: Explainer, one: Any, other: Any) -> Explanation:
-    """Explain the pair of two IDs, or the entity of the first if the `other` is None."""
-    return explainer.entity(str(one)) if other is None else explainer.pair(str(one), str(other))
-
-
-def explain_result(records: Any, settings: Settings, result: Result, one: Any, other: Any) -> Explanation:
+def explain_result(
+    records: Any, settings: Settings, result: Result, one: Any, other: Any
+) -> PairExplanation | EntityExplanation:
     """Do what `Result.explain` promises. A count that wrote no folder is repeated, since it kept no links."""
     quietly = settings.model_copy(update={"quiet": True})
     if settings.out:
@@ -88,7 +84,7 @@ def explain_result(records: Any, settings: Settings, result: Result, one: Any, o
             table_of(result, settings.out, "entities")  # which raises if a later run has replaced them
             stored = StoredRun(place(settings.out), result.to_dict())
             with _from_folder(stored, records, quietly) as (engine, explainer), computing(engine):
-                return explained(explainer, one, other)
+                return explainer.explain(one, other)
     progress = Progress(quiet=True)
     with opened(records, quietly, progress) as (engine, inputs):
         outcome = count_entities(engine, inputs, quietly, progress)
@@ -99,4 +95,4 @@ def explain_result(records: Any, settings: Settings, result: Result, one: Any, o
         tables = Delivery.of(engine, inputs, records, quietly).tables(outcome)
         entities, links = tables["entities"].keep(), tables["links"].keep()
         explainer = Explainer(table, inputs.originals, evidence.matcher, entities, links, document, inputs.own_keys)
-        return explained(explainer, one, other)
+        return explainer.explain(one, other)
