@@ -46,14 +46,14 @@ class CardDesk:
             found = self._deck.records(nodes_of(pa.array(record_ids, pa.string())), ShownAs.SEARCHED)
         return {each.record_id: each for each in found.values()}
 
-    def search(self, query: str, on_card: Collection[str]) -> tuple[list[Shown], list[Shown]]:
-        """Return the records that are most like the query: the best that are `on_card` already, and then the others."""
+    def search(self, query: str, on_card: Collection[str]) -> list[Shown]:
+        """Return the records that are most like the query, the best first. Few of them are `on_card` already."""
         with computing(self._engine):
             hits = self._search.closest(query, _HITS + len(on_card))
-        known = [each for each in hits[:_BEST_HITS] if each in on_card]
         new = [each for each in hits if each not in on_card][:_HITS]
-        records = self.records([*known, *new])
-        return [records[each] for each in known], [records[each] for each in new]
+        chosen = list(dict.fromkeys([*hits[:_BEST_HITS], *new]))
+        records = self.records(chosen)
+        return [records[each] for each in chosen]
 
     def around(self, card: Card, record_id: str, on_card: Collection[str]) -> list[Cluster]:
         """Return the record's cluster and the closest other clusters, without the records that are `on_card`.

@@ -136,15 +136,19 @@ class Review:
         return desk.layout.lines(card.drawn, self.cards.found(card, record_ids))
 
     def search(self, code: str, query: str, shown: Collection[str]) -> list[Line]:
-        """Search the table for the card. Good hits among the `shown` records come first. This uses the engine."""
+        """Search the table for the card, and return the best hit first. This uses the engine."""
         if not (on_show := self._on_show(code)):
             return []
         card, desk = on_show
-        known, new = desk.search(query, {card.drawn.record_id, *shown})
-        clusters = [[each] for each in new]
-        self.cards.note_found(card, clusters)
+        on_card = {card.drawn.record_id, *shown}
+        hits = desk.search(query, on_card)
+        new = [[each] for each in hits if each.record_id not in on_card]
+        self.cards.note_found(card, new)
+        # A record that is on the card already is never folded with a new one.
+        known = (each for each in hits if each.record_id in on_card)
         repeats = [desk.layout.line(each, card.drawn, group) for group, each in enumerate(known, len(new))]
-        return [*repeats, *desk.layout.lines(card.drawn, clusters)]
+        ranking = [each.record_id for each in hits]
+        return sorted([*repeats, *desk.layout.lines(card.drawn, new)], key=lambda line: ranking.index(line.ids[0]))
 
     def around(self, code: str, record_id: str, shown: Collection[str]) -> list[Line]:
         """Return the lines of the records that are close to a ticked one, and not `shown` yet. This uses the engine."""
