@@ -193,20 +193,23 @@ def _read(
         "must_agree": list(constraints.must_agree),
         "overrides": {"joined": int(joins.sum()), "kept_apart": int((~joins).sum())} if len(joins) else None,
     }
-    inputs = Inputs(
-        rows,
-        cleaning.records,
-        layout.columns,
-        sheet,
-        reviews,
-        model,
-        warnings,
-        description,
+    has_lists = settings.source_column is not None or len(lists) > 1
+    return Inputs(
+        rows=rows,
+        records=cleaning.records,
+        columns=layout.columns,
+        sheet=sheet,
+        reviews=reviews,
+        model=model,
+        warnings=warnings,
+        described=description,
+        sources=read.select("id", "source").map(listed, LISTED) if has_lists else None,
+        source_names=names,
+        normalisation=cleaning.normalisation,
+        marks=marks,
+        own_keys=own_keys,
         originals=originals,
         layout=layout,
+        constraints=constraints,
+        overrides=overridden,
     )
-    inputs = replace(inputs, normalisation=cleaning.normalisation, marks=marks, own_keys=own_keys)
-    inputs = replace(inputs, constraints=constraints, overrides=overridden)
-    if settings.source_column is None and len(lists) == 1:
-        return inputs
-    return replace(inputs, sources=read.select("id", "source").map(listed, LISTED), source_names=names)
