@@ -1,7 +1,7 @@
 """`lshe recount` and `lshe history`."""
 
 import json
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import click
 
@@ -14,10 +14,25 @@ if TYPE_CHECKING:
     from lshe_spark.recount.job import Recount
 
 _MOST_LINES = 10  # about the groups that changed, and about the lists
+_METHOD = "the model, labels, settings, columns or release"
+_RECORD_CHANGES = {"added_records": "added", "edited_records": "edited", "deleted_records": "deleted"}
+_ENTITY_CHANGES = {
+    "new_entities": "new",
+    "merges": "merged",
+    "splits": "split",
+    "removals": "removed",
+    "new_records_of_known_entities": "new records joined known entities",
+}
 
 
-def _span(interval: list[float]) -> str:
-    return "{:+,} to {:+,}".format(*map(round, interval))
+def _span(change: dict[str, Any]) -> str:
+    from lshe_spark.recount.figures import interval_of
+
+    return "{:+,} to {:+,}".format(*map(round, interval_of(change)))
+
+
+def _when(entry: "Entry") -> str:
+    return entry.time[:16].replace("T", " ")
 
 
 def _whole_change(entry: "Entry", change: "Change") -> tuple[int, int]:
@@ -28,33 +43,40 @@ def _whole_change(entry: "Entry", change: "Change") -> tuple[int, int]:
     return entities, moved - entities
 
 
-def _details(entry: "Entry") -> list[str]:
-    lines = []
-    if entry.change and (counts := entry.change.breakdown):
-        records = ", ".join(f"{counts[f'{kind}_records']:,} {kind}" for kind in ("added", "edited", "deleted"))
-        kinds = ("new_entities", "new_records_of_known_entities", "merges", "splits", "removals")
-        events = ", ".join(f"{kind.replace('_', ' ')} {counts[kind]:,}" for kind in kinds)
-        lines += [f"In the table: {records}", f"In entities/: {events}"]
-    if entry.change and (revision := _whole_change(entry, entry.change)[1]):
-        lines.append(f"Revised:      by {revision:+,} besides, since the model, settings or judgements changed")
-    if entry.state and entry.state.full_count:
-        lines.append(f"Not compared: {entry.state.full_count}")
-    if (audit := entry.last_audit) and audit.recount != entry.number:
-        since = "" if audit.changed_records is None else f"; {audit.changed_records:,} records have changed since"
-        lines.append(f"Last audit:   recount {audit.recount}, {audit.days:g} days before{since}")
-    if repeated := len(entry.notices or entry.warnings) - len(entry.warnings):
-        lines.append(f"As before:    {counted(repeated, 'remark')} on the table, in the notices of --json")
-    return lines
+def _tallies(breakdown: dict[str, int], words: dict[str, str]) -> str:
+    return ", ".join(f"{breakdown[kind]:,} {word}" for kind, word in words.items() if breakdown[kind]) or "no change"
 
 
-def _change(entry: "Entry") -> str:
+def _change_lines(entry: "Entry") -> list[str]:
+    """Return the lines about what has changed since the recount before."""
     if (change := entry.change) is None:
-        return "none yet: this is the first recount"
-    verdict = f"{'beyond' if change.exceeds_noise else 'within'} the noise of {change.noise:,.0f}"
-    if change.interval:
-        verdict = f"95% interval {_span(change.interval)}"
-    method = "" if change.same_method else "; the columns, model, labels, settings or release changed too"
-    return f"{_whole_change(entry, change)[0]:+,} entities, {verdict}; {change.records:+,} records{method}"
+        return ["Change:       none to show yet, since this is the first recount"]
+    entities, revision = _whole_change(entry, change)
+    figure = f"{entities:+,} entities, 95% interval {_span(vars(change))}"
+    lines = [f"Change:       {'none' if change.interval == [0, 0] else figure}"]
+    if change.breakdown:
+        lines.append(f"In the table: {_tallies(change.breakdown, _RECORD_CHANGES)}")
+        lines.append(f"In entities/: {_tallies(change.breakdown, _ENTITY_CHANGES)}")
+    else:
+        lines.append(f"In the table: {change.records:+,} records")
+    if not change.same_method:
+        effect = f"that moved the count by {revision:+,} besides" if revision else "that may have moved the count"
+        lines.append(f"Method:       {_METHOD} changed, and {effect}")
+    if entry.state and entry.state.full_count:
+        lines.append(f"Note:         the change's interval is wide, because {entry.state.full_count}")
+    return [*lines, *_changed_parts(entry)]
+
+
+def _remarks(entry: "Entry") -> list[str]:
+    lines = []
+    if (cards := entry.last_audit) and cards.recount != entry.number:
+        since = f", with {counted(cards.changed_records, 'record')} changed since" if cards.changed_records else ""
+        lines.append(f"Cards:        last added in recount {cards.recount}, on {cards.time[:10]}{since}")
+    if repeated := len(entry.notices or entry.warnings) - len(entry.warnings):
+        lines.append(f"Not repeated: {counted(repeated, 'warning')} given before; see the notices in --json")
+    if entry.advice:
+        lines.append(f"Next:         {entry.advice}")
+    return lines
 
 
 def _changed_parts(entry: "Entry") -> list[str]:
@@ -66,7 +88,7 @@ def _changed_parts(entry: "Entry") -> list[str]:
         changed = [row for row in rows or () if row.get("change") and row["change"]["exceeds_noise"]]
         changed.sort(key=lambda row: -abs(row["change"]["entities"]))
         for row in changed[:_MOST_LINES]:
-            entities, interval = round(row["change"]["entities"]), _span(row["change"]["interval"])
+            entities, interval = round(row["change"]["entities"]), _span(row["change"])
             new = "new " if is_new(row) else ""
             lines.append(f"In the {new}{kind} {name_of(row)!r}: {entities:+,} entities, 95% interval {interval}")
         if len(changed) > _MOST_LINES:
@@ -96,20 +118,20 @@ def _summary(done: "Recount") -> str:
     entry = done.entry
     lines = [] if entry.trusted else ["DO NOT RELY ON THIS COUNT OR ITS INTERVAL. The warnings say why."]
     if done.unchanged:
-        lines.append(f"Nothing has changed since recount {entry.number}, of {entry.time}, so no entry was added.")
+        lines.append(f"Nothing has changed since recount {entry.number}, of {_when(entry)} UTC, so its count stands.")
+    else:
+        lines.append(f"Recount:      {entry.number}")
     lines += [
-        f"Recount:      {entry.number}",
         f"Records:      {entry.records:,}",
         f"Entities:     {entry.estimate:,.0f}",
         f"95% interval: {entry.low:,.0f} to {entry.high:,.0f}",
-        f"Change:       {_change(entry)}",
-        *_details(entry),
-        *_changed_parts(entry),
-        *terminal_lines({"estimate": entry.estimate, "interval": (entry.low, entry.high)}, entry.groups),
+        *([] if done.unchanged else _change_lines(entry)),
+        *_remarks(entry),
+        *terminal_lines(entry.total, entry.groups),
         *(f"Broken limit: {each}" for each in done.broken_limits if each.startswith(("groups.", "sources."))),
-        *([f"Next: {entry.advice}"] if entry.advice else []),
+        *(f"Warning: {warning}" for warning in entry.warnings),
     ]
-    return "\n".join([*lines, *(f"Warning: {warning}" for warning in entry.warnings)])
+    return "\n".join(lines)
 
 
 @click.command()
@@ -129,27 +151,31 @@ def recount(config: str, accept: bool, as_json: bool) -> None:
         raise LsheError(_failure(done, accept))
 
 
-def _row(entry: "Entry") -> list[str]:
-    change = entry.change
-    entities, revision = _whole_change(entry, change) if change else (0, 0)
+def _notes(entry: "Entry") -> str:
+    change, why_wide = entry.change, entry.state and entry.state.full_count
     notes = {
         "DO NOT RELY": not entry.trusted,
-        "beyond noise": change and change.exceeds_noise,
-        "new method": change and not change.same_method,
-        "not compared": entry.state and entry.state.full_count,
-        "audited": entry.audited,
-        f"drift ({', '.join(entry.drift)})": entry.drift,
+        "first recount": change is None,
+        "cards added": change and entry.last_audit and entry.last_audit.recount == entry.number,
+        f"{_METHOD} changed": change and not change.same_method,
+        f"a wide interval for the change, because {why_wide}": change and why_wide,
+        f"drift in {', '.join(entry.drift)}": entry.drift,
     }
-    return [
-        str(entry.number),
-        entry.time[:16].replace("T", " "),
-        f"{entry.records:,}",
-        f"{entry.estimate:,.0f}",
-        f"{entry.low:,.0f} to {entry.high:,.0f}",
-        (f"{entities:+,}" if change else "") + (f" ({_span(change.interval)})" if change and change.interval else ""),
-        f"{revision:+,}" if revision else "",
-        ", ".join(note for note, applies in notes.items() if applies),
-    ]
+    return "; ".join(note for note, applies in notes.items() if applies)
+
+
+def _row(entry: "Entry") -> dict[str, str]:
+    change = entry.change
+    entities, revision = _whole_change(entry, change) if change else (0, 0)
+    return {
+        "#": str(entry.number),
+        "Time (UTC)": _when(entry),
+        "Records": f"{entry.records:,}",
+        "Entities": f"{entry.estimate:,.0f}",
+        "95% interval": f"{entry.low:,.0f} to {entry.high:,.0f}",
+        "Change": f"{entities:+,} ({_span(vars(change))})" if change else "",
+        "Revision": f"{revision:+,}" if revision else "",
+    }
 
 
 @click.command()
@@ -164,11 +190,13 @@ def history(location: str, master: str | None, as_json: bool) -> None:
     if as_json:
         click.echo(json.dumps([entry.to_dict() for entry in entries], indent=2))
         return
-    heading = ["#", "Time (UTC)", "Records", "Entities", "95% interval", "Change", "Revision", "Notes"]
-    rows = [heading, *map(_row, entries)]
-    widths = [max(map(len, cells)) for cells in zip(*rows, strict=True)]
-    for *figures, notes in rows:
-        click.echo("  ".join([*map(str.rjust, figures, widths), notes]).rstrip())
+    rows = list(map(_row, entries))
+    filled = [heading for heading in rows[0] if any(row[heading] for row in rows)]
+    widths = {heading: max(len(heading), *(len(row[heading]) for row in rows)) for heading in filled}
+    click.echo("  ".join([*(heading.rjust(width) for heading, width in widths.items()), "Notes"]))
+    for row, entry in zip(rows, entries, strict=True):
+        cells = (row[heading].rjust(width) for heading, width in widths.items())
+        click.echo("  ".join([*cells, _notes(entry)]).rstrip())
 
 
 COMMANDS = (recount, history)

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
+from operator import methodcaller
 from typing import Any
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
@@ -24,7 +25,13 @@ _NEEDED = {
 class ChangeLimits(BaseModel):
     """The limits on a change. The first two are shares, and the last two are numbers of entities."""
 
-    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+    model_config = ConfigDict(
+        frozen=True,
+        extra="forbid",
+        allow_inf_nan=False,
+        alias_generator=methodcaller("replace", "_", "-"),  # as in the other settings, either spelling will do
+        populate_by_name=True,
+    )
 
     entities_change: float | None = Field(None, ge=0, strict=True)
     records_change: float | None = Field(None, ge=0, strict=True)
@@ -66,21 +73,9 @@ class RecountConfig:
     remember_days: float = REMEMBER_DAYS
 
 
-def _with_underscores(written: Any) -> Any:
-    """Return the limits with their keys spelt as the fields are. The names of groups and lists are left alone."""
-    if not isinstance(written, dict):
-        return written
-    limits = {key.replace("-", "_"): _with_underscores(value) for key, value in written.items()}
-    if isinstance(named := written.get("named"), dict):
-        limits["named"] = {name: _with_underscores(each) for name, each in named.items()}
-    return limits
-
-
 def _limits(written: Any) -> Limits:
-    if not isinstance(written, dict):
-        raise InputError("limits must be a TOML table. Write [limits] on a line, and the limits below it.")
     try:
-        return Limits(**_with_underscores(written))
+        return Limits.model_validate(written)
     except ValidationError as failure:
         problem = failure.errors()[0]
     path = [step for step in problem["loc"] if isinstance(step, str)]
@@ -88,12 +83,11 @@ def _limits(written: Any) -> Limits:
     if problem["type"] == "extra_forbidden":
         known = (Limits if len(path) == 1 else PartLimits if len(path) == 2 else ChangeLimits).model_fields
         raise InputError(
-            f"There is no limit {name!r}. The limits are {', '.join(known)}, and other settings go above [limits]."
+            f"There is no limit {name!r}. The limits are {', '.join(known)}. Put any other setting above [limits]."
         )
     if problem["type"] in ("model_type", "dict_type"):
-        raise InputError(
-            f"The limit {name} must be a TOML table. Write [limits.{name}] on a line, and limits below it."
-        )
+        table = ".".join(["limits", *path])
+        raise InputError(f"{table} must be a TOML table. Write [{table}] on a line, and the limits below it.")
     message = problem["msg"].replace("a valid tuple", "a list")
     raise InputError(f"The limit {name} is not valid: {message[0].lower()}{message[1:]}.")
 

@@ -75,10 +75,10 @@ def change_in(part: Part, before: Row, now: Row, pairing: Pairing | None) -> Row
     When the method has changed, whatever the changed records cannot account for is a revision.
     """
     difference = round(now["estimate"] - before["estimate"], 2)
-    is_paired = pairing is not None and pairing.errors_before
-    margins = (
-        _paired_margins(part, before, now, pairing) if pairing and is_paired else _independent_margins(before, now)
-    )
+    if pairing and pairing.errors_before:
+        margins = _paired_margins(part, before, now, pairing)
+    else:
+        margins = _independent_margins(before, now)
     low, high = (difference + margin for margin in margins)
     entities = difference
     if pairing:

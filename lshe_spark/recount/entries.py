@@ -20,8 +20,8 @@ from lshe_spark.recount.night import Night
 from lshe_spark.recount.published_ids import folder_of_model
 from lshe_spark.recount.tonight import Tonight
 
-# The warnings that are news on every night that has them, because they say that something has changed.
-_ALWAYS_NEWS = {"drift", "records_changed", "records_renumbered", "state_lost"}
+# These warnings are given on every night that has them, because they say that something has changed.
+_ALWAYS_GIVEN = {"drift", "records_changed", "records_renumbered", "state_lost"}
 
 
 def days_between(earlier: str, later: datetime) -> float:
@@ -55,13 +55,13 @@ def _last_audit(before: Entry | None, entry: Entry, cards_are_current: bool) -> 
     return replace(last, days=days, changed_records=changed)
 
 
-def _news(result: Result, before: Entry | None, config: RecountConfig) -> list[str]:
+def _warnings_to_give(result: Result, before: Entry | None, config: RecountConfig) -> list[str]:
     """Return the warnings. A trusted count leaves out the kinds that the last recount or the model's count gave."""
     if not result.trusted or not result.notices:
         return list(result.warnings)
     of_model = None if before else stored_result(folder_of_model(str(config.settings.model)))
     earlier = before.notices if before else (of_model or {}).get("notices")
-    repeated = {notice["code"] for notice in earlier or ()} - _ALWAYS_NEWS
+    repeated = {notice["code"] for notice in earlier or ()} - _ALWAYS_GIVEN
     return [notice.message for notice in result.notices if notice.code not in repeated]
 
 
@@ -92,7 +92,7 @@ def entry_of(
         audited=result.audited,
         change=None,
         drift=result.drift,
-        warnings=_news(result, before, config),
+        warnings=_warnings_to_give(result, before, config),
         fingerprint=result.input["fingerprint"],
         method=tonight.method,
         settings=without_secrets({"records": config.records, **config.settings.model_dump()}),

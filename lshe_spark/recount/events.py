@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from lshe_spark.core.arrays import column, run_starts
+from lshe_spark.core.arrays import column
 from lshe_spark.engines.parquet import format_metadata
 from lshe_spark.engines.seam import Frame
 from lshe_spark.records.ids import unmarked
@@ -25,32 +25,28 @@ EVENTS = pa.schema(
         ("returned", pa.bool_()),
     ]
 )
-_MOVED = pa.schema(
-    [*((name, pa.int64()) for name in ("fate", "entity_id", "other_id")), ("id", pa.string()), ("returned", pa.bool_())]
-)
+_EVENT_KEYS = ["event", "entity_id", "other_id", "returned"]
+_MOVED = pa.schema([*map(EVENTS.field, _EVENT_KEYS), ("id", pa.string())])
 
 
 def _moved(fates: pa.Table) -> pa.Table:
+    """Return each record that an event moved, with that event."""
     fates = fates.filter(column(fates, "fate") < JOINED)
-    other = np.where(np.isin(column(fates, "fate"), (NEW, REMOVED)), 0, column(fates, "other_id"))
-    return pa.table([fates["fate"], fates["entity_id"], other, unmarked(fates["id"]), fates["returned"]], schema=_MOVED)
+    fate = column(fates, "fate")
+    other = pa.array(column(fates, "other_id"), mask=np.isin(fate, (NEW, REMOVED)))
+    returned = column(fates, "returned") & np.isin(fate, (NEW, SPLIT))
+    return pa.table([_NAMES[fate], fates["entity_id"], other, returned, unmarked(fates["id"])], schema=_MOVED)
 
 
 def _gathered(moved: pa.Table) -> pa.Table:
-    """Return one event for all the records that went the same way."""
-    moved = moved.sort_by([(name, "ascending") for name in _MOVED.names[:4]])
-    starts = np.flatnonzero(run_starts(*(column(moved, name) for name in _MOVED.names[:3])))
-    record_ids = pa.ListArray.from_arrays(np.r_[starts, len(moved)].astype(np.int32), moved["id"].combine_chunks())
-    first = moved.take(starts)
-    fate = column(first, "fate")
-    other = pa.array(column(first, "other_id"), mask=np.isin(fate, (NEW, REMOVED)))
-    returned = column(first, "returned") & np.isin(fate, (NEW, SPLIT))
-    return pa.table([_NAMES[fate], first["entity_id"], other, record_ids, returned], schema=EVENTS)
+    """Return one event for all the records that went the same way. In a single thread, Arrow keeps their order."""
+    events = moved.sort_by("id").group_by(_EVENT_KEYS, use_threads=False).aggregate([("id", "list")])
+    return events.append_column("record_ids", events["id_list"]).select(EVENTS.names)
 
 
 def events_of(fates: Frame) -> Frame:
     """Return the EVENTS from FATES rows."""
-    return fates.select(*_MOVED.names).map(_moved, _MOVED).map_groups("entity_id", _gathered, EVENTS).keep()
+    return fates.map(_moved, _MOVED).map_groups("entity_id", _gathered, EVENTS).keep()
 
 
 def count_events(events: Frame, fates: Frame) -> dict[str, int]:

@@ -45,9 +45,10 @@ def _is_drawn(rates: Array, records: pa.Table) -> Array:
 def _notice(records: float, columns: Sequence[str]) -> Notice:
     return Notice(
         UNREADABLE,
-        f"The model cannot read about {records:,.0f} new or edited records, so it may have counted known entities as "
-        f"new. Their values of {listed(list(map(repr, columns)))} are missing, in another form or in another column. "
-        "Mend or remove those records. If they are right, train a new model, or answer cards drawn from this table.",
+        f"About {records:,.0f} new or edited records are unlike those that the model was trained on, so known "
+        f"entities may have been counted as new. Their values of {listed(list(map(repr, columns)))} are missing, in "
+        "another form or in another column. Correct or remove those records. If they are right, train a new model or "
+        "answer new cards.",
     )
 
 

@@ -76,6 +76,12 @@ def name_of(row: Row) -> str:
     return row["name"] if "name" in row else ", ".join(value or "" for value in row["by"].values())
 
 
+def interval_of(change: Row) -> tuple[float, float]:
+    """Return a change's 95% interval. That of the total, in a recount with no state, is stored as its `noise`."""
+    low, high = change.get("interval") or (change["entities"] - change["noise"], change["entities"] + change["noise"])
+    return low, high
+
+
 def is_new(row: Row) -> bool:
     """Return whether a group or a list had no records the night before."""
     return bool(row.get("change")) and row["change"]["records"] == row["records"] > 0

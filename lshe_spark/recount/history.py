@@ -1,8 +1,5 @@
 """The history of recounts: a folder with one JSON file for each. A file is written whole and never changed."""
 
-import re
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import asdict, dataclass
 from typing import Any
 
@@ -11,12 +8,13 @@ from pydantic import TypeAdapter, ValidationError
 from lshe_spark.core.errors import InputError
 from lshe_spark.engines.documents import DamagedError, read_document, to_bytes
 from lshe_spark.engines.files import place
-from lshe_spark.engines.locks import claimed_folder, require_held
+from lshe_spark.engines.locks import require_held
 from lshe_spark.engines.places.place import Place
+from lshe_spark.recount.folders import by_recount, using
 
 FORMAT = "lshe-recount"
 FORMAT_VERSION = 2
-_NAME = re.compile(r"recount-(\d+)\.json")
+_NAME = r"recount-(\d+)\.json"
 
 
 @dataclass(frozen=True)
@@ -41,8 +39,8 @@ class Change:
 class Standing:
     """What a recount with a state adds to its entry.
 
-    `full_count` says why the table could not be compared with the last one, so that the change is only the difference
-    of two full counts.
+    `full_count` says why tonight's records could not be compared with last night's, if they could not. The change
+    then has the wide interval of two independent counts.
     """
 
     full_count: str | None
@@ -51,7 +49,7 @@ class Standing:
 
 @dataclass(frozen=True)
 class LastAudit:
-    """The latest recount that had new cards, and the days and the changes to the records since then."""
+    """The latest recount that was given new cards, and the days and the changes to the records since then."""
 
     recount: int
     time: str
@@ -65,8 +63,8 @@ class Entry:
 
     `fingerprint` is a hash of the records, `parts_fingerprint` of their groups, source lists and values that must
     agree, and `method` of the header, model, labels, settings and release. `cards` counts the answered cards that were
-    given, and `advice` says what would make an untrusted count trusted. `notices` has all the result's, and `warnings`
-    leaves out those that are no news.
+    given, and `advice` says what would make an untrusted count trusted. `notices` has all the result's warnings, and
+    `warnings` leaves out those that were given before.
     """
 
     number: int
@@ -123,16 +121,8 @@ def _entry(file: Place) -> Entry:
 class History:
     folder: Place
 
-    def _files(self) -> list[tuple[int, Place]]:
-        named = ((_NAME.fullmatch(file.name), file) for file in self.folder.children())
-        return sorted(((int(name[1]), file) for name, file in named if name), key=lambda each: each[0])
-
-    def entries(self, first: int = 0) -> list[Entry]:
-        return [_entry(file) for number, file in self._files() if number >= first]
-
-    def latest(self) -> Entry | None:
-        files = self._files()
-        return _entry(files[-1][1]) if files else None
+    def entries(self) -> list[Entry]:
+        return [_entry(file) for _, file in by_recount(self.folder, _NAME)]
 
     def append(self, entry: Entry, lock: Place) -> None:
         """Add an entry. `lock` is that of `locked(history.folder)`, held since the latest entry was read."""
@@ -142,24 +132,8 @@ class History:
         (lock / "entry").move_to(self.folder / f"recount-{entry.number:06}.json")
 
 
-@contextmanager
-def _explained(location: str) -> Iterator[None]:
-    try:
-        yield
-    except OSError as failure:
-        raise InputError(
-            f"Cannot use {location} as a history: {failure.strerror}. Name a folder that you can use."
-        ) from None
-
-
-def writable_history(location: str) -> History:
-    """Open the folder and try writing to it, so that one that cannot be written fails before the count."""
-    with _explained(location), claimed_folder(folder := place(location), ".lshe"):
-        return History(folder)
-
-
 def read_history(location: str) -> list[Entry]:
-    with _explained(location):
+    with using(location, "history"):
         if entries := History(place(location)).entries():
             return entries
-    raise InputError(f"There is no recount in {location}. Name the history's folder, and run lshe recount first.")
+    raise InputError(f"There is no recount in {location}. Name the history's folder, or run lshe recount first.")

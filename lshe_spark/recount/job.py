@@ -18,10 +18,11 @@ from lshe_spark.pipeline.outcome import Outcome
 from lshe_spark.recount.alerts import broken_limits
 from lshe_spark.recount.config import RecountConfig, read_recount_config
 from lshe_spark.recount.entries import entry_of, holds
-from lshe_spark.recount.history import Entry, History, Standing, read_history, writable_history
+from lshe_spark.recount.folders import writable
+from lshe_spark.recount.history import Entry, History, Standing, read_history
 from lshe_spark.recount.night import Earlier, count_night, with_warnings
 from lshe_spark.recount.published_ids import folder_of_model, published_ids
-from lshe_spark.recount.state import State, writable_state
+from lshe_spark.recount.state import State
 from lshe_spark.recount.tonight import Tonight, open_tonight
 
 
@@ -86,19 +87,19 @@ def _publish(staged: Staged, series: list[Entry]) -> None:
 
 def _without_state(run: _Run) -> Recount:
     """Count first, and lock the history only to add the entry."""
-    latest = run.history.latest()
+    known = run.history.entries()
     with ExitStack() as stack:
         out = run.open_out(stack)
         tonight = stack.enter_context(open_tonight(run.config, run.progress, out))
-        if latest and tonight.repeats(latest) and run.is_delivered(out, latest):
-            return run.repeated(latest)
+        if known and tonight.repeats(known[-1]) and run.is_delivered(out, known[-1]):
+            return run.repeated(known[-1])
         outcome = tonight.count()
         staged = run.staged(tonight, outcome)
 
         lock = stack.enter_context(locked(run.history.folder))
         entries = run.history.entries()
         # Another run may have added entries meanwhile, this very one among them.
-        recent = [entry for entry in entries if latest is None or entry.number >= latest.number]
+        recent = entries[max(len(known) - 1, 0) :]
         if repeated := next(filter(tonight.repeats, recent), None):
             if repeated is entries[-1]:
                 _publish(staged, entries)
@@ -134,8 +135,8 @@ def _load(
     ids = "were recovered from the out folder" if published else "are all new, and none is an earlier one"
     warning = Notice(
         "state_lost",
-        f"The state was {fault}, so the change has only the wide interval of two counts. The entity IDs {ids}. Check "
-        "what else writes there.",
+        f"The state was {fault}, so tonight's records could not be compared with last night's, and the change has a "
+        f"wide interval. The entity IDs {ids}. Check what else writes to {state.folder}.",
     )
     return Earlier(published=published), f"the state was {fault}", [warning]
 
@@ -178,8 +179,8 @@ def run_recount(config: RecountConfig, accept: bool = False) -> Recount:
     """Run one recount. With `accept`, it is recorded even if it breaks limits that would have it refused."""
     progress, started = Progress(config.settings.quiet), time.monotonic()
     with reaching(config.settings, config.history, config.state):
-        run = _Run(config, writable_history(config.history), progress, started, accept)
-        state = writable_state(config.state) if config.state else None
+        run = _Run(config, History(writable(config.history, "history")), progress, started, accept)
+        state = State(writable(config.state, "state")) if config.state else None
         return surviving(lambda: _with_state(run, state) if state else _without_state(run), config.settings, progress)
 
 

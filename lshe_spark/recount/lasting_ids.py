@@ -16,8 +16,9 @@ import pyarrow as pa
 
 from lshe_spark.core.arrays import Array, Places, column, rank_within
 from lshe_spark.core.hashing import mix, pair_keys
+from lshe_spark.engines.cogroup import cogroup
 from lshe_spark.engines.seam import Frame
-from lshe_spark.recount.tracked import LAST_NIGHT, NEVER, TONIGHT, TRACKED, as_tracked, came_or_went, on_side
+from lshe_spark.recount.tracked import LAST_NIGHT, NEVER, TONIGHT, TRACKED, as_tracked, came_or_went
 
 # What became of a record. Those before JOINED are events.
 NEW, MERGE, SPLIT, MOVE, REMOVED, JOINED, KEPT = range(7)
@@ -34,8 +35,6 @@ _CLAIMS = pa.schema(
 )
 # A record that is `returned` is in an entity whose ID was out of use last night, and has come back.
 FATES = pa.schema([*TRACKED, ("fate", pa.int64()), ("other_id", pa.int64()), ("returned", pa.bool_())])
-_WITH_OFFERS = pa.schema([*TRACKED, *list(_CLAIMS)[-3:]])
-_OFFER = -1  # as the `side` of a row that is an offer and no record
 
 
 @dataclass(frozen=True)
@@ -84,24 +83,14 @@ def _offers(claims: pa.Table) -> pa.Table:
 
 
 def _removals(offers: pa.Table) -> pa.Table:
-    gone = as_tracked(offers.filter(column(offers, "grounds") == _DEPARTED), side=LAST_NIGHT)
+    gone = as_tracked(offers.filter(~_is_offer(offers)), side=LAST_NIGHT)
     zeros = np.zeros(len(gone), np.int64)
     return pa.table([*gone.columns, zeros + REMOVED, zeros, zeros > 0], schema=FATES)
 
 
-def _offers_beside_records(offers: pa.Table) -> pa.Table:
-    offers = offers.filter(column(offers, "grounds") != _DEPARTED)
-    return pa.table([*as_tracked(offers, side=_OFFER).columns, *offers.columns[-3:]], schema=_WITH_OFFERS)
-
-
-def _records_beside_offers(records: pa.Table) -> pa.Table:
-    zeros = np.zeros(len(records), np.int64)
-    return pa.table([*records.columns, zeros, zeros, zeros > 0], schema=_WITH_OFFERS)
-
-
-def _place_among(keys: Array, wanted: Array) -> Array:
-    """Return each wanted key's place among the keys, or -1."""
-    return Places(keys).of(wanted) if len(keys) else np.full(len(wanted), -1)
+def _is_offer(offers: pa.Table) -> Array:
+    is_offer: Array = column(offers, "grounds") != _DEPARTED
+    return is_offer
 
 
 def _accepted(offers: pa.Table) -> pa.Table:
@@ -117,11 +106,10 @@ def _split_off(cluster: Array, old: Array, strayed: Array) -> Array:
     return strayed & np.isin(share, share[places[largest]])
 
 
-def _named(naming: Naming, rows: pa.Table) -> pa.Table:
+def _named(naming: Naming, records: pa.Table, offers: pa.Table) -> pa.Table:
     """Give whole clusters their IDs, and their records their fates."""
-    offers, records = on_side(_OFFER, rows), on_side(TONIGHT, rows)
     accepted, cluster = _accepted(offers), column(records, "cluster")
-    taken = _place_among(column(accepted, "cluster"), cluster)
+    taken = Places(column(accepted, "cluster")).of(cluster)
     entity = np.where(taken >= 0, np.r_[column(accepted, "entity_id"), 0][taken], naming.new_ids(cluster))
     born = np.r_[column(accepted, "born"), naming.number][taken]
     continues = np.r_[column(accepted, "in_use"), False][taken]
@@ -130,7 +118,7 @@ def _named(naming: Naming, rows: pa.Table) -> pa.Table:
     old = np.where(stayed, column(records, "entity_id"), column(records, "former_id"))
     old_born = np.where(stayed, column(records, "born"), column(records, "former_born"))
     offered = pair_keys(column(offers, "cluster"), ~column(offers, "entity_id"))[column(offers, "in_use")]
-    brought_id = (old_born != NEVER) & (_place_among(offered, pair_keys(cluster, ~old)) >= 0)
+    brought_id = (old_born != NEVER) & (Places(offered).of(pair_keys(cluster, ~old)) >= 0)
     merged = brought_id & (old != entity)
     strayed = stayed & ~brought_id
     split = _split_off(cluster, old, strayed & ~continues)
@@ -152,5 +140,5 @@ def hand_on(tonight: Frame, last_night: Frame, naming: Naming) -> Frame:
     """
     claims = tonight.map(_claims, _CLAIMS).union(last_night.map(_claims, _CLAIMS))
     offers = claims.map_groups("entity_id", _offers, _CLAIMS).keep()
-    rows = tonight.map(_records_beside_offers, _WITH_OFFERS).union(offers.map(_offers_beside_records, _WITH_OFFERS))
-    return rows.map_groups("cluster", partial(_named, naming), FATES).union(offers.map(_removals, FATES)).keep()
+    named = cogroup((tonight, TRACKED), (offers.filter(_is_offer), _CLAIMS), "cluster", partial(_named, naming), FATES)
+    return named.union(offers.map(_removals, FATES)).keep()

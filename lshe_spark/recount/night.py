@@ -83,10 +83,6 @@ def _compared(tonight: Tonight, earlier: Earlier) -> Comparison:
     return compare(records, snapshot.records.union(snapshot.deleted), matcher)
 
 
-def _is_unchanged(records: pa.Table) -> Array:
-    return column(records, "kind") <= RENUMBERED
-
-
 def _clustered(rows: pa.Table) -> pa.Table:
     return as_tracked(rows, cluster=rows["counted_cluster"])
 
@@ -103,7 +99,7 @@ def _as_returning(rows: pa.Table) -> pa.Table:
 
 def _is_settled(rows: pa.Table) -> Array:
     """Return which records keep their doubtful links. One that a merge absorbed does not, so that can be undone."""
-    settled: Array = _is_unchanged(rows) & (column(rows, "former_born") == NEVER)
+    settled: Array = (column(rows, "kind") <= RENUMBERED) & (column(rows, "former_born") == NEVER)
     return settled
 
 
@@ -148,7 +144,7 @@ def with_warnings(outcome: Outcome, warnings: Sequence[Notice], distrust: Sequen
     return replace(outcome, result=replace(result, notices=notices, trusted=result.trusted and not distrust))
 
 
-def total_of(outcome: Outcome) -> Row:
+def _total_of(outcome: Outcome) -> Row:
     result = outcome.result
     return {"records": result.records, "estimate": result.estimate, "interval": list(result.interval)}
 
@@ -164,7 +160,7 @@ def _with_feeds_checked(night: Night, fates: Frame, before: Snapshot, change: Ro
     if outcome.evidence is None or (outcome.cards_are_current and outcome.result.trusted):
         return night
     unread = before.manifest.unread if manifest.model == before.manifest.model else []
-    half_widths = _half_width(change), _half_width(total_of(outcome))
+    half_widths = _half_width(change), _half_width(_total_of(outcome))
     distrust, unread = unread_feeds(fates, outcome.evidence, unread, *half_widths)
     snapshot = replace(night.snapshot, manifest=replace(manifest, unread=unread))
     return replace(night, outcome=with_warnings(outcome, [], distrust), snapshot=snapshot)
@@ -200,5 +196,5 @@ def count_night(tonight: Tonight, earlier: Earlier, number: int, remember_days: 
         )
         breakdown = {**comparison.breakdown(), **count_events(events, fates)}
         night = Night(with_warnings(outcome, _renumbering(breakdown)), snapshot, events, pairing, breakdown)
-        change = change_in(WHOLE, earlier.entry.total, total_of(outcome), pairing)
+        change = change_in(WHOLE, earlier.entry.total, _total_of(outcome), pairing)
         return _with_feeds_checked(night, fates, before, change)

@@ -7,7 +7,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from lshe_spark.core.arrays import column, run_starts
+from lshe_spark.core.arrays import Array, column, run_starts
 from lshe_spark.core.hashing import nodes_of
 from lshe_spark.core.notices import Notice
 from lshe_spark.engines.documents import DamagedError
@@ -21,7 +21,7 @@ from lshe_spark.records.survey import Table
 from lshe_spark.recount.stored_frames import read_frame
 from lshe_spark.recount.tracked import LAST_NIGHT, NEVER, TRACKED, as_tracked
 
-_PUBLISHED = pa.schema([("record_id", pa.string()), ("entity_id", pa.int64())])
+PUBLISHED = pa.schema([("record_id", pa.string()), ("entity_id", pa.int64())])
 _LINKS = pa.schema([("published", pa.int64()), ("between_strangers", pa.int64())])
 # The IDs have shifted if so many of the published links, and this share of them, now join unrelated records. The share
 # is a judgement. It leaves room for edited records, and for the few true duplicates that share nothing.
@@ -29,8 +29,8 @@ _FEWEST_STRANGERS, _STRANGERS_SHARE = 5, 0.05
 
 IDS_SHIFTED = Notice(
     "published_ids_unused",
-    "The record IDs do not name the same records as in the earlier results, so every entity has a new ID. To keep the "
-    "earlier ones, begin a new history with a recount of the table as it was then.",
+    "The record IDs no longer name the same records as in the earlier results, so every entity has a new ID. To keep "
+    "the earlier entity IDs, start a new history and state, and first recount the table as it was then.",
 )
 
 
@@ -45,7 +45,7 @@ def published_ids(engine: Engine, results: Place) -> Frame | None:
     """Return the folder's entities as TRACKED rows of last night, or None if it has none that can be read."""
     if stored_result(results) and (results / "entities").exists():
         with suppress(DamagedError):
-            return read_frame(engine, results / "entities", _PUBLISHED).map(_tracked, TRACKED)
+            return read_frame(engine, results / "entities", PUBLISHED).map(_tracked, TRACKED)
     return None
 
 
@@ -61,8 +61,9 @@ def _links(rarity: Rarity, unalike: float, records: pa.Table) -> pa.Table:
     return pa.table([[linked.sum()], [strangers]], schema=_LINKS)
 
 
-def _with_published_id(records: pa.Table) -> pa.Table:
-    return records.filter((column(records, "born") != NEVER) & ~column(records, "blank"))
+def _has_published_id(records: pa.Table) -> Array:
+    published: Array = (column(records, "born") != NEVER) & ~column(records, "blank")
+    return published
 
 
 def have_shifted(records: Frame, table: Table) -> bool:
@@ -71,7 +72,7 @@ def have_shifted(records: Frame, table: Table) -> bool:
     `records` has tonight's TRACKED rows with their clusters, matched by ID with the published ones.
     """
     counting = partial(_links, table.rarity, table.strangers.unalike_up_to())
-    links = records.map(_with_published_id, TRACKED).map_groups("entity_id", counting, _LINKS).collect()
+    links = records.filter(_has_published_id).map_groups("entity_id", counting, _LINKS).collect()
     published, strangers = (int(column(links, name).sum()) for name in _LINKS.names)
     return strangers >= max(_FEWEST_STRANGERS, _STRANGERS_SHARE * published)
 

@@ -4,45 +4,33 @@ Each recount writes a new snapshot beside the last. Its entry in the history is 
 events published and the other snapshots cleared. So a run that is killed changes both or neither.
 """
 
-import re
 import uuid
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
+from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
 from lshe_spark.core.errors import InputError
 from lshe_spark.engines.access import RecordAccess
 from lshe_spark.engines.documents import DamagedError, read_document, to_bytes
-from lshe_spark.engines.files import place
-from lshe_spark.engines.locks import claimed_folder, require_held
+from lshe_spark.engines.locks import require_held
 from lshe_spark.engines.parquet import write_table
 from lshe_spark.engines.places.place import Place, inherit_permissions
 from lshe_spark.engines.seam import Engine, Frame
 from lshe_spark.recount.events import EVENTS_VERSION, schema_file
+from lshe_spark.recount.folders import by_recount, using
 from lshe_spark.recount.history import Entry
 from lshe_spark.recount.named_records import NamedRecords
 from lshe_spark.recount.snapshot import FORMAT_VERSION, Snapshot, read_arrays, read_snapshot, write_snapshot
 from lshe_spark.recount.stored_frames import require_listed
 
 FORMAT = "lshe-state"
-_SNAPSHOT = re.compile(r"snapshot-(\d+)-[0-9a-f]{8}")
 _MANIFEST, _EVENTS = "state.json", "events"
 _EVENTS_SCHEMA = "0-schema.parquet"  # named so as to come first
 
 
 def _key(entry: Entry) -> list[Any]:
     return [entry.number, entry.fingerprint, entry.method]
-
-
-@contextmanager
-def _explained(folder: object) -> Iterator[None]:
-    try:
-        yield
-    except OSError as failure:
-        raise InputError(
-            f"Cannot use {folder} as a state: {failure.strerror or failure}. Check its path, access and space."
-        ) from None
 
 
 @dataclass(frozen=True)
@@ -52,17 +40,16 @@ class State:
     folder: Place
 
     def _snapshots(self) -> list[tuple[int, Place]]:
-        named = ((_SNAPSHOT.fullmatch(each.name), each) for each in self.folder.children())
-        return sorted(((int(name[1]), each) for name, each in named if name), key=lambda each: each[0])
+        return by_recount(self.folder, r"snapshot-(\d+)-[0-9a-f]{8}")
 
     def clear_uncommitted(self, latest: int) -> None:
         """Remove what a killed run left, which is at most the snapshot that follows the `latest` entry."""
-        with _explained(self.folder):
+        with using(self.folder, "state"):
             snapshots = self._snapshots()
             was_committed = (self.folder / _EVENTS / f"recount={latest + 1:06}").exists()
             if snapshots and snapshots[-1][0] > (latest if was_committed else latest + 1):
                 raise InputError(
-                    f"The state {self.folder} is that of recount {snapshots[-1][0]}, and the history has {latest}. "
+                    f"The state {self.folder} is from recount {snapshots[-1][0]}, but the history ends at {latest}. "
                     "Name the history that it belongs to, or remove the state to start again with new entity IDs."
                 )
             for number, folder in snapshots:
@@ -71,7 +58,7 @@ class State:
 
     def _committed(self, entries: Sequence[Entry]) -> tuple[Entry, Place, dict[str, Any]] | None:
         """Return the newest snapshot that one of the entries committed."""
-        by_number = {entry.number: entry for entry in entries}
+        by_number = {entry.number: entry for entry in entries if entry.state}
         for number, folder in reversed(self._snapshots()):
             if entry := by_number.get(number):
                 require_listed(folder / _MANIFEST)
@@ -82,21 +69,21 @@ class State:
 
     def read(self, engine: Engine, entries: Sequence[Entry]) -> tuple[Entry, Snapshot] | None:
         """Return the last snapshot with its entry, or None if there is none. Raises DamagedError."""
-        with _explained(self.folder):
-            found = self._committed([entry for entry in entries if entry.state])
+        with using(self.folder, "state"):
+            found = self._committed(entries)
             return (found[0], read_snapshot(engine, *found[1:])) if found else None
 
     def named_records(self, entries: Sequence[Entry]) -> NamedRecords:
         """Return what the last snapshot knew of the records that labels and overrides name. This needs no lock."""
-        with _explained(self.folder), suppress(DamagedError):
-            if found := self._committed([entry for entry in entries if entry.state]):
+        with using(self.folder, "state"), suppress(DamagedError):
+            if found := self._committed(entries):
                 return read_arrays(*found[1:])[0]
         return NamedRecords()
 
     def write(self, entry: Entry, snapshot: Snapshot, events: Frame, lock: Place, access: RecordAccess) -> None:
         """Write a snapshot beside the last. It counts for nothing until the history has the entry."""
         folder = self.folder / f"snapshot-{entry.number:06}-{uuid.uuid4().hex[:8]}"
-        with _explained(self.folder):
+        with using(self.folder, "state"):
             earlier = self._snapshots()[-1:]
             folder.make_folder()
             access.restrict(folder, folder)  # first, so that nobody can look in while it is being filled
@@ -116,17 +103,16 @@ class State:
 
         Readers take the columns of all the nights from the first, which may be of format 1 and have fewer.
         """
-        nights = [each for each in (self.folder / _EVENTS).children() if each.name.startswith("recount=")]
-        first = min(nights, key=lambda each: each.name, default=None)
-        if first is not None and not (first / _EVENTS_SCHEMA).exists():
-            (first / _EVENTS_SCHEMA).write(schema_file())
+        for _, first in by_recount(self.folder / _EVENTS, r"recount=(\d+)")[:1]:
+            if not (first / _EVENTS_SCHEMA).exists():
+                (first / _EVENTS_SCHEMA).write(schema_file())
 
     def settle(self, entry: Entry, lock: Place) -> None:
         """Publish the events of an entry that the history has, and clear the other snapshots.
 
         It is safe to repeat, and finishes what a killed run began.
         """
-        with _explained(self.folder):
+        with using(self.folder, "state"):
             if not (found := self._committed([entry])):
                 return
             current, events = found[1], self.folder / _EVENTS / f"recount={entry.number:06}"
@@ -140,9 +126,3 @@ class State:
                 if folder.name != current.name:
                     require_held(lock)
                     folder.remove()
-
-
-def writable_state(location: str) -> State:
-    """Open the folder and try writing to it, so that one that cannot be written fails before the count."""
-    with _explained(location), claimed_folder(folder := place(location), ".lshe"):
-        return State(folder)

@@ -7,7 +7,7 @@ import pyarrow as pa
 import pyarrow.dataset as ds
 import pyarrow.parquet as pq
 
-from lshe_spark.core.arrays import Array, column
+from lshe_spark.core.arrays import Array
 from lshe_spark.core.hashing import mix, utf8_bytes
 from lshe_spark.core.kernels import kernel
 from lshe_spark.engines.documents import DamagedError
@@ -16,8 +16,6 @@ from lshe_spark.engines.files import is_uri, literal, shared_location
 from lshe_spark.engines.places.place import Place
 from lshe_spark.engines.seam import Engine, Frame
 from lshe_spark.inputs.rows import value_names
-
-_SUMS = pa.schema([("sum", pa.int64())])
 
 
 @kernel
@@ -32,7 +30,7 @@ def _add_bytes(hashes: Array, data: Array, lengths: Array) -> None:
         start += lengths[row]
 
 
-def _summed(rows: pa.Table) -> pa.Table:
+def _summed(rows: pa.Table) -> int:
     hashes = np.zeros(len(rows), dtype=np.uint64)
     for values in rows.columns:
         if pa.types.is_string(values.type) or pa.types.is_binary(values.type):
@@ -42,12 +40,12 @@ def _summed(rows: pa.Table) -> pa.Table:
             numbers = np.ascontiguousarray(values.fill_null(pa.scalar(0).cast(values.type)).to_numpy())
             data, lengths = numbers.view(np.uint8), np.full(len(rows), numbers.itemsize)
         _add_bytes(hashes, data, lengths)
-    return pa.table([hashes.sum(keepdims=True).view(np.int64)], schema=_SUMS)
+    return int(hashes.sum())
 
 
 def checksum(rows: Frame) -> str:
     """Return a sum of the rows' hashes, which notices damage but is no proof against tampering."""
-    return f"{int(column(rows.map(_summed, _SUMS).collect(), 'sum').view(np.uint64).sum(dtype=np.uint64)):016x}"
+    return f"{sum(rows.summarise(_summed)) % 2**64:016x}"
 
 
 def require_listed(wanted: Place) -> None:

@@ -111,7 +111,7 @@ def test_a_copied_row_with_other_ids_is_refused(done, tmp_path):
 
 def test_the_saved_model_with_the_same_sheets_gives_the_same_result(done, tmp_path):
     """A second reviewer contradicts ten answers. Those ties train nothing, but the calibration has taken them in."""
-    rows = read_sheet(done.sheets[0])[:10]
+    rows = read_sheet(done.sheets[1])[::10]
     others = [{**row, "label": 1 - int(row["label"]), "reviewer": "another"} for row in rows]
     sheets = [*done.sheets, save_sheet(tmp_path / "other.csv", others)]
     assert answer(done.estimate(sheets, out=tmp_path)) == answer(done.estimate(sheets, model=tmp_path))

@@ -208,8 +208,8 @@ def test_a_revision_beyond_the_noise_breaks_the_limits_of_the_total_and_of_a_gro
 
     assert broken(-110) == []
     assert broken(-200) == [
-        "entities_lost: the count fell by at least 129, over 50",
-        "groups.entities_lost: in 'north', the count fell by at least 129, over 50",
+        "entities_lost: the count fell by at least 129, and the limit is 50",
+        "groups.entities_lost: in 'north', the count fell by at least 129, and the limit is 50",
     ]
 
 

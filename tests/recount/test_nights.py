@@ -101,6 +101,22 @@ def test_the_entities_that_no_change_touched_keep_their_ids(nightly, table):
     assert series.loc[1, ["change_low", "change_high", "removals"]].tolist() == [*change["interval"], 1]
 
 
+def test_a_first_night_and_a_night_with_no_change_print_little_more_than_the_count(nightly, table):
+    write_csv(table.drop_columns(["entity_id"]), nightly.folder / "people.csv")
+    first, again = (nightly.run("recount", nightly.config)[1].splitlines() for _ in range(2))
+    assert [line.split(":")[0] for line in first] == ["Recount", "Records", "Entities", "95% interval", "Change"]
+    assert (again[0].endswith("so its count stands."), again[1:]) == (True, first[1:4])
+    heading, row = nightly.run("history", nightly.config)[1].splitlines()
+    assert (heading.endswith("95% interval  Notes"), row.endswith("  first recount")) == (True, True)
+
+    nightly.configure("seed = 1")
+    assert nightly.run("recount", nightly.config)[1].splitlines()[4:7] == [
+        "Change:       none",
+        "In the table: no change",
+        "In entities/: no change",
+    ]
+
+
 def test_a_deleted_records_text_leaves_the_state(nightly, table):
     def holds_the_name():
         files = [file for file in nightly.folder.glob("state/**/*") if file.is_file()]
@@ -359,13 +375,15 @@ def test_cards_last_until_much_is_new_and_then_the_recount_gives_the_command_for
     outdated = recount(1050, status=1)
     assert outdated["last_audit"] == {"recount": 1, "time": first["time"], "days": 0, "changed_records": 250}
     _, out, err = nightly.run("recount", nightly.config)
-    assert "Last audit:   recount 1, 0 days before; 250 records" in out
+    assert f"Cards:        last added in recount 1, on {first['time'][:10]}, with 250 records changed since" in out
     assert re.search(r"Next: answer about \d+ cards", err)
 
     _, *arguments = shlex.split(outdated["advice"].partition("Run: ")[2])
     assert nightly.run(*arguments)[0] == 0
     renewed = recount(1050, Reviewer(table[:1050], nightly.folder).answer(arguments[-1]))
     assert (renewed["trusted"], renewed["last_audit"]["recount"]) == (True, 4)
+    notes = [line.rpartition("  ")[2] for line in nightly.run("history", nightly.config)[1].splitlines()]
+    assert (notes[1], "cards" in notes[2], notes[4].split(";")[0]) == ("first recount", False, "cards added")
     assert renewed["low"] <= truth(table[:1050]) <= renewed["high"]
     assert renewed["estimate"] - outdated["estimate"] == pytest.approx(renewed["change"]["revision"], abs=0.02)
 

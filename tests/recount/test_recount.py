@@ -18,7 +18,7 @@ from lshe_spark.engines import locks
 from lshe_spark.engines.places.local import LocalPlace
 from lshe_spark.outputs.result.provenance import without_secrets
 from lshe_spark.recount.alerts import broken_limits
-from lshe_spark.recount.config import Limits
+from lshe_spark.recount.config import Limits, read_recount_config
 from lshe_spark.recount.history import Change, History, read_history
 from tests.conftest import ROOT, write_csv
 from tests.recount.site import Site
@@ -57,7 +57,7 @@ def test_each_changed_table_adds_an_entry_and_an_unchanged_one_is_not_counted(si
     assert json.loads((site.folder / "latest" / "result.json").read_text())["estimate"] == direct.estimate
 
     site.configure("seed = 1")
-    assert "+0 records; the columns, model, labels, settings or release changed" in site.run("recount", site.config)[1]
+    assert "+0 records\nMethod:       the model, labels, settings, columns" in site.run("recount", site.config)[1]
     assert not lshe_spark.history(site.config)[2]["change"]["exceeds_noise"]
     assert sorted(os.listdir(site.history)) == [f"recount-00000{number}.json" for number in (1, 2, 3)]
 
@@ -66,7 +66,7 @@ def test_a_broken_limit_is_recorded_and_fails_the_retry_too(site, people):
     site.configure('[limits]\nrecords_change = 0.2\ndrift = ["size"]')
     site.recount(people.records)
     assert site.recount(people.records[:300], status=1)["broken_limits"] == [
-        "records_change: the number of records changed by 62.50%, over 20.00%",
+        "records_change: the number of records changed by 62.50%, and the limit is 20.00%",
         "drift: the records number 300, against 800",
     ]
     status, out, err = site.run("recount", site.config)
@@ -170,7 +170,9 @@ def test_drift_is_named(site, people):
         ("quiet = true", 'state = "model.json"', "as a state"),
         ("quiet = true", 'state = "state"\nestimator = "paper"', "needs the corrected estimator"),
         ("quiet = true", 'state = "file:///state"\nengine = "local"', "Only Spark can reach a state"),
-        ("quiet = true", "limits = 5", "must be a TOML table"),
+        ("quiet = true", "limits = 5", "limits must be a TOML table"),
+        ("quiet = true", "[limits]\nsources = 5", "Write [limits.sources] on a line"),
+        ("quiet = true", "[limits.sources.named.a-b]\nentities-lost = -1", "sources.named.a-b.entities-lost is not"),
     ],
 )
 def test_a_bad_config_exits_with_2(site, old, new, message):
@@ -178,6 +180,12 @@ def test_a_bad_config_exits_with_2(site, old, new, message):
     status, out, err = site.run("recount", site.config)
     assert (status, out) == (2, "")
     assert message in err
+
+
+def test_a_limit_may_be_spelt_with_hyphens_and_a_lists_name_keeps_its_own(site):
+    site.configure("[limits.sources]\nrecords-change = 0.1\n[limits.sources.named.a-b]\nentities-lost = 5")
+    limits = read_recount_config(str(site.config)).limits.sources.of("a-b")
+    assert (limits.records_change, limits.entities_lost) == (0.1, 5)
 
 
 def test_the_history_keeps_no_credentials():
