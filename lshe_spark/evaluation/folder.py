@@ -9,12 +9,12 @@ from pathlib import Path
 from typing import Any
 
 from lshe_spark.core.errors import InputError
+from lshe_spark.engines.files import is_uri
 from lshe_spark.engines.manifest import MANIFEST, Manifest
 from lshe_spark.engines.places.local import LocalPlace
 from lshe_spark.engines.places.place import inherit_permissions
 from lshe_spark.evaluation.plots import plot_errors, plot_recall
 from lshe_spark.evaluation.summary import FORMAT, Evaluation
-from lshe_spark.inputs.sources import is_uri
 
 _TABLES = ("runs", "errors", "recall")
 _RECORD = "evaluation.json"

@@ -1,6 +1,5 @@
 """One evaluation from start to finish. The truth is read apart from the records, and never joins them."""
 
-import difflib
 from dataclasses import replace
 from typing import Any
 
@@ -9,30 +8,29 @@ from lshe_spark.core.progress import Progress
 from lshe_spark.core.settings import Settings
 from lshe_spark.evaluation.plan import Experiments
 from lshe_spark.evaluation.summary import Evaluation
-from lshe_spark.evaluation.sweep import SweepPoint, run_sweep
-from lshe_spark.evaluation.trials import Trial, run_trials
+from lshe_spark.evaluation.trials import SweepPoint, Trial, run_sweep, run_trials
 from lshe_spark.evaluation.truth import Truth
+from lshe_spark.inputs.names import find_name, require_column
 from lshe_spark.labels.merge import merge_labels
 from lshe_spark.pipeline.inputs import Inputs
 from lshe_spark.pipeline.job import opened
 from lshe_spark.records.survey import prepare
 from lshe_spark.version import __version__
 
-MOST_RECORDS = 1_000_000  # the oracle and the label maker hold the table on the driver
+MOST_RECORDS = 1_000_000  # the truth and the labels are made from the whole table, on the driver
 FEWEST_TRUE_PAIRS = 6  # half are labelled, and p needs three
 
 
 def _blind(settings: Settings, name: str) -> Settings:
-    if name == settings.id_column or name in settings.columns:
-        flag = "--id-column" if name == settings.id_column else "--columns"
-        raise InputError(f"The truth column {name!r} must stay hidden from the estimators. Take it out of {flag}.")
+    """Return the settings under which the estimators cannot see the truth column."""
+    for flag, named in (("--id-column", [settings.id_column or ""]), ("--columns", settings.columns)):
+        if find_name(name, named):
+            raise InputError(f"The truth column {name!r} must stay hidden from the estimators. Take it out of {flag}.")
     return settings.model_copy(update={"exclude": (*settings.exclude, name)})
 
 
 def _read_truth(inputs: Inputs, name: str) -> Truth:
-    if name not in inputs.columns:
-        nearest = difflib.get_close_matches(name, inputs.columns, n=1, cutoff=0)[0]
-        raise InputError(f"--truth-column names {name!r}, which the records lack. The nearest is {nearest!r}.")
+    name = require_column(name, inputs.columns, "--truth-column")
     if (size := inputs.rows.count()) > MOST_RECORDS:
         raise InputError(
             f"The table has {size:,} records, and an evaluation takes up to {MOST_RECORDS:,}. "
@@ -42,8 +40,8 @@ def _read_truth(inputs: Inputs, name: str) -> Truth:
     if truth.true_pairs < FEWEST_TRUE_PAIRS or truth.entities < 2:
         raise InputError(
             f"By {name!r}, the records are of {truth.entities:,} entities, with {truth.true_pairs:,} matching pairs. "
-            f"An evaluation needs at least 2 and {FEWEST_TRUE_PAIRS}. --truth-column must name a column that the "
-            "records of one entity share."
+            f"An evaluation needs at least 2 entities and {FEWEST_TRUE_PAIRS} pairs. Give --truth-column a column in "
+            "which the records of one entity have one value."
         )
     return truth
 

@@ -6,8 +6,7 @@ from statistics import fmean
 from typing import Any
 
 from lshe_spark.evaluation.plan import Experiments
-from lshe_spark.evaluation.sweep import SweepPoint
-from lshe_spark.evaluation.trials import METHODS, Trial
+from lshe_spark.evaluation.trials import METHODS, SweepPoint, Trial
 
 FORMAT = "lshe-evaluation"
 SCHEMA_VERSION = 1
@@ -95,5 +94,5 @@ class Evaluation:
             shares = percent(row.error), percent(row.bias, "+"), percent(row.half_width)
             counts = f"{row.answered}/{row.runs}", f"{row.covered}/{row.runs}"
             lines.append(layout.format(f"{row.budget:g}", METHODS[row.method], f"{row.pairs:,.0f}", *shares, *counts))
-        lines.append("The corrected estimate draws its own pairs, and its clustering compares some more.")
+        lines.append("The corrected estimator draws its own pairs, and its clustering compares more than are shown.")
         return "\n".join([*lines, *(f"Warning: {warning}" for warning in self.warnings)])

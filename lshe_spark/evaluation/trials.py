@@ -1,8 +1,10 @@
-"""Error against budget: every estimator once, for one seed and one budget."""
+"""The paper's two experiments: each estimator's error against the budget, and recall against reduction ratio."""
 
+import math
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from itertools import product
 
 import numpy as np
 
@@ -13,12 +15,14 @@ from lshe_spark.core.settings import Settings
 from lshe_spark.engines.seam import Engine
 from lshe_spark.estimator.paper import NORMAL_95, edge_recall, lshe
 from lshe_spark.evaluation.baselines import BASELINES, Guess, component_sizes
+from lshe_spark.evaluation.plan import Experiments
 from lshe_spark.evaluation.truth import Truth
 from lshe_spark.outputs.result.result import Result
 from lshe_spark.pipeline.inputs import Inputs
 from lshe_spark.pipeline.outcome import count_entities
 from lshe_spark.records.survey import Table
-from lshe_spark.sampler.candidates import draw_candidates
+from lshe_spark.sampler.bands import Sampler
+from lshe_spark.sampler.candidates import banded_pairs, draw_candidates
 from lshe_spark.sampler.mix import choose_mix
 
 METHODS = {
@@ -65,7 +69,7 @@ def _with_true_labels(sizes: dict[int, int], matches: int, sampled: int) -> Gues
 
 
 def run_trials(engine: Engine, inputs: Inputs, table: Table, truth: Truth, settings: Settings) -> Iterator[Trial]:
-    """Yield the estimators' trials.
+    """Yield each estimator's trial, for one seed and one budget.
 
     As in the paper, the baselines get as many queries as LSHE drew pairs. Both LSHEs judge the same pairs.
     """
@@ -94,3 +98,25 @@ def run_trials(engine: Engine, inputs: Inputs, table: Table, truth: Truth, setti
     assert outcome.evidence is not None
     pairs, recall = truth.size_and_recall(outcome.evidence.candidates.pairs)
     yield Trial("corrected", budget, seed, pairs, recall).finding(outcome.result)
+
+
+@dataclass(frozen=True)
+class SweepPoint:
+    """`reduction_ratio` is the share of all pairs that was not drawn, and `recall` the share of true ones that was."""
+
+    shingle_length: int
+    hashes_per_band: int
+    bands: int
+    pairs: int
+    reduction_ratio: float
+    recall: float
+
+
+def run_sweep(table: Table, truth: Truth, plan: Experiments, seed: int) -> list[SweepPoint]:
+    """Measure the paper's unweighted sampler at every shingle length, K and L."""
+    points = []
+    for length, hashes, bands in product(plan.sweep_shingles, plan.sweep_hashes, plan.sweep_bands):
+        sampler = Sampler(length, hashes, bands, None, seed)
+        pairs, recall = truth.size_and_recall(banded_pairs(table.records, sampler).distinct())
+        points.append(SweepPoint(length, hashes, bands, pairs, 1 - pairs / math.comb(table.size, 2), recall))
+    return points

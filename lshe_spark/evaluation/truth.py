@@ -1,5 +1,6 @@
-"""The oracle: the one holder of the truth column. It judges pairs that were already chosen, and makes the labels."""
+"""The truth column, which nothing else holds. It judges pairs that were already chosen, and makes the labels."""
 
+from collections import Counter
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,8 +13,6 @@ from lshe_spark.core.hashing import nodes_of
 from lshe_spark.core.pairs import PAIRS
 from lshe_spark.engines.seam import Frame
 from lshe_spark.synthetic.labels import labels_from_truth
-
-_TALLY = pa.schema([("pairs", pa.int64()), ("matches", pa.int64())])
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,16 +55,16 @@ class Truth:
         left, right = self.positions(pairs)
         return pairs.filter(self.entity[left] == self.entity[right])
 
-    def _tally(self, pairs: pa.Table) -> pa.Table:
-        return pa.table([[len(pairs)], [len(self._matches(pairs))]], schema=_TALLY)
+    def _tally(self, pairs: pa.Table) -> Counter[str]:
+        return Counter(pairs=len(pairs), matches=len(self._matches(pairs)))
 
     def matches_among(self, pairs: Frame) -> pa.Table:
         return pairs.map(self._matches, PAIRS).collect()
 
     def size_and_recall(self, pairs: Frame) -> tuple[int, float]:
         """Return how many distinct `pairs` there are, and the share of all the true pairs that is among them."""
-        tally = pairs.map(self._tally, _TALLY).collect()
-        return int(column(tally, "pairs").sum()), int(column(tally, "matches").sum()) / self.true_pairs
+        tally = sum(pairs.summarise(self._tally), Counter[str]())
+        return tally["pairs"], tally["matches"] / self.true_pairs
 
     def draw_labels(self, rows: pa.Table, seed: int) -> pa.Table:
         """Return a careful user's labels. `rows` holds the ID and then the compared columns, in any order of rows."""

@@ -9,9 +9,9 @@ from typing import Any
 
 from lshe_spark.core.errors import InputError
 from lshe_spark.core.settings import Settings, make_settings, refuse_retired
-from lshe_spark.engines.files import early_place
+from lshe_spark.engines.files import early_place, is_uri
 from lshe_spark.engines.places.place import Place
-from lshe_spark.inputs.sources import is_uri, needs_spark
+from lshe_spark.inputs.sources import needs_spark
 
 if sys.version_info >= (3, 11):
     import tomllib

@@ -31,7 +31,7 @@ def wants_spark(records: Any, local_bytes: int, settings: Settings) -> bool:
         if remote:
             raise InputError("Only Spark can reach a Spark DataFrame, a table name or a URI. Leave out --engine local.")
         if settings.master or settings.components == "graphframes":
-            raise InputError("--master and --components graphframes need Spark. Leave them out, or --engine local.")
+            raise InputError("--master and --components graphframes need Spark. Leave out --engine local.")
         return False
     large = local_bytes > LOCAL_BYTES and find_spec("pyspark") is not None
     asked = settings.engine == "spark" or settings.master is not None or settings.components == "graphframes"

@@ -10,11 +10,10 @@ from lshe_spark.core.errors import InputError
 from lshe_spark.core.notices import Notice
 from lshe_spark.core.settings import Settings
 from lshe_spark.inputs.alignment import renamed
-from lshe_spark.inputs.names import did_you_mean, find_name, name_key
+from lshe_spark.inputs.names import did_you_mean, find_name, name_key, require_column, require_columns
 from lshe_spark.inputs.rows import value_names
 
 OwnNames = Mapping[str, Mapping[str, str]]  # for each list, its columns' names after --rename, and in the list itself
-_NAMES_SHOWN = 30
 PERIODS = ("year", "month")
 _THE_LIST = "source"  # --by takes it for the list's name, where no column is called so
 
@@ -62,21 +61,15 @@ class Layout:
         """The number of columns of values that are read."""
         return len(self.values)
 
+    @property
+    def grouped(self) -> list[str]:
+        """The names in `row_schema` of the columns to group `by`."""
+        return value_names(len(self.columns) + len(self.by))[len(self.columns) :]
+
     def absent_from(self, list_name: str) -> list[str]:
         """Return those of the `values` that this list has no column for."""
         parts = zip(value_names(self.width), self.values, strict=True)
         return [name for part, name in parts if part not in self.picks[list_name]]
-
-
-def _require(wanted: Sequence[str], names: Sequence[str], asker: str, owner: str = "the records") -> list[str]:
-    found = [find_name(name, names) for name in wanted]
-    if missing := [name for name, match in zip(wanted, found, strict=True) if match is None]:
-        shown = ", ".join(name[:40] for name in names[:_NAMES_SHOWN]) + (", ..." if len(names) > _NAMES_SHOWN else "")
-        raise InputError(
-            f"{asker} names {', '.join(map(repr, missing))}, which {owner} lack.{did_you_mean(missing[0], names)} "
-            f"Their columns are: {shown}."
-        )
-    return [name for name in found if name is not None]
 
 
 def _with_fields(wanted: Sequence[str], names: Sequence[str]) -> list[str]:
@@ -92,15 +85,15 @@ def _compared(
     names: Sequence[str], reserved: Sequence[str], settings: Settings, modelled: Sequence[str], unused: Sequence[str]
 ) -> list[str]:
     """Return the columns to read. Of a model's, those that are `unused` may be missing or left out."""
-    chosen = _require(_with_fields(settings.columns, names), names, "--columns")
-    left_out = {*reserved, *_require(_with_fields(settings.exclude, names), names, "--exclude")}
+    chosen = require_columns(_with_fields(settings.columns, names), names, "--columns")
+    left_out = {*reserved, *require_columns(_with_fields(settings.exclude, names), names, "--exclude")}
     columns = [name for name in names if (not chosen or name in chosen) and name not in left_out]
     if modelled:
-        needed = _require([name for name in modelled if name not in unused], names, "The model")
+        needed = require_columns([name for name in modelled if name not in unused], names, "The model")
         read = [name for name in columns if find_name(name, modelled)]
         if not set(needed) <= set(read) or (chosen and read != columns):
             raise InputError(
-                f"The model compares {', '.join(needed)}. Leave out --columns and --exclude, or train anew."
+                f"The model compares {', '.join(needed)}. Leave out --columns and --exclude, or train a new model."
             )
         columns = read
     if not columns:
@@ -120,10 +113,10 @@ def _group_key(name: str, names: Sequence[str], has_lists: bool) -> GroupKey:
         return GroupKey(name, _THE_LIST, is_list=True)
     stem, _, period = name.rpartition(":")
     if period.lower() in PERIODS and stem:
-        return GroupKey(name, _require([stem], names, "--by")[0], period.lower())
+        return GroupKey(name, require_column(stem, names, "--by"), period.lower())
     if stem and find_name(stem, names):
         raise InputError(f"--by cannot group a date by {period!r}. Write {stem}:year or {stem}:month.")
-    return GroupKey(name, _require([name], names, "--by")[0])
+    return GroupKey(name, require_column(name, names, "--by"))
 
 
 def _group_keys(names: Sequence[str], settings: Settings, lists: int) -> tuple[GroupKey, ...]:
@@ -138,7 +131,7 @@ def _blocking_rule(rule: str, names: Sequence[str]) -> tuple[str, ...]:
     parts = [rule] if find_name(rule, names) else [part.strip() for part in rule.split("+")]
     if not all(parts):
         raise InputError(f"--block-on has the rule {rule!r}, in which a name is missing. Write it as A+B,C.")
-    return tuple(_require(parts, names, "--block-on"))
+    return tuple(require_columns(parts, names, "--block-on"))
 
 
 def _all_names(own_names: OwnNames) -> list[str]:
@@ -159,7 +152,7 @@ def _picks(own_names: OwnNames, roles: Mapping[str, str], values: Sequence[str])
 
 def _roles(names: Sequence[str], settings: Settings) -> dict[str, str]:
     parts = {"id": settings.id_column, "source": settings.source_column, "entity": settings.entity_column}
-    return {part: _require([name], names, f"--{part}-column")[0] for part, name in parts.items() if name is not None}
+    return {part: require_column(name, names, f"--{part}-column") for part, name in parts.items() if name is not None}
 
 
 def _require_aligned(own_names: OwnNames, needed: Sequence[str], roles: Mapping[str, str]) -> None:
@@ -197,12 +190,12 @@ def choose_layout(
     needed = [name for name in columns if not find_name(name, unused)]
     _require_aligned(own_names, () if settings.columns else needed, roles)
     keys = _group_keys(names, settings, len(headers))
-    must_agree = tuple(dict.fromkeys(_require(settings.must_agree, names, "--must-agree")))
+    must_agree = tuple(dict.fromkeys(require_columns(settings.must_agree, names, "--must-agree")))
     block_on = tuple(_blocking_rule(rule, names) for rule in settings.block_on)
     layout = Layout(tuple(modelled or columns), {}, keys, (), must_agree, block_on)
     grouped = [key.column for key in keys if not key.is_list]
     warnings = (
-        *_lacking(own_names, grouped, "group_column_missing", "--by groups its records with the gaps"),
+        *_lacking(own_names, grouped, "group_column_missing", "--by puts its records in the group with no value"),
         *_lacking(
             own_names, must_agree, "must_agree_column_missing", "under --must-agree its records agree with any value"
         ),

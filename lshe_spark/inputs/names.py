@@ -9,6 +9,7 @@ from lshe_spark.core.errors import InputError
 
 _SPACING = re.compile(r"[\s_-]+")
 _EXAMPLES = 3
+_NAMES_SHOWN = 30
 _SHOWN_CHARACTERS = 24
 
 
@@ -48,6 +49,22 @@ def did_you_mean(wanted: str, names: Iterable[str]) -> str:
     key, by_key = name_key(wanted), {name_key(name): name for name in names}
     close = difflib.get_close_matches(key, by_key, n=1) or [each for each in by_key if key and key in each]
     return f" Did you mean {by_key[close[0]]!r}?" if close else ""
+
+
+def require_columns(wanted: Sequence[str], names: Sequence[str], asker: str) -> list[str]:
+    """Return the records' own `names` for the wanted columns. Raises InputError, which starts with the `asker`."""
+    found = {name: own for name in wanted if (own := find_name(name, names))}
+    if missing := [name for name in wanted if name not in found]:
+        shown = ", ".join(name[:40] for name in names[:_NAMES_SHOWN]) + (", ..." if len(names) > _NAMES_SHOWN else "")
+        raise InputError(
+            f"{asker} names {', '.join(map(repr, missing))}, which the records lack.{did_you_mean(missing[0], names)} "
+            f"Their columns are: {shown}."
+        )
+    return [found[name] for name in wanted]
+
+
+def require_column(wanted: str, names: Sequence[str], asker: str) -> str:
+    return require_columns([wanted], names, asker)[0]
 
 
 def example_ids(ids: Iterable[str]) -> str:

@@ -1,7 +1,7 @@
 """Bring the user's source lists to an engine as one frame, whatever form they come in."""
 
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import reduce
 from itertools import chain
@@ -13,7 +13,7 @@ from lshe_spark.core.cells import as_ids
 from lshe_spark.core.errors import InputError
 from lshe_spark.core.notices import Notice
 from lshe_spark.core.settings import Settings
-from lshe_spark.engines.files import literal
+from lshe_spark.engines.files import is_uri, literal
 from lshe_spark.engines.paths import file_uri
 from lshe_spark.engines.seam import Engine, Frame
 from lshe_spark.inputs.alignment import SAMPLED_ROWS, Values, suggested_rename
@@ -22,8 +22,8 @@ from lshe_spark.inputs.formats.source import ReadOptions, Source
 from lshe_spark.inputs.layout import Layout, UnalignedError, choose_layout
 from lshe_spark.inputs.lists import Given, list_names
 from lshe_spark.inputs.row_numbers import REPORTED, numbered, remarks
-from lshe_spark.inputs.rows import RowConverter, row_schema, value_names
-from lshe_spark.inputs.sources import are_lists, is_uri, needs_spark, open_source
+from lshe_spark.inputs.rows import RowConverter, row_schema
+from lshe_spark.inputs.sources import are_lists, needs_spark, open_source
 
 if TYPE_CHECKING:
     from lshe_spark.engines.spark.engine import SparkEngine
@@ -72,7 +72,7 @@ def open_here(given: Given, options: ReadOptions) -> Opened | None:
     return None if needs_spark(given.value) else Opened(given, open_source(given.value, options), Counter())
 
 
-def open_on_spark(engine: "SparkEngine", given: Given, opened: Opened | None, options: ReadOptions) -> list[Opened]:
+def _open_on_spark(engine: "SparkEngine", given: Given, opened: Opened | None, options: ReadOptions) -> list[Opened]:
     """Open the lists that Spark is to read. A folder or glob at a URI may hold several.
 
     A list that was `opened` on the driver stays so, unless it is large Parquet that a local master's tasks can read.
@@ -96,23 +96,35 @@ def open_on_spark(engine: "SparkEngine", given: Given, opened: Opened | None, op
     return [Opened(each, table.source, table.seen, table) for each, table in found]
 
 
-def require_ids(opened: Sequence[Opened], settings: Settings) -> None:
+def open_lists(
+    spark: "SparkEngine | None", given: Sequence[tuple[Given, Opened | None]], options: ReadOptions
+) -> dict[str, Opened]:
+    """Return the source lists by name. Each is `given` with what `open_here` made of it."""
+    if spark:
+        opened = [each for pair in given for each in _open_on_spark(spark, *pair, options)]
+    else:
+        opened = [here for _, here in given if here]
+    return dict(zip(list_names([each.given for each in opened]), opened, strict=True))
+
+
+def has_ids_per_source(lists: Mapping[str, Opened], settings: Settings) -> bool:
+    """Return whether each ID is to start with its list's name, as row numbers in several lists must."""
+    return settings.ids_per_source or (settings.id_column is None and len(lists) > 1)
+
+
+def require_ids(opened: Iterable[Opened], settings: Settings) -> None:
     if settings.id_column is None and not all(each.source.single_file for each in opened):
         raise InputError(
-            "Row numbers are IDs only in a single file. Name the column that identifies each record with --id-column "
-            "(id_column in Python)."
+            "These records need IDs, because row numbers serve only in a single file. Name the column that identifies "
+            "each record with --id-column (id_column in Python)."
         )
 
 
-def lay_out(
-    opened: Sequence[Opened], settings: Settings, modelled: Sequence[str], unused: Sequence[str] = ()
-) -> tuple[dict[str, Opened], Layout]:
-    lists = dict(zip(list_names([each.given for each in opened]), opened, strict=True))
-    require_ids(opened, settings)
+def lay_out(lists: Mapping[str, Opened], settings: Settings, modelled: Sequence[str], unused: Sequence[str]) -> Layout:
+    """Choose the layout. If the lists' columns differ, the error suggests a --rename from their values."""
+    require_ids(lists.values(), settings)
     try:
-        return lists, choose_layout(
-            {name: each.source.names for name, each in lists.items()}, settings, modelled, unused
-        )
+        return choose_layout({name: each.source.names for name, each in lists.items()}, settings, modelled, unused)
     except UnalignedError as failure:
         values = {name: each.first_values() for name, each in lists.items()}
         wanted = read_options(settings.model_copy(update={"rename": ()}), modelled).expected
@@ -134,10 +146,9 @@ def read_rows(
     schema = row_schema(layout.width)
     for place, kind in enumerate(types or (), 1):
         schema = schema.set(place, schema.field(place).with_type(kind))
-    grouped = value_names(len(layout.columns) + len(layout.by))[len(layout.columns) :]
-    frames, on_driver = [], []
+    frames, on_driver, exact = [], [], types is not None
     for name, each in lists.items():
-        reading = RowConverter(schema, name, layout.picks[name], ids_per_source, grouped, exact=types is not None)
+        reading = RowConverter(schema, name, layout.picks[name], ids_per_source, layout.grouped, exact)
         if spark and each.on_spark:
             frames.append(each.on_spark.frame(spark, reading))
         else:
@@ -155,7 +166,6 @@ def compared_rows(read: Frame, layout: Layout) -> Frame:
 
 def grouped_rows(read: Frame, layout: Layout) -> Frame:
     """Return the rows in `row_schema`, with a column for each key of --by."""
-    parts = value_names(len(layout.columns) + len(layout.by))[len(layout.columns) :]
-    taken = ["source" if key.is_list else part for key, part in zip(layout.by, parts, strict=True)]
+    taken = ["source" if key.is_list else part for key, part in zip(layout.by, layout.grouped, strict=True)]
     names = row_schema(len(taken)).names
     return read.select(**dict(zip(names, ["id", *taken, *names[1 + len(taken) :]], strict=True)))

@@ -15,28 +15,26 @@ import pyarrow as pa
 from lshe_spark.core import limits
 from lshe_spark.core.errors import InputError
 from lshe_spark.engines.catalog import name_parts
-from lshe_spark.engines.files import is_uri as is_uri
+from lshe_spark.engines.files import is_uri
 from lshe_spark.engines.paths import with_slashes
 from lshe_spark.inputs.column_types import common_type, conformed
 from lshe_spark.inputs.formats import columnar, statistical
 from lshe_spark.inputs.formats.csv_file import open_csv
 from lshe_spark.inputs.formats.file import File, tables_in
-from lshe_spark.inputs.formats.frames import open_frame
+from lshe_spark.inputs.formats.frames import is_data_frame, open_frame
 from lshe_spark.inputs.formats.json_lines import looks_like_json, open_json
 from lshe_spark.inputs.formats.signatures import ENDINGS, file_kind
-from lshe_spark.inputs.formats.source import ReadOptions
-from lshe_spark.inputs.formats.source import Source as Source
+from lshe_spark.inputs.formats.source import ReadOptions, Source
 from lshe_spark.inputs.formats.text_file import TextFile
 from lshe_spark.inputs.formats.workbook import open_workbook
 from lshe_spark.inputs.names import same_columns
 
 _PART = re.compile(r"(^|/)(part[-._]?\d[^/]*$|[^/]+=[^/]*/)")  # as Spark, Dask and Arrow name the pieces of one table
+_DETECTED = ReadOptions()
 
 
 def is_spark_frame(value: Any) -> bool:
-    return any(
-        kind.__module__.startswith("pyspark.sql") and kind.__name__ == "DataFrame" for kind in type(value).__mro__
-    )
+    return is_data_frame("pyspark.sql", value)
 
 
 def is_table_name(value: Any) -> bool:
@@ -56,7 +54,7 @@ def files_at(location: str) -> list[Path]:
     if path.is_file():
         return [path]
     if path.exists() and not path.is_dir():
-        raise InputError(f"{location} is a pipe or a device, and it has to be read twice. Save it to a file first.")
+        raise InputError(f"{location} is a pipe or a device, which cannot be read twice. Save it to a file first.")
     if (path / "_delta_log").is_dir():
         raise InputError(
             f"{location} is a Delta table, whose files include deleted rows. Pass its table name, or a Spark DataFrame."
@@ -137,12 +135,13 @@ def _pieces(files: Sequence[File], options: ReadOptions) -> Source:
     return joined(files, [open_file(file, options) for file in files])
 
 
-def open_source(value: Any, options: ReadOptions | None = None) -> Source:
+def open_source(value: Any, options: ReadOptions = _DETECTED) -> Source:
+    """Open a file, a folder or glob that holds the pieces of one table, or a table in memory."""
     if isinstance(value, File):
-        return open_file(value, options or ReadOptions())
+        return open_file(value, options)
     if not isinstance(value, str | os.PathLike):
         return open_frame(value)
-    location, options = os.path.expanduser(os.fspath(value)), options or ReadOptions()
+    location = os.path.expanduser(value)
     paths = files_at(location)
     files = list(map(File.on_disk, paths))
     kinds = {"packed" if file.is_gzipped else file_kind(file) for file in files}

@@ -10,33 +10,35 @@ import pyarrow as pa
 
 from lshe_spark.core.errors import InputError
 from lshe_spark.core.progress import Progress
-from lshe_spark.core.settings import Settings, make_settings
+from lshe_spark.core.settings import Settings
 from lshe_spark.engines.documents import DamagedError
 from lshe_spark.engines.files import on_databricks
 from lshe_spark.engines.places.place import Place
 from lshe_spark.engines.seam import Engine, Frame
 from lshe_spark.engines.session import running_session
+from lshe_spark.inputs.config import resolve_settings
 from lshe_spark.inputs.engine_choice import reaching, wants_spark
 from lshe_spark.inputs.lists import given_lists
-from lshe_spark.inputs.opened_lists import open_here
+from lshe_spark.inputs.opened_lists import open_here, open_lists
 from lshe_spark.inputs.sources import is_spark_frame
 from lshe_spark.inspection.stored_run import StoredRun
 from lshe_spark.lookup.match_files import as_data_frame, free_file
 from lshe_spark.lookup.matches import match_records
 from lshe_spark.lookup.new_records import options_for, read_new_records
 from lshe_spark.lookup.options import READING, WHERE
-from lshe_spark.lookup.register import PUBLISHED, open_register
+from lshe_spark.lookup.register import open_register
 from lshe_spark.matcher.model import Model
 from lshe_spark.outputs.files.model_file import load_model
 from lshe_spark.outputs.result.result import Result
 from lshe_spark.pipeline.job import opened
 from lshe_spark.records.reading import listed
+from lshe_spark.recount.published_ids import PUBLISHED
 from lshe_spark.recount.stored_frames import read_frame
 
 if TYPE_CHECKING:
     from lshe_spark.engines.spark.engine import SparkEngine
 
-_NOTHING_COMPARED = "The table had no two records to compare, so its count has no model to look up records with."
+_NOTHING_COMPARED = "The counted table had fewer than two records with any text, so there is no model to look up with."
 # What these settings decided is in the published entities, so a look-up does not read them again.
 _SETTLED: dict[str, Any] = dict.fromkeys(("labels", "overrides", "by", "no_repeats"), ())
 _NOT_NEEDED = {"model": None, "out": None, "out_tables": None, "entity_column": None, "components": "single-task"}
@@ -54,10 +56,9 @@ class _Counted:
 
 
 @contextmanager
-def _matched(counted: _Counted, records: Any, given: Mapping[str, Any]) -> Iterator[tuple[Engine, Frame]]:
-    """Yield the engine, and the ORDERED_MATCHES of the new `records`. Some READING and WHERE settings are `given`."""
-    reading = make_settings(given)
-    where = {name: getattr(reading, name) for name in WHERE if name in given}
+def _matched(counted: _Counted, records: Any, reading: Settings) -> Iterator[tuple[Engine, Frame]]:
+    """Yield the engine, and the ORDERED_MATCHES of the new `records`. `reading` has the READING and WHERE settings."""
+    where = reading.model_dump(include=set(WHERE), exclude_unset=True)
     settings = counted.settings.model_copy(update=_SETTLED | _NOT_NEEDED | where)
     options = options_for(reading, settings, counted.model.columns)
     lists = [(each, open_here(each, options)) for each in given_lists(records)]
@@ -70,7 +71,8 @@ def _matched(counted: _Counted, records: Any, given: Mapping[str, Any]) -> Itera
         with progress.stage("Opening the result"):
             register = open_register(inputs, counted.model, counted.published(engine), counted.fingerprint, settings)
         with progress.stage("Reading the new records"):
-            new = read_new_records(engine, lists, register, reading, settings)
+            spark = cast("SparkEngine", engine) if engine.name == "spark" else None
+            new = read_new_records(engine, spark, open_lists(spark, lists, options), register, reading, settings)
         if new.lacking:
             progress.note(f"The new records lack {listed(new.lacking)}, and are compared by their other columns.")
         for warning in new.warnings:
@@ -95,8 +97,8 @@ def matched_in_folder(
 
     `register` names the table that was counted, if it has moved.
     """
-    given = {name: value for name, value in given.items() if value is not None}
-    with reaching(make_settings(given), location, out):
+    reading = resolve_settings(given, None)
+    with reaching(reading, location, out):
         if out:
             free_file(out)
         stored = StoredRun.at(location)
@@ -109,7 +111,7 @@ def matched_in_folder(
             stored.document["input"]["fingerprint"],
             partial(_stored_entities, stored.folder),
         )
-        with _matched(counted, records, given) as (_, matches):
+        with _matched(counted, records, reading) as (_, matches):
             yield matches
 
 
@@ -129,9 +131,8 @@ def match_result(
     if model is None:
         raise InputError(_NOTHING_COMPARED)
     session_lasts, entities = running_session() is not None or on_databricks(), result.entities()
-    given = {name: value for name, value in given.items() if value is not None}
     if is_spark_frame(entities) or is_spark_frame(records):  # whichever engine the count ran on
-        given |= {"engine": "spark"}
+        given = {**given, "engine": "spark"}
     counted = _Counted(register, settings, model, result.input["fingerprint"], partial(_held_entities, entities))
-    with _matched(counted, records, given) as (engine, matches):
+    with _matched(counted, records, resolve_settings(given, None)) as (engine, matches):
         return as_data_frame(engine, matches, session_lasts)

@@ -97,6 +97,6 @@ def as_data_frame(engine: Engine, matches: Frame, session_lasts: bool) -> Any:
     try:
         import pandas as pd
     except ImportError:
-        raise LsheError("The matches come as a pandas DataFrame: install pandas, or run lshe match.") from None
+        raise LsheError("The matches come as a pandas DataFrame. Run pip install pandas, or use lshe match.") from None
     # Beside a gap, pandas would otherwise round the entity IDs to floats.
     return _in_order(matches.collect()).to_pandas(types_mapper={pa.int64(): pd.Int64Dtype()}.get)

@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import TYPE_CHECKING, cast
+from typing import TYPE_CHECKING
 
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -15,9 +15,8 @@ from lshe_spark.engines.seam import Engine, Frame
 from lshe_spark.inputs.alignment import applicable
 from lshe_spark.inputs.formats.source import ReadOptions
 from lshe_spark.inputs.layout import Layout, layout_like, whole_layout
-from lshe_spark.inputs.lists import Given, list_names
 from lshe_spark.inputs.names import find_name
-from lshe_spark.inputs.opened_lists import Opened, open_on_spark, read_options, read_rows, require_ids
+from lshe_spark.inputs.opened_lists import Opened, has_ids_per_source, read_options, read_rows, require_ids
 from lshe_spark.inputs.rows import row_schema
 from lshe_spark.lookup.register import Register
 from lshe_spark.pipeline.input_rules import read_constraints, read_own_keys
@@ -71,8 +70,8 @@ def _lacking(layout: Layout, compared: Sequence[str]) -> tuple[str, ...]:
     lacking = {name: [each for each in compared if each in layout.absent_from(name)] for name in layout.picks}
     if any(len(each) == len(compared) for each in lacking.values()):
         raise InputError(
-            f"The new records have none of the columns that were compared, which are {listed(compared)}. Give a "
-            "column its name in the register with --rename OLD=NEW."
+            f"The new records have none of the columns that were compared, which are {listed(compared)}. If they "
+            "have them under other names, pass --rename OLD=NEW."
         )
     return tuple(name for name in compared if any(name in each for each in lacking.values()))
 
@@ -104,32 +103,22 @@ def _normalised(rules: Normalisation, columns: Sequence[str], compared: Sequence
 
 def read_new_records(
     engine: Engine,
-    given: Sequence[tuple[Given, Opened | None]],
+    spark: "SparkEngine | None",
+    lists: Mapping[str, Opened],
     register: Register,
     reading: Settings,
     counted: Settings,
 ) -> NewRecords:
-    """Read the `given` lists, each of which is opened already unless only Spark can open it.
-
-    `reading` has the settings for these lists, and `counted` those of the register.
-    """
+    """Read the new records' `lists`. `reading` has the settings for them, and `counted` those of the register."""
     table, columns = register.table, register.model.columns
-    spark = cast("SparkEngine", engine) if engine.name == "spark" else None
-    opened = [here for _, here in given if here]
-    if spark:
-        opened = [
-            each for pair in given for each in open_on_spark(spark, *pair, options_for(reading, counted, columns))
-        ]
-    lists = dict(zip(list_names([each.given for each in opened]), opened, strict=True))
     headers = {name: each.source.names for name, each in lists.items()}
     reading = _as_counted(headers, reading, counted)
     # A table in the driver's memory has an order, so its row numbers will do as IDs that nothing stores.
-    require_ids([each for each in opened if each.given.location or each.on_spark], reading)
+    require_ids([each for each in lists.values() if each.given.location or each.on_spark], reading)
     layout = layout_like(register.inputs.layout, headers, reading)
     lacking = _lacking(layout, table.columns)
 
-    per_source = reading.ids_per_source or (reading.id_column is None and len(lists) > 1)
-    rows = read_rows(engine, spark, lists, layout, per_source)
+    rows = read_rows(engine, spark, lists, layout, has_ids_per_source(lists, reading))
     rows, warnings = _with_dates_settled(rows, layout, register, reading.date_order)
     colliding_ids(rows)  # which refuses an ID that repeats, and names it as it was written
     schema = row_schema(layout.width)

@@ -19,7 +19,6 @@ from lshe_spark.records.ids import marked
 from lshe_spark.records.survey import Table
 from lshe_spark.records.texts import RECORDS
 
-PUBLISHED = pa.schema([("record_id", pa.string()), ("entity_id", pa.int64())])
 ENTITY = pa.field("entity", pa.int64())
 _PLACED = pa.schema([("node", pa.int64()), ENTITY])
 

@@ -19,9 +19,10 @@ from lshe_spark.inputs.lists import Given, given_lists, local_files
 from lshe_spark.inputs.opened_lists import (
     Opened,
     compared_rows,
+    has_ids_per_source,
     lay_out,
     open_here,
-    open_on_spark,
+    open_lists,
     read_options,
     read_rows,
 )
@@ -119,16 +120,16 @@ def open_inputs(
         settings = settings.model_copy(update={"block_on": model.block_on})
     modelled = model.columns if model else ()
     given, options = given_lists(records), read_options(settings, modelled)
-    here = [open_here(each, options) for each in given]
-    opened = [each for each in here if each]
+    pairs = [(each, open_here(each, options)) for each in given]
+    opened = [here for _, here in pairs if here]
     if len(opened) == len(given):
-        lay_out(opened, settings, modelled, model.unused if model else ())
+        lay_out(open_lists(None, pairs, options), settings, modelled, model.unused if model else ())
     tables = None if any(map(needs_spark, settings.labels)) else read_label_tables(settings.labels, None)
     in_standard_form(tables or (), settings.id_column)
     spark = _spark_if_wanted(stack, given, opened, settings, progress)
     engine: Engine = spark or LocalEngine()
     with engine.computing():
-        inputs = _read(engine, spark, list(zip(given, here, strict=True)), tables, settings, model, progress)
+        inputs = _read(engine, spark, pairs, tables, settings, model, progress)
     return engine, replace(inputs, access=RecordAccess(local_files(given)))
 
 
@@ -144,12 +145,9 @@ def _read(
     """Read, check and normalise the lists. A list, or the labels' `tables`, is None where only Spark can open it."""
     modelled = model.columns if model else ()
     with progress.stage("Reading"):
-        opened = [here for _, here in given if here]
-        if spark:
-            options = read_options(settings, modelled)
-            opened = [each for pair in given for each in open_on_spark(spark, *pair, options)]
-        lists, layout = lay_out(opened, settings, modelled, model.unused if model else ())
-        per_source = settings.ids_per_source or (settings.id_column is None and len(lists) > 1)
+        lists = open_lists(spark, given, read_options(settings, modelled))
+        layout = lay_out(lists, settings, modelled, model.unused if model else ())
+        per_source = has_ids_per_source(lists, settings)
         tables = read_label_tables(settings.labels, spark) if tables is None else tables
         tables = in_standard_form(tables, settings.id_column, per_source)
         overrides = read_overrides(settings, spark, per_source)

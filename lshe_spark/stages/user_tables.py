@@ -9,7 +9,7 @@ import pyarrow as pa
 
 from lshe_spark.core.errors import InputError, LsheError
 from lshe_spark.engines.seam import Engine, Frame
-from lshe_spark.inputs.formats.frames import is_pandas_frame, open_frame
+from lshe_spark.inputs.formats.frames import is_pandas_frame, open_frame, with_index_as_column
 from lshe_spark.inputs.names import did_you_mean, find_name
 from lshe_spark.inputs.sources import is_spark_frame
 
@@ -31,12 +31,9 @@ class UserTable:
     def find(self, name: str) -> str | None:
         return find_name(name, self.names)
 
-    def require(self, name: str, cure: str = "") -> str:
+    def require(self, name: str, cure: str) -> str:
         if (found := self.find(name)) is None:
-            raise InputError(
-                f"The {self.what} have no column {name!r}.{did_you_mean(name, self.names)} {cure}{' ' * bool(cure)}"
-                f"Their columns are: {', '.join(self.names[:30]) or 'none'}."
-            )
+            raise InputError(f"The {self.what} have no column {name!r}.{did_you_mean(name, self.names)} {cure}")
         return found
 
     def read(self, engine: Engine, parts: Mapping[str, str], carry: Sequence[str] = ()) -> tuple[Frame, pa.Schema]:
@@ -62,8 +59,7 @@ class PandasTable(UserTable):
     """The result keeps the order and index of the rows, so only each row's position travels with it."""
 
     def __init__(self, value: Any, what: str) -> None:
-        if any(name is not None and name not in value.columns for name in value.index.names):
-            value = value.reset_index()
+        value = with_index_as_column(value)
         super().__init__(value, what, list(map(str, value.columns)))
 
     def _columns(self, names: Mapping[str, str]) -> Any:
@@ -129,10 +125,10 @@ class SparkUserTable(UserTable):
 
 def _as_pandas(value: Any, what: str) -> Any:
     if find_spec("pandas") is None:
-        raise LsheError("The stages need pandas: install it.")
+        raise LsheError("The stages return pandas DataFrames. Run: pip install pandas")
     if is_pandas_frame(value):
         return value
-    if not (isinstance(value, pa.Table) or hasattr(type(value), "__arrow_c_stream__")):
+    if not hasattr(type(value), "__arrow_c_stream__"):
         raise InputError(
             f"The {what} must be a Spark or pandas DataFrame, and not a {type(value).__name__}. Read them into one, "
             "and check the order of the arguments."
@@ -150,7 +146,7 @@ def user_tables(**given: Any) -> list[UserTable]:
         elif session is None:
             tables.append(PandasTable(_as_pandas(value, what), what))
         else:
-            local = PandasTable(_as_pandas(value, what), what).value
+            local = with_index_as_column(_as_pandas(value, what))
             try:
                 tables.append(SparkUserTable(session.createDataFrame(local), what))
             except Exception:  # its message may quote a value

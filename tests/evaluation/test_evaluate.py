@@ -55,7 +55,7 @@ def test_the_command_hides_the_truth_and_writes_the_same_figures_from_a_reordere
     monkeypatch.setattr(trials, "count_entities", watched)
     out = tmp_path / "new" / "out"
     path = write_csv(table, tmp_path / "people.csv")
-    main(["evaluate", path, "--truth-column", "who", "--out", str(out), "--json", *FLAGS])
+    main(["evaluate", path, "--truth-column", "Who", "--out", str(out), "--json", *FLAGS])
     assert ["secret" in rows for rows in seen] == [False, False]
 
     printed = json.loads(capsys.readouterr().out)
@@ -78,8 +78,8 @@ def test_a_budget_too_small_for_an_estimator_is_a_run_with_no_figure(tmp_path, c
 @pytest.mark.parametrize(
     ("flags", "message"),
     [
-        (["--truth-column", "entity"], "The nearest is 'entity_id'"),
-        (["--truth-column", "record_id"], "Take it out of --id-column"),
+        (["--truth-column", "entity"], "Did you mean 'entity_id'?"),
+        (["--truth-column", "Record ID"], "Take it out of --id-column"),
         (["--columns", "town,entity_id"], "Take it out of --columns"),
         (["--truth-column", "phone"], "have no value in the truth column"),
         (["--truth-column", "serial"], "with 0 matching pairs"),

@@ -29,9 +29,7 @@ def _whole(location: str, kind: str) -> Iterator[None]:
     try:
         yield
     except (pa.ArrowException, OSError):
-        raise InputError(
-            f"{location} is not valid {TITLES[kind]} throughout. Check that it was copied whole."
-        ) from None
+        raise InputError(f"{location} is not valid {TITLES[kind]}. Check that it was copied whole.") from None
 
 
 def _source(location: str, kind: str, dataset: ds.Dataset, stored_size: int) -> Source:

@@ -17,6 +17,7 @@ import pyarrow.compute as pc
 import pyarrow.csv
 
 from lshe_spark.core.errors import FormatError, InputError
+from lshe_spark.core.plurals import counted
 from lshe_spark.inputs.formats.header import SNIFFED_ROWS, Header, filled, find_header
 from lshe_spark.inputs.formats.source import ReadOptions, Source, text_schema
 from lshe_spark.inputs.formats.text_file import TextFile
@@ -92,7 +93,7 @@ class Dialect:
                 rows.append(row)
                 ends.append(skipped + reader.line_num)
         except csv.Error:
-            raise InputError(f"{text.file} has a field far longer than a record. Check the file.") from None
+            raise InputError(f"{text.file} has a field too long for any record. Check that it is a table.") from None
         header = find_header(rows, [end + 1 for end in ends], options, str(text.file))
         widths = [len(row) for row in rows[header.first_record :] if len(row) >= len(header.names)]
         width = max(widths, key=widths.count, default=len(header.names))
@@ -168,7 +169,7 @@ class CsvFile:
         elif dialect.quoting != "none":
             cure += " If quotes are ordinary characters in this file, pass --quoting none."
         return FormatError(
-            f"Line {line:,} of {self.text.file} has {len(row)} fields but the "
+            f"Line {line:,} of {self.text.file} has {counted(len(row), 'field')} but the "
             f"{'header' if dialect.header_line else 'first row'} has {width}, split at {dialect.delimiter!r}.{note}",
             cure,
         )

@@ -9,9 +9,8 @@ PAIR_COLUMNS = ("dedupe_pair", "dedupe_is_match")
 _ANSWERS = {"match": 1, "distinct": 0}
 
 
-def is_training_file(document: Any) -> bool:
-    kinds = document.keys() & _ANSWERS.keys() if isinstance(document, dict) else ()
-    return len(kinds) == len(_ANSWERS) and all(isinstance(_plain(document[kind]), list) for kind in kinds)
+def is_training_file(document: dict[str, Any]) -> bool:
+    return all(isinstance(_plain(document.get(kind)), list) for kind in _ANSWERS)
 
 
 def _plain(value: Any) -> Any:

@@ -20,10 +20,13 @@ def _from_series(values: Any) -> pa.Array:
     return pa.array(list(map(str, values)), mask=values.isna().to_numpy())
 
 
+def with_index_as_column(frame: Any) -> Any:
+    """Return a pandas DataFrame in which the index is a column, if it has a name."""
+    is_named = any(name is not None and name not in frame.columns for name in frame.index.names)
+    return frame.reset_index() if is_named else frame
+
+
 def _from_pandas(frame: Any) -> pa.Table:
-    """Convert column by column. A named index becomes a column."""
-    if any(name is not None and name not in frame.columns for name in frame.index.names):
-        frame = frame.reset_index()
     return pa.table([_from_series(values) for _, values in frame.items()], list(map(str, frame.columns)))
 
 
@@ -43,15 +46,20 @@ def _in_memory(table: pa.Table, kind: str) -> Source:
     return Source(table.schema, lambda _: [table], table.nbytes, {"format": kind}, single_file=False)
 
 
+def is_data_frame(package: str, value: Any) -> bool:
+    """Return whether the value is this package's DataFrame, without importing a package that may not be installed."""
+    return any(kind.__module__.startswith(package) and kind.__name__ == "DataFrame" for kind in type(value).__mro__)
+
+
 def is_pandas_frame(value: Any) -> bool:
-    return any(kind.__module__.startswith("pandas") and kind.__name__ == "DataFrame" for kind in type(value).__mro__)
+    return is_data_frame("pandas", value)
 
 
 def open_frame(value: Any) -> Source:
     if isinstance(value, pa.Table | pa.RecordBatch):
         return _in_memory(pa.table(value.columns, value.schema.names), "arrow")
     if is_pandas_frame(value):
-        return _in_memory(_from_pandas(value), "pandas")
+        return _in_memory(_from_pandas(with_index_as_column(value)), "pandas")
     if hasattr(type(value), "__arrow_c_stream__"):
         return _in_memory(_from_stream(value), "arrow")
     cure = "Pass a path, a Spark or pandas DataFrame, or any table with the Arrow stream interface, such as polars'."

@@ -5,6 +5,7 @@ import json
 import re
 from collections import Counter, defaultdict
 from collections.abc import Iterator
+from contextlib import suppress
 from functools import partial
 from typing import Any
 
@@ -32,23 +33,28 @@ def looks_like_json(text: TextFile) -> bool:
 
 
 def _training_file(text: TextFile) -> dict[str, Any] | None:
-    try:
-        document = json.loads("".join(text.lines())) if _TRAINING.match(_start(text)) else None
-    except (ValueError, RecursionError):
-        return None
-    return document if is_training_file(document) else None
+    """Return the document if this is dedupe's training file, and not records whose first key is `match`."""
+    with suppress(ValueError, RecursionError):
+        if _TRAINING.match(_start(text)) and is_training_file(document := json.loads("".join(text.lines()))):
+            return dict(document)
+    return None
 
 
 def _objects(text: TextFile) -> Iterator[dict[str, Any]]:
-    """Yield the file's objects, whether they are one to a line or all in one array."""
-    array = _start(text).startswith("[")
-    for number, line in enumerate(["".join(text.lines())] if array else text.lines(), 1):
+    """Yield the file's objects, whether they are all in one array or one to a line."""
+    is_array = _start(text).startswith("[")
+    arrays = ["".join(text.lines())] if is_array else (f"[{line.strip()}]" for line in text.lines())
+    for lines_before, array in enumerate(arrays):
         try:
-            found = (json.loads(line) if array else [json.loads(line)]) if line.strip() else []
+            found = json.loads(array)
         except (ValueError, RecursionError) as failure:
-            found, number = [None], getattr(failure, "lineno", 1) if array else number
+            raise InputError(
+                f"Line {lines_before + getattr(failure, 'lineno', 1):,} of {text.file} is not valid JSON. Write one "
+                "object to a line, or one array of objects, with no comments and no comma after the last item."
+            ) from None
         if not all(isinstance(each, dict) for each in found):
-            raise InputError(f"Line {number:,} of {text.file} is not a whole JSON object. Write one record to a line.")
+            where = "The array in" if is_array else f"Line {lines_before + 1:,} of"
+            raise InputError(f"{where} {text.file} holds a value that is not a JSON object. Write each record as one.")
         yield from found
 
 

@@ -47,7 +47,7 @@ def _read(
         raise FormatError(
             f"{file} is {what} that is damaged, or whose text is not in the encoding that it declares. Check that it "
             "was copied whole.",
-            "Set --encoding if it was.",
+            "If it was, set --encoding.",
         ) from None
 
 

@@ -1,7 +1,10 @@
 """The table on one sheet of a workbook."""
 
 import datetime
+from collections import Counter
+from collections.abc import Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import pyarrow as pa
 from python_calamine import CalamineError, CalamineSheet, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
@@ -9,11 +12,78 @@ from python_calamine import CalamineError, CalamineSheet, CalamineWorkbook, Shee
 from lshe_spark.core.errors import FormatError, InputError
 from lshe_spark.core.notices import Notice
 from lshe_spark.inputs.formats.file import File
-from lshe_spark.inputs.formats.header import SNIFFED_ROWS, filled, find_header, header_by_name
-from lshe_spark.inputs.formats.merged_header import Merged, with_merged_rows
+from lshe_spark.inputs.formats.header import (
+    SNIFFED_ROWS,
+    Header,
+    Rows,
+    filled,
+    find_header,
+    header_by_name,
+    header_evidence,
+)
 from lshe_spark.inputs.formats.sheet_cells import Cells, as_column, read_cells
 from lshe_spark.inputs.formats.source import ReadOptions, Source
 from lshe_spark.inputs.names import did_you_mean, find_name, unique_names
+
+
+class Merged(NamedTuple):
+    """A range of merged cells, by its first and last row and column."""
+
+    top: int
+    left: int
+    bottom: int
+    right: int
+
+
+def _names_follow(rows: Rows, place: int, merged: Sequence[Merged]) -> bool:
+    """Return whether the row after `place` names the columns under that row's merged cells, and is not a record."""
+    spanned = {
+        column for each in merged if each.bottom == place and each.right > each.left
+        for column in range(each.left, each.right + 1)
+    }  # fmt: skip
+    if not spanned or place + 2 >= len(rows):
+        return False
+    below = rows[place + 1]
+    written = {column for column, cell in enumerate(below) if cell}
+    others_are_empty = written == spanned and any(cell for at, cell in enumerate(rows[place + 2]) if at not in spanned)
+    evidence = header_evidence(below, rows[place + 2 :])
+    return spanned <= written and (evidence > 0 or (others_are_empty and evidence == 0))
+
+
+def _header_rows(rows: Rows, place: int, merged: Sequence[Merged]) -> range:
+    """Return the rows that merged cells tie to the row at `place`."""
+    first = last = place
+    while True:
+        touching = [each for each in merged if each.top <= last and each.bottom >= first]
+        top = max(0, min([first, *(each.top for each in touching)]))
+        bottom = min(len(rows) - 1, max([last, *(each.bottom for each in touching)]))
+        if (top, bottom) != (first, last):
+            first, last = top, bottom
+        elif _names_follow(rows, last, touching):
+            last += 1
+        else:
+            return range(first, last + 1)
+
+
+def _with_merged_rows(found: Header, rows: Rows, merged: Sequence[Merged]) -> Header:
+    """Extend the header to all its rows, where a merged cell such as `Name` stands over `Given` and `Family`.
+
+    A column is named by its lowest cell. Where that leaves two with one name, the cells above are put in front.
+    """
+    if found.row is None or len(spanned := _header_rows(rows, found.row, merged)) == 1:
+        return found
+    block = {row: list(rows[row]) for row in spanned}
+    for each in merged:
+        if each.top in block and 0 <= each.left < len(block[each.top]):
+            cells = block[each.top]
+            for column in range(each.left, min(each.right + 1, len(cells))):
+                cells[column] = cells[each.left]
+    titles = [[cell.strip() for cell in column if cell.strip()] for column in zip(*block.values(), strict=True)]
+    while titles and not titles[-1]:
+        titles.pop()
+    lowest = Counter(title[-1] for title in titles if title)
+    names = [title[-1] if title and lowest[title[-1]] == 1 else " ".join(title) for title in titles]
+    return Header(spanned[0], spanned[-1] + 1, found.written, unique_names(names))
 
 
 def _as_texts(cells: Cells) -> list[list[str]]:
@@ -64,7 +134,7 @@ def open_workbook(file: File, options: ReadOptions) -> Source:
             sheet = _choose(file, CalamineWorkbook.from_filelike(stream), options)
     except CalamineError:
         raise InputError(
-            f"{file} is some other Office file, or a workbook that is damaged or has a password. Save it as CSV."
+            f"{file} cannot be read as a workbook. It may be damaged, or have a password. Open it, and save it as CSV."
         ) from None
     first_row, margin = sheet.start or (0, 0)
     skipped = max(options.skip_lines or 0, first_row)
@@ -75,7 +145,7 @@ def open_workbook(file: File, options: ReadOptions) -> Source:
         for (top, left), (bottom, right) in sheet.merged_cell_ranges or ()
     ]
     found = find_header(head, range(skipped + 1, skipped + len(head) + 1), replace(options, pad_rows=True), str(file))
-    found = with_merged_rows(found, head, merged)
+    found = _with_merged_rows(found, head, merged)
     columns = [list(column[found.first_record :]) for column in zip(*rows, strict=True)]
     while len(columns) > len(found.names) and set(columns[-1]) <= {""}:
         columns.pop()
