@@ -1,31 +1,33 @@
 """Measure the look-up of new records among generated people, against the truth and against a count's CPU time.
 
-python -m benchmarks.lookup [--records 50000] [--new 1000] [--seeds 3]
+python -m benchmarks.lookup [--records 50000] [--new 1000] [--seeds 3] [--write]
 """
 
 import resource
 import subprocess
 import sys
 import tempfile
-from collections.abc import Sequence
+from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 import click
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from benchmarks.pages import FIRST_SEED, markdown, show
 from lshe_spark.synthetic.labels import labels_from_truth
 from lshe_spark.synthetic.people import FIELDS, generate_people
 
 COLUMNS = {
     "Every column": FIELDS,
-    "No phone": FIELDS[:-1],
-    "Names and birth date": FIELDS[:3],
-    "Names": FIELDS[:2],
-    "Surname": FIELDS[1:2],
+    "All but the phone": FIELDS[:-1],
+    "Both names and the birth date": FIELDS[:3],
+    "Both names": FIELDS[:2],
+    "The surname": FIELDS[1:2],
 }
-_LINE = "{:>4}  {:<20}  {:>6}  {:>9}  {:>8}  {:>8}  {:>6}  {:>10}"
 
 
 def cpu_seconds(*arguments: str | Path) -> float:
@@ -37,7 +39,7 @@ def cpu_seconds(*arguments: str | Path) -> float:
     return after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime
 
 
-def accuracy(people: pa.Table, published: pa.Table, matches: pa.Table) -> Sequence[str]:
+def accuracy(people: pa.Table, published: pa.Table, matches: pa.Table) -> dict[str, float]:
     """Return the recall, the precision, and how many nearest entities were expected to be right and how many were.
 
     An entity is right if it holds a record of the same person.
@@ -50,10 +52,12 @@ def accuracy(people: pa.Table, published: pa.Table, matches: pa.Table) -> Sequen
     right = np.array([(entity.get(row["nearest_record_id"]), person[row["record_id"]]) in held for row in rows])
     named = np.array([row["entity_id"] is not None for row in rows])
     found, expected = (right & named).sum(), sum(row["probability"] for row in rows)
-    return f"{found / known:.1%}", f"{found / named.sum():.1%}" if named.any() else "-", f"{expected:.0f}", right.sum()
+    precision = found / named.sum() if named.any() else np.nan
+    return {"recall": found / known, "precision": precision, "expected": expected, "right": right.sum()}
 
 
-def measure(folder: Path, records: int, new: int, seed: int) -> None:
+def measure(folder: Path, records: int, new: int, seed: int) -> Iterator[dict[str, Any]]:
+    """Count one generated register, and yield the figures of a look-up with each choice of COLUMNS."""
     people = generate_people(records + new, seed)
     register, labels, out = folder / "register.parquet", folder / "labels.parquet", folder / "out"
     pq.write_table(people[:records].drop_columns(["entity_id"]), register)
@@ -65,20 +69,39 @@ def measure(folder: Path, records: int, new: int, seed: int) -> None:
         pq.write_table(people[records:].select(["record_id", *columns]), asked)
         seconds = cpu_seconds("match", out, asked, "--out", matches)
         figures = accuracy(people, pq.read_table(out / "entities"), pq.read_table(matches))
-        click.echo(_LINE.format(seed, name, *figures, f"{seconds:.1f} s", f"{seconds / count:.2f}"))
+        yield {"columns": name, **figures, "time": seconds / count}
+
+
+def _with_range(shares: pd.Series) -> str:
+    return f"{shares.mean():.1%} ({100 * shares.min():.1f} to {100 * shares.max():.1f})" if shares.count() else ""
+
+
+def table(runs: pd.DataFrame) -> str:
+    rows = [
+        [
+            name,
+            _with_range(each["recall"]),
+            _with_range(each["precision"]),
+            f"{each['expected'].mean():.0f}",
+            f"{each['right'].mean():.0f}",
+            f"{each['time'].mean():.2f}",
+        ]
+        for name, each in runs.groupby("columns", sort=False)
+    ]
+    return markdown(["The new records have", "Recall", "Precision", "Expected right", "Right", "Time"], rows)
 
 
 @click.command()
 @click.option("--records", default=50_000, help="The register's size.")
 @click.option("--new", default=1_000, help="The number of records to look up.")
 @click.option("--seeds", default=3)
-def main(records: int, new: int, seeds: int) -> None:
-    click.echo(
-        _LINE.format("Seed", "New records have", "Recall", "Precision", "Expected", "Right", "CPU", "Of a count")
-    )
-    for seed in range(1, seeds + 1):
+@click.option("--write", is_flag=True, help="Put the table in the docs.")
+def main(records: int, new: int, seeds: int, write: bool) -> None:
+    runs: list[dict[str, Any]] = []
+    for seed in range(FIRST_SEED, FIRST_SEED + seeds):
         with tempfile.TemporaryDirectory() as folder:
-            measure(Path(folder), records, new, seed)
+            runs += measure(Path(folder), records, new, seed)
+    show("lookup", table(pd.DataFrame(runs)), write)
 
 
 if __name__ == "__main__":

@@ -1,6 +1,6 @@
-"""The figures of docs/recount.md.
+"""Measure the recount's changes, its lasting IDs and its cost, for docs/recount.md.
 
-    python -m benchmarks.nights FOLDER [--engine spark] [--nights N] [--records N]
+    python -m benchmarks.nights [FOLDER] [--nights N] [--records N] [--engine spark] [--write]
 
 FOLDER has the public tables of _EDITIONS as CSV files. Each gets its editions or years one at a time. Those tables and
 generated people then get nights of only new entities, only duplicates and only deletions. The truth reaches only the
@@ -25,7 +25,7 @@ import pyarrow.parquet as pq
 import lshe_spark
 from benchmarks import large_tables
 from benchmarks.generated.nights import editions, pure_nights
-from benchmarks.pages import FIRST_SEED
+from benchmarks.pages import FIRST_SEED, SHARED, markdown, show
 from benchmarks.tables import load_table
 from lshe_spark.engines.session import spark_session
 from lshe_spark.recount.config import read_recount_config
@@ -35,6 +35,7 @@ from lshe_spark.recount.job import run_recount
 from lshe_spark.synthetic.labels import labels_from_truth
 
 _EDITIONS = {"us_hospitals": "source", "footballers": "source", "nyc_grantees": "year"}
+_KINDS = {"new entities": "Only new entities", "duplicates": "Only duplicates", "deletions": "Only deletions"}
 _SHARE = 0.02  # of the table, each night
 _BY = {"by": ["region"], "exclude": ["region"], "source_column": "list"}
 _REGIONS = np.array(list("AAAAAAAABBBBCCCDDDEF"))  # of unequal sizes
@@ -145,7 +146,7 @@ def _series(tables: Iterable[tuple[str, pa.Table]], seed: int, engine: str) -> I
             earlier_ids, ids = ids, site.named(today)
             untouched, moved = _untouched(earlier_ids, ids)
             of_total = {"true": _truth(today) - _truth(before), "untouched": untouched, "moved": moved}
-            yield {"kind": kind, "figure": "total", **entry.to_dict()["change"], **of_total, "warnings": entry.warnings}
+            yield {"kind": kind, "figure": "total", **entry.to_dict()["change"], **of_total}
             true = _true_parts(today).sub(_true_parts(before), fill_value=0)
             for figure, rows in (("groups", entry.groups), ("lists", entry.sources)):
                 for row in rows or ():
@@ -153,35 +154,49 @@ def _series(tables: Iterable[tuple[str, pa.Table]], seed: int, engine: str) -> I
             before = today
 
 
-def _scores(changes: pd.DataFrame) -> pd.Series:
-    low, high = np.array(changes["interval"].tolist()).T
-    error, half_width = changes["entities"] - changes["true"], (high - low) / 2
-    scores = {
-        "held": f"{((low - 1e-9 <= changes['true']) & (changes['true'] <= high + 1e-9)).sum()} of {len(changes)}",
-        "true": changes["true"].mean(),
-        "bias": error.mean(),
-        "half-width": half_width.mean(),
-        "bias / half-width": error.sum() / max(half_width.sum(), 1e-9),
-        "IDs moved": f"{changes['moved'].sum():.0f} of {changes['untouched'].sum():.0f}",
-        "nights warned": changes["warnings"].dropna().map(bool).sum(),
-    }
-    return pd.Series(scores)
-
-
-def intervals(folder: Path, nights: int, seed: int, engine: str) -> pd.DataFrame:
-    """Measure how often the changes' intervals hold the truth, and how many IDs move for no reason."""
+def measure_changes(folder: Path, nights: int, seed: int, engine: str) -> pd.DataFrame:
+    """Return a row for each change of each night on each table."""
     tables = {name: load_table(str(folder / f"{name}.csv"), None, seed) for name in _EDITIONS}
     series = [(name, editions(table, _EDITIONS[name])) for name, table in tables.items()]
-    tables["people"] = load_table("people", 5000, seed)
+    tables["generated people"] = load_table("people", 5000, seed)
     series += [(name, pure_nights(table, seed, nights, _SHARE)) for name, table in tables.items()]
     changes = pd.DataFrame({"table": name, **row} for name, each in series for row in _series(each, seed, engine))
-    print(changes[changes["figure"] == "total"].groupby(["kind", "table"]).apply(_scores))
-    print(changes.groupby(["figure", "kind"]).apply(_scores))
-    print(changes.groupby("figure").apply(_scores))
+    changes[["low", "high"]] = changes["interval"].tolist()
     return changes
 
 
-def cost(records: int, seed: int, engine: str) -> None:
+def _held(changes: pd.DataFrame) -> str:
+    true = changes["true"].round(6)  # a region's is a sum of fractions
+    return f"{true.between(changes['low'], changes['high']).sum()} of {len(changes)}"
+
+
+def change_table(changes: pd.DataFrame) -> str:
+    """Return how often the changes' intervals held the truth, by the kind of night."""
+    kinds = changes["kind"].map(_KINDS).fillna("A new edition or year of " + changes["table"])
+    rows = []
+    for kind, of_kind in changes.groupby(kinds, sort=False):
+        total, groups, lists = (of_kind[of_kind["figure"] == figure] for figure in ("total", "groups", "lists"))
+        true, bias = total["true"].mean(), (total["entities"] - total["true"]).mean()
+        half_width = (total["high"] - total["low"]).mean() / 2
+        rows.append(
+            [kind, _held(total), f"{true:+,.0f}", f"{bias:+,.1f}", f"{half_width:,.1f}", _held(groups), _held(lists)]
+        )
+    header = ["Kind of night", "Intervals that held", "True change", "Bias", "Half-width"]
+    return markdown([*header, "Regions' held", "Lists' held"], rows)
+
+
+def id_table(changes: pd.DataFrame) -> str:
+    """Return how many of the entities that no change touched had a record whose ID changed."""
+    sums = changes.groupby("table", sort=False)[["untouched", "moved"]].sum()
+    sums.loc["All"] = sums.sum()
+    rows = [
+        [name, f"{untouched:,.0f}", f"{moved:,.0f}", f"{moved / untouched:.3%}"]
+        for name, untouched, moved in sums.itertuples()
+    ]
+    return markdown(["Table", "Untouched entities, over all nights", "With a changed ID", "Share"], rows)
+
+
+def cost_table(records: int, seed: int, engine: str) -> str:
     """Measure the CPU seconds of a first night, of a night that adds, edits and deletes 1%, and of a plain count."""
     share = records // 100
     table = large_tables.people(records + share, seed)
@@ -196,27 +211,28 @@ def cost(records: int, seed: int, engine: str) -> None:
     today = today.take(np.delete(np.arange(records + 3 * share // 5), deleted))
     with site_for(table[:records], labels, engine, by=False) as site:
         site.count()  # so that the kernels are loaded, and any JVM has warmed up
-        runs = {"plain count of the first table": _timed(site.count), "first night": _timed(site.recount)}
+        plain_first, first = _timed(site.count), _timed(site.recount)
         site.export(today)
-        runs |= {"next night": _timed(site.recount), "plain count of the next table": _timed(site.count)}
+        later, plain_later = _timed(site.recount), _timed(site.count)
         stored = sum(file.stat().st_size for file in (site.folder / "state").rglob("*") if file.is_file())
-        print(lshe_spark.history(site.folder / "history")[-1]["seconds"])
-    plain = (runs["plain count of the first table"] + runs["plain count of the next table"]) / 2
-    for name, seconds in runs.items():
-        print(f"{name}: {seconds:.1f} CPU seconds, {seconds / plain:.2f} of the mean plain count")
-    print(f"The state holds {stored / len(today):.0f} bytes a record.")
+    plain = (plain_first + plain_later) / 2
+    header = ["Records", "Engine", "Plain count, CPU seconds", "First night", "Later night", "State, bytes a record"]
+    shares = [f"{seconds / plain:.2f}" for seconds in (first, later)]
+    return markdown(header, [[f"{records:,}", engine, f"{plain:.1f}", *shares, f"{stored / len(today):.0f}"]])
 
 
 @click.command()
-@click.argument("folder", type=click.Path(exists=True, file_okay=False, path_type=Path))
+@click.argument("folder", type=click.Path(exists=True, file_okay=False, path_type=Path), default=SHARED / "data")
 @click.option("--nights", default=3, help="Of each kind, for each table.")
 @click.option("--records", default=100_000, help="For the cost.")
 @click.option("--seed", default=FIRST_SEED)
 @click.option("--engine", type=click.Choice(["local", "spark"]), default="local")
-def main(folder: Path, nights: int, records: int, seed: int, engine: str) -> None:
-    pd.set_option("display.width", 250, "display.max_columns", None, "display.precision", 2)
-    intervals(folder, nights, seed, engine)
-    cost(records, seed, engine)
+@click.option("--write", is_flag=True, help="Put the tables in the docs.")
+def main(folder: Path, nights: int, records: int, seed: int, engine: str, write: bool) -> None:
+    changes = measure_changes(folder, nights, seed, engine)
+    show("nights' changes", change_table(changes), write)
+    show("nights' IDs", id_table(changes), write)
+    show("nights' cost", cost_table(records, seed, engine), write)
 
 
 if __name__ == "__main__":
