@@ -16,13 +16,7 @@ if TYPE_CHECKING:
 _MOST_LINES = 10  # about the groups that changed, and about the lists
 _METHOD = "the model, labels, settings, columns or release"
 _RECORD_CHANGES = {"added_records": "added", "edited_records": "edited", "deleted_records": "deleted"}
-_ENTITY_CHANGES = {
-    "new_entities": "new",
-    "merges": "merged",
-    "splits": "split",
-    "removals": "removed",
-    "new_records_of_known_entities": "new records joined known entities",
-}
+_ENTITY_CHANGES = {"new_entities": "new", "merges": "merged", "splits": "split", "removals": "removed"}
 
 
 def _span(change: dict[str, Any]) -> str:
@@ -43,8 +37,14 @@ def _whole_change(entry: "Entry", change: "Change") -> tuple[int, int]:
     return entities, moved - entities
 
 
-def _tallies(breakdown: dict[str, int], words: dict[str, str]) -> str:
-    return ", ".join(f"{breakdown[kind]:,} {word}" for kind, word in words.items() if breakdown[kind]) or "no change"
+def _breakdown_lines(counts: dict[str, int]) -> list[str]:
+    records, entities = (
+        [f"{counts[kind]:,} {word}" for kind, word in words.items() if counts[kind]]
+        for words in (_RECORD_CHANGES, _ENTITY_CHANGES)
+    )
+    if joined := counts["new_records_of_known_entities"]:
+        entities.append(f"known entities gained {counted(joined, 'record')}")
+    return [f"In the table: {', '.join(records) or 'no change'}", f"In entities/: {', '.join(entities) or 'no change'}"]
 
 
 def _change_lines(entry: "Entry") -> list[str]:
@@ -54,11 +54,7 @@ def _change_lines(entry: "Entry") -> list[str]:
     entities, revision = _whole_change(entry, change)
     figure = f"{entities:+,} entities, 95% interval {_span(vars(change))}"
     lines = [f"Change:       {'none' if change.interval == [0, 0] else figure}"]
-    if change.breakdown:
-        lines.append(f"In the table: {_tallies(change.breakdown, _RECORD_CHANGES)}")
-        lines.append(f"In entities/: {_tallies(change.breakdown, _ENTITY_CHANGES)}")
-    else:
-        lines.append(f"In the table: {change.records:+,} records")
+    lines += _breakdown_lines(change.breakdown) if change.breakdown else [f"In the table: {change.records:+,} records"]
     if not change.same_method:
         effect = f"that moved the count by {revision:+,} besides" if revision else "that may have moved the count"
         lines.append(f"Method:       {_METHOD} changed, and {effect}")
@@ -125,6 +121,7 @@ def _summary(done: "Recount") -> str:
         f"Records:      {entry.records:,}",
         f"Entities:     {entry.estimate:,.0f}",
         f"95% interval: {entry.low:,.0f} to {entry.high:,.0f}",
+        *(["Trusted:      yes"] if entry.trusted else []),
         *([] if done.unchanged else _change_lines(entry)),
         *_remarks(entry),
         *terminal_lines(entry.total, entry.groups),
@@ -184,6 +181,7 @@ def _row(entry: "Entry") -> dict[str, str]:
 @json_option
 def history(location: str, master: str | None, as_json: bool) -> None:
     """Print the series of recounts. LOCATION is the history's folder, or the recount's TOML file."""
+    from lshe_spark.outputs.display.terminal import text_table
     from lshe_spark.recount.job import series_at
 
     entries = series_at(location, master)
@@ -192,11 +190,9 @@ def history(location: str, master: str | None, as_json: bool) -> None:
         return
     rows = list(map(_row, entries))
     filled = [heading for heading in rows[0] if any(row[heading] for row in rows)]
-    widths = {heading: max(len(heading), *(len(row[heading]) for row in rows)) for heading in filled}
-    click.echo("  ".join([*(heading.rjust(width) for heading, width in widths.items()), "Notes"]))
-    for row, entry in zip(rows, entries, strict=True):
-        cells = (row[heading].rjust(width) for heading, width in widths.items())
-        click.echo("  ".join([*cells, _notes(entry)]).rstrip())
+    lines = text_table([], ([row[heading] for heading in filled] for row in rows), filled).splitlines()
+    for figures, notes in zip(lines, ["Notes", *map(_notes, entries)], strict=True):
+        click.echo(f"{figures.ljust(len(lines[0]))}  {notes}".rstrip())
 
 
 COMMANDS = (recount, history)

@@ -104,13 +104,14 @@ def test_the_entities_that_no_change_touched_keep_their_ids(nightly, table):
 def test_a_first_night_and_a_night_with_no_change_print_little_more_than_the_count(nightly, table):
     write_csv(table.drop_columns(["entity_id"]), nightly.folder / "people.csv")
     first, again = (nightly.run("recount", nightly.config)[1].splitlines() for _ in range(2))
-    assert [line.split(":")[0] for line in first] == ["Recount", "Records", "Entities", "95% interval", "Change"]
-    assert (again[0].endswith("so its count stands."), again[1:]) == (True, first[1:4])
+    captions = [line.split(":")[0] for line in first]
+    assert captions == ["Recount", "Records", "Entities", "95% interval", "Trusted", "Change"]
+    assert (again[0].endswith("so its count stands."), again[1:]) == (True, first[1:5])
     heading, row = nightly.run("history", nightly.config)[1].splitlines()
     assert (heading.endswith("95% interval  Notes"), row.endswith("  first recount")) == (True, True)
 
     nightly.configure("seed = 1")
-    assert nightly.run("recount", nightly.config)[1].splitlines()[4:7] == [
+    assert nightly.run("recount", nightly.config)[1].splitlines()[5:8] == [
         "Change:       none",
         "In the table: no change",
         "In entities/: no change",
