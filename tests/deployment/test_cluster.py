@@ -20,9 +20,29 @@ from tests.deployment.servers import (
     kill,
     reach,
     succeeds,
-    until,
     written,
 )
+
+# Runs a command that waits, after the method that is named first, until there is a file `go` in its folder.
+PAUSING = """
+import os, pkgutil, sys, time
+from lshe_spark.cli import main
+owner, name = sys.argv[1].rsplit(".", 1)
+method = pkgutil.resolve_name(sys.argv[1])
+def pausing(*arguments):
+    returned = method(*arguments)
+    print("Paused", flush=True)
+    while not os.path.exists("go"):
+        time.sleep(0.1)
+    return returned
+setattr(pkgutil.resolve_name(owner), name, pausing)
+main(sys.argv[2:])
+"""
+
+
+def pausing_after(method, folder):
+    (script := folder / "pausing.py").write_text(PAUSING)
+    return [script, f"lshe_spark.engines.spark.{method}"]
 
 
 @pytest.fixture(scope="module")
@@ -80,16 +100,17 @@ def test_the_packed_environment_serves_executors_that_have_nothing(
 @pytest.mark.cluster
 @pytest.mark.parametrize("scratch", [True, False])
 def test_a_killed_worker_does_not_change_the_result(cluster, store, expected, tmp_path, scratch):
-    """With a scratch folder the job carries on. Without one, it starts again if the worker held any of its stages."""
+    """With a scratch folder the job carries on. Without one, it starts again, since the workers held its rows."""
     options = ["--scratch", f"{store.uri}/scratch"] if scratch else []
-    with cluster.submit(tmp_path / "driver", *store.conf, *store.job, *options) as job:
-        reach(job, "Finding components")
-        # A stage this small is on one executor, and either may have it. So each is killed in turn.
+    command = [*pausing_after("engine.SparkEngine.components", tmp_path), "estimate", *store.job[1:], *options]
+    with cluster.submit(tmp_path / "driver", *store.conf, *command) as job:
+        reach(job, "Paused")
+        # So few rows are on one executor, and either may have them. So each is killed in turn.
         first, second = cluster.workers
         kill(first)
         cluster.add_worker()
         kill(second)
-        assert job.poll() is None
+        (tmp_path / "driver" / "go").touch()
         assert finished(job, store.folder / "out") == expected
     assert ("Starting again" in job.log()) is not scratch
 
@@ -115,9 +136,10 @@ def test_a_killed_driver_leaves_the_last_recount_and_the_next_clears_up(cluster,
         return {path: (store.folder / path).read_bytes() for path in files if path.suffix and "/." not in str(path)}
 
     before = visible()
-    with cluster.submit(tmp_path / "killed", *store.conf, RECOUNT, config) as job:
-        until(lambda: list(out.glob(".lshe-*/entities")) or job.poll() is not None)
-        assert job.poll() is None, job.log()[-3000:]
+    command = [*pausing_after("frame.SparkFrame.write_parquet", tmp_path), "recount", config]
+    with cluster.submit(tmp_path / "killed", *store.conf, *command) as job:
+        reach(job, "Paused")
+    assert list(out.glob(".lshe-*/*/*.parquet"))
     assert visible() == before
     assert os.listdir(store.folder / "scratch")
 

@@ -1,6 +1,7 @@
 """Every file on HDFS, and on S3A."""
 
 import sys
+import time
 import uuid
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
@@ -138,7 +139,9 @@ def test_the_lock_of_a_driver_killed_on_another_machine_lapses(store, site, peop
     assert len(leftovers(site)) >= 3
     assert ((site / "out" / "result.json").read(), History(site / "history").entries()) == (before, [])
 
-    with submitted(tmp_path / "next", *arguments, 5) as job:
+    lapse = 5
+    time.sleep(lapse + 1)  # so that the dead driver's claims are old enough, however soon the next job starts
+    with submitted(tmp_path / "next", *arguments, lapse) as job:
         succeeds(job)
     local = people.estimate(labels=None, model=people_out)
     assert [each.estimate for each in History(site / "history").entries()] == [local.estimate]
