@@ -79,7 +79,8 @@ OLDEST_TOOLS := hypothesis platformdirs polars pytest pyyaml
 # The floor of every requirement in setup.cfg, Spark 3.5.0 among them. It needs Python 3.10 or 3.11.
 $(OLDEST)/.ready: setup.cfg Makefile | $(READY)
 	$(BIN)/uv venv --quiet --clear --python $(PYTHON) $(OLDEST)
-	$(BIN)/uv pip install --quiet --python $(OLDEST) --resolution lowest-direct --requirement setup.cfg --extra spark --extra notebook
+	$(BIN)/uv pip install --quiet --python $(OLDEST) --resolution lowest-direct --requirement setup.cfg \
+	  --extra spark --extra notebook --extra readstat
 	$(BIN)/uv pip install --quiet --python $(OLDEST) $(OLDEST_TOOLS)
 	touch $@
 
