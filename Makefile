@@ -74,7 +74,8 @@ test-cluster: needs $(READY)
 	$(BIN)/pytest -m cluster $(ARGS)
 
 # What the test files import, and so what pytest needs even to collect them.
-OLDEST_TOOLS := hypothesis platformdirs polars pytest pyyaml
+# The oldest Flask serves pages with any Werkzeug, but its test client fails from 3.1.
+OLDEST_TOOLS := hypothesis platformdirs polars pytest pyyaml 'werkzeug<3.1'
 
 # The floor of every requirement in setup.cfg, Spark 3.5.0 among them. It needs Python 3.10 or 3.11.
 $(OLDEST)/.ready: setup.cfg Makefile | $(READY)

@@ -59,7 +59,7 @@ def _strangers(records: Frame, known: pa.Table) -> Strangers:
     """Return some random records, with the rarity of the shingles in those and in the `known` ones."""
     draw = partial(records_drawn, RANDOM_RECORDS / records.count(), salt(0, "strangers"), np.zeros(0, np.int64))
     texts = records.map(draw, RECORDS).collect().sort_by("node")["text"].combine_chunks()
-    texts = texts.filter(~is_blank(texts))
+    texts = pc.filter(texts, ~is_blank(texts))
     return Strangers(texts, count_rarity(pa.concat_arrays([known["text"].combine_chunks(), texts])))
 
 
