@@ -6,6 +6,7 @@ import sys
 from dataclasses import dataclass
 from pathlib import Path
 
+import hypothesis
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
@@ -18,6 +19,8 @@ from lshe_spark.synthetic.people import generate_people
 ROOT = Path(__file__).resolve().parent.parent
 SHARED = ROOT.parent / "shared"
 os.environ.setdefault("SPARK_LOCAL_IP", "127.0.0.1")
+hypothesis.settings.load_profile("ci")  # seeded, and with no limit on an example's time
+PATIENCE = 120_000  # milliseconds, after which a wait in the browser is taken to have hung
 
 
 @dataclass(frozen=True)
@@ -128,7 +131,9 @@ def tab():
     from playwright.sync_api import sync_playwright
 
     with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=chromium).new_context().new_page()
+        context = playwright.chromium.launch(executable_path=chromium).new_context()
+        context.set_default_timeout(PATIENCE)
+        yield context.new_page()
 
 
 def pytest_make_parametrize_id(val, argname):

@@ -35,12 +35,6 @@ from lshe_spark.pipeline.outcome import Outcome, outcome_of
 # Reads the judgements of the inputs, and may set some aside.
 Sorting = Callable[[Inputs, Settings], Judgements]
 
-_HOW_TO_ANSWER_CARDS = (
-    "Answer the cards from the top down. Mark each record 1 if it is the same entity as the drawn one, and 0 if not. "
-    "Then search the table for the entity's other records, and add a row for each, with its card, left_id, right_id "
-    "and the label 1. Some cards leave off a known duplicate, as a check that you searched.\n"
-)
-
 
 def corrected_only(settings: Settings) -> Settings:
     if settings.estimator == "paper":
@@ -98,7 +92,7 @@ def _round(evidence: Evidence, outcome: Outcome, request: SheetRequest, asked: i
         matches=int(labels.match.sum() + votes.yes.sum()),
         cards=len(judgements.cards.answered),
         result=outcome.result if outcome.result.trusted else None,
-        advice=_HOW_TO_ANSWER_CARDS + advice if request.unit == "card" else advice,
+        advice=advice,
         warnings=tuple(map(str, (*distrust, *judgements.warnings, *slip_warnings(evidence)))),
         _unit=request.unit,
     )

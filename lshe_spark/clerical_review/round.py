@@ -6,9 +6,15 @@ from typing import Any, Literal
 
 from lshe_spark.core.errors import InputError
 from lshe_spark.core.plurals import counted
+from lshe_spark.core.printing import without_controls
 from lshe_spark.outputs.result.result import Result
 
 _LONGEST_NAME = 60
+_HOW_TO_ANSWER_CARDS = (
+    "Answer the cards from the top down. Mark each record 1 if it is the same entity as the drawn one, and 0 if not. "
+    "Then search the table for the entity's other records, and add a row for each, with its card, left_id, right_id "
+    "and the label 1. Some cards leave off a known duplicate, as a check that you searched."
+)
 
 
 def checked_name(name: object) -> str:
@@ -61,9 +67,10 @@ class Round:
             f"So far: {pairs}, and {counted(self.cards, 'card')}. {count}",
             f"Wrote {counted(self.questions, self._unit)} to {self.sheet}.{how}",
             *(f"Warning: {warning}" for warning in self.warnings),
+            *([_HOW_TO_ANSWER_CARDS] if self._unit == "card" and self.questions else []),
             self.advice,
         ]
-        return "\n".join(lines)
+        return without_controls("\n".join(lines))
 
     def _repr_pretty_(self, printer: Any, cycle: bool) -> None:
         printer.text(str(self))

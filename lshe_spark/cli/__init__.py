@@ -14,6 +14,7 @@ from importlib import import_module
 import click
 
 from lshe_spark.core.errors import InputError
+from lshe_spark.core.printing import without_controls
 from lshe_spark.core.safe_messages import safe_message
 from lshe_spark.core.settings import refuse_retired
 from lshe_spark.version import __version__
@@ -41,7 +42,7 @@ for _module in pkgutil.iter_modules(__path__):
 
 
 def _fail(message: str, status: int) -> typing.NoReturn:
-    click.echo(f"Error: {message}", err=True)
+    click.echo(f"Error: {without_controls(message)}", err=True)
     sys.exit(status)
 
 

@@ -8,6 +8,7 @@ import click
 from lshe_spark.cli.options import json_option, setting_options
 from lshe_spark.core.errors import LsheError
 from lshe_spark.core.plurals import counted
+from lshe_spark.core.printing import without_controls
 
 if TYPE_CHECKING:
     from lshe_spark.recount.history import Change, Entry
@@ -128,7 +129,7 @@ def _summary(done: "Recount") -> str:
         *(f"Broken limit: {each}" for each in done.broken_limits if each.startswith(("groups.", "sources."))),
         *(f"Warning: {warning}" for warning in entry.warnings),
     ]
-    return "\n".join(lines)
+    return without_controls("\n".join(lines))
 
 
 @click.command()
@@ -192,7 +193,7 @@ def history(location: str, master: str | None, as_json: bool) -> None:
     filled = [heading for heading in rows[0] if any(row[heading] for row in rows)]
     lines = text_table([], ([row[heading] for heading in filled] for row in rows), filled).splitlines()
     for figures, notes in zip(lines, ["Notes", *map(_notes, entries)], strict=True):
-        click.echo(f"{figures.ljust(len(lines[0]))}  {notes}".rstrip())
+        click.echo(without_controls(f"{figures.ljust(len(lines[0]))}  {notes}".rstrip()))
 
 
 COMMANDS = (recount, history)

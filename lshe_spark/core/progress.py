@@ -12,6 +12,8 @@ from rich.progress_bar import ProgressBar
 from rich.table import Table
 from rich.text import Text
 
+from lshe_spark.core.printing import without_controls
+
 # A count's stages by their first words, in order, with about the share of its time that each takes on a large table.
 _SHARES = {
     "reading": 10,
@@ -57,7 +59,7 @@ class Progress:
         self.describing: Callable[[str], AbstractContextManager[object]] = nullcontext
 
     def note(self, text: str) -> None:
-        self._console.print(text, soft_wrap=True)
+        self._console.print(without_controls(text), soft_wrap=True)
 
     def _bar(self, name: str, word: str, running: float) -> RenderableType:
         facts, done = [_spark_tasks(), str(timedelta(seconds=int(running)))], None
@@ -69,7 +71,7 @@ class Progress:
         bar = ProgressBar(total=None if done is None else 1, completed=done or 0, width=20)
         line.add_row(bar, Text(", ".join(filter(None, facts))))
         whole = Table.grid()
-        whole.add_row(Text(name, no_wrap=True, overflow="ellipsis"))
+        whole.add_row(Text(without_controls(name), no_wrap=True, overflow="ellipsis"))
         whole.add_row(line)
         return whole
 

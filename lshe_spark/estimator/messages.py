@@ -78,8 +78,8 @@ def paper_misses(omitted: float, stated: float) -> Notice:
 def blank_records(count: int) -> Notice:
     return Notice(
         "blank_records",
-        f"About {count:,} records have no text in the compared columns. Each is counted as an entity, though it could "
-        "be a duplicate. Fill them in or remove them.",
+        f"The compared columns are empty in about {counted(count, 'record')}. Such a record is counted as an entity, "
+        "though it could be a duplicate. Fill it in or remove it.",
     )
 
 

@@ -7,7 +7,8 @@ from typing import Any, Literal
 
 from lshe_spark.clustering.draws import LIKELY
 from lshe_spark.core.plurals import counted
-from lshe_spark.outputs.display.terminal import printable, text_table
+from lshe_spark.core.printing import printable
+from lshe_spark.outputs.display.terminal import text_table
 
 ReasonCode = Literal["linked", "rule", "answer", "scored_too_low", "never_sampled", "split_by_linkage", "carried"]
 START = "(with no evidence)"  # what a link's intercept is called beside the columns

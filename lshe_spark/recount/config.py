@@ -82,6 +82,8 @@ def _limits(written: Any) -> Limits:
     name = ".".join(path)
     if problem["type"] == "extra_forbidden":
         known = (Limits if len(path) == 1 else PartLimits if len(path) == 2 else ChangeLimits).model_fields
+        if path[-1] in known:
+            raise InputError(f"The limit {name} is given twice, with hyphens and with underscores. Delete one.")
         raise InputError(
             f"There is no limit {name!r}. The limits are {', '.join(known)}. Put any other setting above [limits]."
         )

@@ -33,7 +33,8 @@ class UserTable:
 
     def require(self, name: str, cure: str) -> str:
         if (found := self.find(name)) is None:
-            raise InputError(f"The {self.what} have no column {name!r}.{did_you_mean(name, self.names)} {cure}")
+            hint = did_you_mean(name, self.names) or f" Their columns are {', '.join(map(repr, self.names))}."
+            raise InputError(f"The {self.what} have no column {name!r}.{hint} {cure}")
         return found
 
     def read(self, engine: Engine, parts: Mapping[str, str], carry: Sequence[str] = ()) -> tuple[Frame, pa.Schema]:

@@ -7,7 +7,7 @@ import pytest
 
 import lshe_spark
 from lshe_spark.synthetic.people import generate_people
-from tests.clerical_review.test_page import MARKUP, PATIENCE, double_tap, read, read_and_press, serving
+from tests.clerical_review.test_page import MARKUP, double_tap, read, read_and_press, serving
 from tests.conftest import write_csv
 from tests.reviewer import read_sheet
 
@@ -121,7 +121,6 @@ def test_the_live_page_searches_keeps_an_open_card_and_answers_in_one_tab(tab, t
     odd = {name: special.get(name, [MARKUP, MARKUP + "s"]) for name in RECORDS.column_names}
     write_csv(pa.concat_tables([RECORDS, pa.table(odd)]), tmp_path / "people.csv")
     file = tmp_path / "people-review" / "answered_cards.csv"
-    tab.set_default_timeout(PATIENCE)
     with serving(tmp_path) as (_, link):
         tab.goto(link)
         tab.click("#cards")

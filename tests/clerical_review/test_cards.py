@@ -121,7 +121,7 @@ def test_some_cards_leave_off_a_member_and_a_second_look_shows_one_that_was_not_
         shown = {row["right_id"]: row["shown_as"] for row in rows if row["left_id"] == drawn and row["lshe_code"]}
         assert hidden not in shown
         assert list(shown.values()).count("its cluster") == draws[drawn].cluster_size - 2
-    assert "leave off a known duplicate" in reviewer.rounds[1].advice
+    assert "leave off a known duplicate" in str(reviewer.rounds[1])
     assert "leave off a known duplicate" in reviewer.sheets[1].with_suffix(".html").read_text()
 
     drawn, hidden = next(pair for pair in withheld.items() if len({reviewer.entity[each] for each in pair}) == 1)

@@ -121,6 +121,7 @@ def test_the_widget_ticks_searches_and_asks_again(tmp_path):
     with closing(open_widget(RECORDS, Settings(out=str(tmp_path), **QUIETLY), Request())) as widget:
         widget._act("cards")
         while widget._card is None:
+            assert not widget._session.failure
             widget._session._closed.wait(0.05)
         card = widget._card
         shown = set(card._ids)

@@ -19,7 +19,6 @@ from tests.conftest import ROOT, write_csv
 from tests.reviewer import Reviewer, read_sheet
 
 MARKUP = '<img src="x.png" onerror="document.title=1">'
-PATIENCE = 120_000  # milliseconds, after which a wait is taken to have hung
 
 
 def serving(folder, *options):
@@ -114,7 +113,6 @@ def test_from_the_first_question_through_a_kill_to_the_report(tab, tmp_path):
         reviewer.records.append_column(MARKUP, pa.array([MARKUP] * len(reviewer.records))), tmp_path / "people.csv"
     )
     saved = tmp_path / "people-review" / "answers.csv"
-    tab.set_default_timeout(PATIENCE)
     tab.on("request", lambda request: requested.append(request.url))
 
     with serving(tmp_path, "--reviewer", "Ann") as (process, first_link):

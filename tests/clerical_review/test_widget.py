@@ -9,7 +9,7 @@ import time
 import pytest
 
 from tests.clerical_review.arabic import arabic_people
-from tests.clerical_review.test_page import PATIENCE, answer_by_keys, shown_ids
+from tests.clerical_review.test_page import answer_by_keys, shown_ids
 from tests.conftest import ROOT, write_csv
 from tests.reviewer import Reviewer, read_sheet
 
@@ -55,7 +55,6 @@ def run_cell(tab, number):
 def test_the_widget_is_answered_by_keys_and_clicks_and_finishes(tab, notebook, tmp_path):
     reviewer = Reviewer(arabic_people(150, seed=2), tmp_path)
     write_csv(reviewer.records, tmp_path / "people.csv")
-    tab.set_default_timeout(PATIENCE)
     tab.goto(notebook)
     run_cell(tab, 0)
     box, turn = tab.locator(".widget-text input"), iter(range(1, 100))

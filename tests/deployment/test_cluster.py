@@ -116,6 +116,7 @@ def test_a_killed_worker_does_not_change_the_result(cluster, store, expected, tm
 
 
 @pytest.mark.cluster
+@pytest.mark.usefixtures("people_result")
 def test_a_killed_driver_leaves_the_last_recount_and_the_next_clears_up(cluster, store, people, people_out, tmp_path):
     out = shutil.copytree(people_out, store.folder / "out")
     shutil.copytree(ROOT / "tests" / "released" / "history_v1", store.folder / "history")

@@ -24,7 +24,7 @@ from lshe_spark.inspection.explore.session import ExploreSession
 from lshe_spark.inspection.explore.waterfall import waterfall
 from lshe_spark.inspection.verify import verify
 from lshe_spark.synthetic.people import generate_people
-from tests.clerical_review.test_page import MARKUP, PATIENCE, started
+from tests.clerical_review.test_page import MARKUP, started
 from tests.conftest import write_csv
 from tests.reviewer import read_sheet
 
@@ -191,7 +191,6 @@ def test_a_user_takes_a_stranger_out_of_a_large_entity_joins_two_others_and_appl
     one, other = next(pair for pair in combinations(sorted(before, key=sorted), 2) if min(map(len, pair)) > 1)
     other_id = pd.read_parquet(out / "entities").set_index("record_id")["entity_id"][min(other)]
     assert firms | {"stranger"} in before
-    tab.set_default_timeout(PATIENCE)
     with started(tmp_path, "explore", "out") as (_, link):
         tab.goto(link)
         assert (tab.inner_text("h1"), tab.inner_text("tbody td")) == ("The entities of 271 records", "71")

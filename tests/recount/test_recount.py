@@ -164,6 +164,7 @@ def test_drift_is_named(site, people):
         ('history = "history"', 'history = "model.json"', "as a history"),
         ('"people.csv"', '"gone.csv"', "There is no file at"),
         ("quiet = true", "[limits]\nseed = 1", "There is no limit 'seed'"),
+        ("quiet = true", "[limits]\nrecords_change = 1\nrecords-change = 1", "is given twice"),
         ("quiet = true", "[limits]\nrecords_change = true", "records_change is not valid"),
         ("quiet = true", '[limits]\ndrift = ["all"]', "'columns', 'gaps', 'scores' or 'size'"),
         ("quiet = true", "state = 5", "state must name a folder"),

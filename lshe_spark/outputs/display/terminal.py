@@ -1,4 +1,4 @@
-"""A result as the terminal shows it, and tables of users' text that cannot steer a terminal."""
+"""A result, and tables of users' text, as the terminal shows them."""
 
 import io
 import unicodedata
@@ -10,17 +10,13 @@ from rich.table import Table
 from rich.text import Text
 
 from lshe_spark.core.plurals import counted
+from lshe_spark.core.printing import printable, without_controls
 from lshe_spark.outputs.display.group_rows import Row, by_column, closing_rows
 
 _MOST_GROUPS, _WIDEST_VALUE = 50, 40
 _CLUSTER_SCORES = ("precision", "recall")
 _UNLIMITED = 100_000  # characters in a line
 _LEFT_TO_RIGHT = "\u200e"  # around right-to-left text, so that a terminal keeps the columns in order
-
-
-def printable(text: str) -> str:
-    """Return the text without the characters that could steer a terminal."""
-    return "".join(each if each.isprintable() else " " for each in text)
 
 
 def _cell(text: str) -> Text:
@@ -140,4 +136,5 @@ def render_summary(result: Row) -> str:
     lines = [] if result["trusted"] else ["DO NOT RELY ON THIS COUNT OR ITS INTERVAL. The warnings say why."]
     lines += [f"{caption + ':':14}{text}" for caption, text in (*captioned, *facts(result))]
     lines += terminal_lines(result, result["groups"], result["sources"], result["margins"])
-    return "\n".join([*lines, *(f"Warning: {warning}" for warning in result["warnings"])]).rstrip("\n")
+    lines += [f"Warning: {warning}" for warning in result["warnings"]]
+    return without_controls("\n".join(lines).rstrip("\n"))
