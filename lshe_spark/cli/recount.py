@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from lshe_spark.recount.job import Recount
 
 _MOST_LINES = 10  # about the groups that changed, and about the lists
-_METHOD = "the model, labels, settings, columns or release"
+_METHOD = "the model, answers, cards, settings, columns or release"
 _RECORD_CHANGES = {"added_records": "added", "edited_records": "edited", "deleted_records": "deleted"}
 _ENTITY_CHANGES = {"new_entities": "new", "merges": "merged", "splits": "split", "removals": "removed"}
 

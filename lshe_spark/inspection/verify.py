@@ -58,7 +58,8 @@ def _changed_inputs(stored: StoredRun, records_were_named: bool) -> Iterator[str
             if not os.path.isfile(file := stored.located(recorded)):
                 yield f"{file}, which held the {kind}, is missing."
             elif provenance.file_checksum(file) != checksum and not stored.has_replaced(recorded):
-                yield f"{file}, which holds the {kind}, has changed."
+                cure = " If you have a copy as it was counted, name it with --records." if kind == "records" else ""
+                yield f"{file}, which holds the {kind}, has changed.{cure}"
 
 
 def _differing_figures(before: Any, now: Any, path: str = "") -> Iterator[str]:
@@ -164,7 +165,8 @@ def _counted_again(stored: StoredRun, records: Any, where: Mapping[str, Any]) ->
         differences.append("The compared values are not those that were counted.")
     elif before["records"] != after["records"] and not in_memory:
         differences.append("The records have changed, though not in the values that are compared.")
-    if before["labels"] != after["labels"]:
+    # Labels about changed records lapse, so they can be compared only on the same records.
+    if before["labels"] != after["labels"] and not differences:
         differences.append("The labels are not those that were used.")
     if stored.has_replaced(stored.run["settings"]["model"]):  # the new model has seen this table, and shows no drift
         now["drift"] = stored.document["drift"]

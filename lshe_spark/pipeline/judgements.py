@@ -144,7 +144,7 @@ def _judged(
     before_cards = settled(whole, [answers, labels.labels], present, must_agree)
     table = with_settled_roles(table, teaching.left, teaching.right, teaching.match, teaching.source != Origin.LABEL)
 
-    answered = [each for each in showings if each.is_answered]
+    answered = [each for each in showings if each.is_answered and each.draw.look == 1]
     lasting = [each for each in answered if not reader.has_lapsed(each)]
     lapses = [
         _lapses("label", inputs.sheet.ids["table"].to_pylist(), labels.ids["table"].to_pylist()),

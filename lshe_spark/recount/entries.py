@@ -102,7 +102,7 @@ def entry_of(
         groups=with_changes(group_rows(outcome), before.groups if before else None, pairing),
         sources=with_changes(list_rows(outcome), before.sources if before else None, pairing),
         parts_fingerprint=tonight.parts_fingerprint,
-        cards=len(tonight.judgements.cards.answered) + tonight.judgements.lapsed.cards,
+        cards=tonight.judgements.cards.given,
         advice=_advice(outcome, config),
         notices=[asdict(notice) for notice in result.notices],
     )

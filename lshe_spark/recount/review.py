@@ -34,7 +34,7 @@ def _as_last_night(config: RecountConfig) -> Sorting:
 
 def _advising_recount(drawn: Round, location: str) -> Round:
     advice = (
-        "Next, with the answers saved: add the sheet to the config's labels, and recount.\n"
+        "Next, with the answers saved: see that the config's labels name the sheet or its folder, and recount.\n"
         f"  {shlex.join(['lshe', 'recount', location])}"
     )
     return replace(drawn, advice=advice)

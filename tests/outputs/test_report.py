@@ -177,7 +177,7 @@ def test_nested_input_becomes_rows_in_which_a_tab_can_be_seen():
         "7 known duplicates were left off the cards, and the reviewer found 6",
         "About 5.0% of the records have come or changed",
         "It takes 90.0% of the true pairs to have been found",
-        "About 1.2% of the 400 answers are wrong (0.4% to 3.0%)",
+        "allows for about 1.2% of the 400 answers being wrong (0.4% to 3.0%)",
         "Precision 98.0% 95.0% to 99.0% Recall 97.0%",
         "It is 658 at &minus;0.5 and 758 at +0.5",
         "1. حلب 600",

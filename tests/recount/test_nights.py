@@ -416,3 +416,19 @@ def test_spark_with_its_state_at_a_uri_gives_what_the_local_engine_does(spark, n
 
     other.configure(by_year)  # the local engine reads what Spark wrote
     assert timeless(other.recount(table[:440])) == timeless(nightly.recount(table[:440]))
+
+
+@pytest.mark.slow
+def test_deleting_the_record_of_a_card_that_was_shown_twice_adds_no_card(nightly):
+    table = generate_people(400, seed=4, noise=2.5)
+    reviewer = Reviewer(table, nightly.folder)
+    first, second = ({row["left_id"] for row in reviewer.cards(size)} for size in (80, 10))
+    twice = first & second
+    assert twice
+    reviewer.estimate(out=nightly.folder / "first")
+    shutil.copy(nightly.folder / "first" / "model.json", nightly.folder)
+    nightly.configure(f"labels = {[str(each) for each in reviewer.sheets]}")
+    before = nightly.recount(table)
+    after = nightly.recount(table.filter([each not in twice for each in table["record_id"].to_pylist()]))
+    assert (before["cards"], after["cards"]) == (len(first | second),) * 2
+    assert after["last_audit"]["recount"] == 1

@@ -57,7 +57,9 @@ def test_each_changed_table_adds_an_entry_and_an_unchanged_one_is_not_counted(si
     assert json.loads((site.folder / "latest" / "result.json").read_text())["estimate"] == direct.estimate
 
     site.configure("seed = 1")
-    assert "+0 records\nMethod:       the model, labels, settings, columns" in site.run("recount", site.config)[1]
+    assert (
+        "+0 records\nMethod:       the model, answers, cards, settings, columns" in site.run("recount", site.config)[1]
+    )
     assert not lshe_spark.history(site.config)[2]["change"]["exceeds_noise"]
     assert sorted(os.listdir(site.history)) == [f"recount-00000{number}.json" for number in (1, 2, 3)]
 

@@ -175,9 +175,10 @@ class CardReader:
                 designs[looks[0].draw.design].append(looks)
         draws = [draw for answered in designs.values() if (draw := self._draw(answered)).cards]
         if not draws:
-            return Cards(shown=len(self._showings))
+            return Cards(shown=len(self._showings), given=len(self._looks))
         new_since = draws[-1].new_records(self._checks).share
-        return Cards(draws, len(self._showings), new_since + (1 - new_since) * _uncovered_after(draws))
+        uncovered = new_since + (1 - new_since) * _uncovered_after(draws)
+        return Cards(draws, len(self._showings), uncovered, given=len(self._looks))
 
 
 def _uncovered_after(draws: Sequence[CardDraw]) -> float:

@@ -74,12 +74,13 @@ class Cards:
     """The `draws` that have an answered card, the earliest first. `shown` counts all the cards on the sheets.
 
     `uncovered` is the estimated share of today's records that no draw could have chosen, because they have arrived or
-    been edited since.
+    been edited since. `given` counts the answered cards once each, those that have lapsed among them.
     """
 
     draws: Sequence[CardDraw] = ()
     shown: int = 0
     uncovered: float = 0.0
+    given: int = 0
 
     @property
     def answered(self) -> list[AnsweredCard]:

@@ -119,7 +119,7 @@ def facts(result: Row) -> Iterator[tuple[str, str]]:
     if result["entity_audit"]:
         yield from _card_facts(result["entity_audit"], result["trusted"])
     if result["answers"]:
-        yield "Mistakes", f"about {result['answers']['error_rate']:.1%} of the answers, which the count allows for"
+        yield "Mistakes", f"the count allows for about {result['answers']['error_rate']:.1%} of the answers being wrong"
     yield "Next", result["uncertainty"]["advice"]
     if sources:
         given = ", ".join(f"{name} {count:,}" for name, count in sources["records"].items())

@@ -31,12 +31,13 @@ def with_both_counts(result: Result, roles: Roles, other_count: Count) -> Result
         {"identifying": list(reading.identifying), "estimate": count.estimate, "interval": list(count.interval)}
         for reading, count in ((roles.reading, result), (roles.other, other_count))
     ]
+    named = (roles.disputed, roles.reading.identifying, roles.other.identifying)
+    disputed, these, those = (listed(list(map(repr, names))) for names in named)
     notice = Notice(
         "two_readings_of_columns",
-        f"It is unclear whether {listed(roles.disputed)} should tell entities apart. This count, of "
-        f"{result.estimate:,.0f}, is by {listed(roles.reading.identifying)}. By {listed(roles.other.identifying)} "
-        f"there are about {other_count.estimate:,.0f}, which the interval does not allow for. Name the columns that "
-        "you mean with --columns, or let the first questions of lshe review settle it.",
+        f"It is unclear whether {disputed} should tell entities apart. This count, of {result.estimate:,.0f}, goes by "
+        f"{these}. Going by {those} gives about {other_count.estimate:,.0f}, which the interval does not allow for. "
+        "Name the columns that you mean with --columns, or let the first questions of lshe review settle it.",
     )
     columns: Columns = {**result.columns, "disputed": list(roles.disputed), "readings": readings}
     return replace(result, columns=columns, notices=(*result.notices, notice))
