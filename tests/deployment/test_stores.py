@@ -16,17 +16,24 @@ from lshe_spark.outputs.files import out_folder
 from lshe_spark.recount.history import History
 from tests.conftest import ROOT, answer, write_csv
 from tests.deployment import stores, tools
-from tests.deployment.servers import ESTIMATE, RECOUNT, options, reach, submitted, succeeds, until, written
+from tests.deployment.servers import ESTIMATE, RECOUNT, options, reach, submitted, succeeds, written
 from tests.deployment.stores import copy_tree
 from tests.outputs.test_out_folder import kill_at_every_step, publish  # noqa: F401
 
 pytestmark = pytest.mark.cluster
 
-# A recount as if on a machine of its own, with a claim that lapses in seconds.
+# A recount as if on a machine of its own, with a claim that lapses in seconds. With the last argument "pause", it
+# stops for good where it holds the history's lock and is about to replace the result.
 ELSEWHERE = """
-import sys, uuid
+import sys, threading, uuid
 from lshe_spark.cli import main
 from lshe_spark.engines import locks
+from lshe_spark.outputs.files.out_folder import OutFolder
+def pause(*_, **__):
+    print("Paused", flush=True)
+    threading.Event().wait()
+if sys.argv[-1] == "pause":
+    OutFolder.publish = pause
 machine = uuid.uuid4().hex[:12]
 locks._machine, locks._RENEW_SECONDS, locks.LAPSE_SECONDS = lambda: machine, 1, int(sys.argv[2])
 main(["recount", sys.argv[1]])
@@ -131,11 +138,9 @@ def test_the_lock_of_a_driver_killed_on_another_machine_lapses(store, site, peop
         [*store.options, script, recount_config(site, "records.csv")],
         (site / "out" / "result.json").read(),
     )
-    with ExitStack() as stack, submitted(tmp_path / "killed", *arguments, 600) as job:
-        reach(job, "Reading")
-        stack.enter_context(locks.locked(site / "out"))  # so that it waits here, holding the history's lock
-        reach(job, "Writing: ")
-        until(lambda: any((each / "_alive").exists() for each in (site / "history").children()))
+    with submitted(tmp_path / "killed", *arguments, 600, "pause") as job:
+        reach(job, "Paused")
+    assert any((each / "_alive").exists() for each in (site / "history").children())
     assert len(leftovers(site)) >= 3
     assert ((site / "out" / "result.json").read(), History(site / "history").entries()) == (before, [])
 

@@ -76,6 +76,7 @@ def minicluster_jars():
     undeclared = [
         "org.mockito:mockito-core:4.11.0",
         "junit:junit:4.13.2",
+        "org.junit.jupiter:junit-jupiter-api:5.10.2",
         "org.bouncycastle:bcpkix-jdk18on:1.78.1",
         "javax.xml.bind:jaxb-api:2.3.1",
         "com.sun.xml.bind:jaxb-impl:2.3.9",
