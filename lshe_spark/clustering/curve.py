@@ -102,6 +102,11 @@ class Curve:
         return np.round(self.calibration.mean + (np.linalg.cholesky(self.calibration.covariance) @ normal).T, DIGITS)
 
     @property
+    def is_fitted(self) -> bool:
+        """Whether answers or random matches have shown anything about the boundary."""
+        return bool(self.calibration.covariance[INTERCEPT, INTERCEPT] < SHIFT_SPREAD**2)
+
+    @property
     def error_rate(self) -> tuple[float, float, float]:
         """The share of the answers that are slips, between the two ends of its 95% interval."""
         spread = 1.96 * np.sqrt(self.calibration.covariance[SLIPS, SLIPS])

@@ -36,6 +36,7 @@ ERROR_RATE = 0.005  # of answers
 # The duplicates that no link reaches, before anything has measured them. Each is the 97.5% point of their number.
 MISSED_SHARE = 0.03  # of the count
 MISSED_PER_DOUBT = 2.0  # and for each link that is expected to be on the wrong side
+MISSED_PER_DOUBT_OF_A_RULE = 6.0  # the same under a matching rule's labels; with 2, a third of the counts missed
 
 # The questions
 SIDE_SHARE = 0.1  # of a sheet, for each of the kinds of question that guard against the matcher's blind spots

@@ -17,7 +17,7 @@ from scipy.special import gammaincinv
 from lshe_spark.clustering.curve import DRAWS, uniform_draws
 from lshe_spark.clustering.evidence import match_rate, rows_across
 from lshe_spark.core.arrays import Array, column
-from lshe_spark.core.tuned import MISSED_PER_DOUBT, MISSED_SHARE
+from lshe_spark.core.tuned import MISSED_PER_DOUBT, MISSED_PER_DOUBT_OF_A_RULE, MISSED_SHARE
 from lshe_spark.estimator.evidence import Evidence
 from lshe_spark.graph.forest import HALF_OF_UNIT, UNREACHED
 from lshe_spark.graph.summary import ForestSummary
@@ -87,12 +87,15 @@ def allowance(evidence: Evidence) -> float:
     """Return the scale of the prior for the missed duplicates.
 
     It grows with the links in doubt, since a matcher that nearly loses many duplicates loses others outright. In free
-    text that nobody has judged, nothing says how unlike two records of one entity can be.
+    text that nobody has judged, nothing says how unlike two records of one entity can be. Labels that are not a
+    sample may be a matching rule's, which teach the matcher to refuse the harder matches.
     """
-    clustering = evidence.clustering
-    if evidence.model.training.matches < FEWEST_LABELS and is_free_text(evidence.judgements.table):
+    clustering, is_taught = evidence.clustering, evidence.model.training.matches >= FEWEST_LABELS
+    if not is_taught and is_free_text(evidence.judgements.table):
         return _WITH_NO_GROUND * clustering.expected / _UPPER_POINT
-    return (MISSED_SHARE * clustering.expected + MISSED_PER_DOUBT * clustering.undecided) / _UPPER_POINT
+    is_checked = evidence.curve.is_fitted or evidence.model.missed or evidence.judgements.cards.answered
+    per_doubt = MISSED_PER_DOUBT_OF_A_RULE if is_taught and not is_checked else MISSED_PER_DOUBT
+    return (MISSED_SHARE * clustering.expected + per_doubt * clustering.undecided) / _UPPER_POINT
 
 
 def unnoticed(allowance: float, sensitivity: float, seed: int, purpose: str = "unnoticed") -> Array:

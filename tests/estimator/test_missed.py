@@ -1,14 +1,18 @@
 """The duplicates that no link reaches, with values that are worked by hand."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pyarrow as pa
 import pytest
 
+from lshe_spark.clustering.curve import Curve, prior
 from lshe_spark.estimator.corrected import _possible
-from lshe_spark.estimator.missed import missed_rate, unnoticed
+from lshe_spark.estimator.missed import allowance, missed_rate, unnoticed
 from lshe_spark.graph.forest import FOREST, JUDGED, UNREACHED
 from lshe_spark.graph.summary import ForestSummary
 from lshe_spark.labels.labelled_pairs import Labels, Origin
+from lshe_spark.matcher.model import Calibration, MissedRate
 from tests.clustering.forests import link_rows
 
 
@@ -54,6 +58,22 @@ def test_evidence_that_shows_nothing_narrows_the_allowance_in_every_draw():
     before, after = (unnoticed(allowance=40, sensitivity=each, seed=1) for each in (0, 0.1))
     assert np.quantile(before, 0.975, method="hazen") == pytest.approx(2.512 * 40, rel=0.01)
     assert after == pytest.approx(before * 8 / 40)
+
+
+@pytest.mark.parametrize(
+    ("is_fitted", "missed", "cards", "upper_point"),
+    [(False, None, [], 90), (True, None, [], 50), (False, MissedRate(0, 1, 0), [], 50), (False, None, ["card"], 50)],
+)
+def test_labels_that_nothing_has_checked_allow_for_more_missed_duplicates(is_fitted, missed, cards, upper_point):
+    # It is 3% of 1,000 entities, and 6 or 2 for each of the 10 links in doubt.
+    unfitted = prior(1.2)
+    evidence = SimpleNamespace(
+        clustering=SimpleNamespace(expected=1000, undecided=10),
+        model=SimpleNamespace(training=SimpleNamespace(matches=100), missed=missed),
+        curve=Curve(Calibration(unfitted.mean, unfitted.covariance / 2) if is_fitted else unfitted, 1),
+        judgements=SimpleNamespace(cards=SimpleNamespace(answered=cards)),
+    )
+    assert 2.512 * allowance(evidence) == pytest.approx(upper_point, rel=0.001)
 
 
 def test_no_draw_misses_more_duplicates_than_there_are_entities():
