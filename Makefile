@@ -97,16 +97,19 @@ figures: $(READY)
 	$(INSTALL) ".[benchmarks]"
 	rm -rf $(RUNS)
 	$(RUN).scores unlabelled:1 given:1 easy:1 reviewed:1 entities:1 entities-fallible:1 entities-unsearched:1 entities-later:1 --keep $(RUNS) --write
-	$(RUN).distinct --keep $(RUNS)
-	$(RUN).accuracy entities,entities-long six_fields --records 324074 --seeds 1
-	$(RUN).accuracy entities,entities-long casualties --records 354996 --seeds 1
+	$(RUN).work rldata10000 pricerunner --write
+	$(RUN).distinct --keep $(RUNS) --write
+	$(RUN).ablation --write
 	$(RUN).groups regions winkler_census footballers --regimes entities --seeds 1 --write
-	$(RUN).clusters 1000000
+	$(RUN).clusters 1000000 --write
+	$(RUN).nights --write
+	$(RUN).lookup --write
 	$(RUN).search 1000000
-	$(RUN).hashing
-	$(RUN).wide 48 480
-	$(RUN).speed 324074 local duckdb spark splink-spark --repeats 3 --traffic --write
-	$(RUN).speed 3240740 local duckdb spark --traffic --write
+	$(RUN).wide 48 480 --write
+	$(RUN).commands 5000 324074 --write
+	$(RUN).speed 324074 local duckdb spark splink-spark --repeats 3 --write
+	$(RUN).speed 3240740 local duckdb spark --repeats 3 --write
+	$(RUN).speed 10000000 spark --traffic --write
 	$(RUN).paper --write
 	$(RUN).pictures
 	$(RUN).review_latency 20000 --answers 60 --pause 0.4 --pictures

@@ -147,7 +147,7 @@ def test_blank_records_are_counted_and_widen_the_interval(people, people_result)
     assert result.records == 830
     assert result.interval[0] <= people.truth
     assert result.interval[1] >= people.truth + 30
-    assert any("30 records have no text" in warning for warning in result.warnings)
+    assert any("empty in about 30 records" in warning for warning in result.warnings)
 
 
 @pytest.mark.parametrize(

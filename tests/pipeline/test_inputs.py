@@ -345,4 +345,4 @@ def test_one_column_of_two_character_names_and_blanks(save, tmp_path, people):
     pq.write_table(pa.table({"name": rows}), tmp_path / "names.parquet")
     result = people.estimate(tmp_path / "names.parquet", labels=labels, id_column=None)
     assert (result.records, result.component_sizes) == (125, {1: 5, 2: 60})
-    assert any("3 records have no text" in warning for warning in result.warnings)
+    assert any("empty in about 3 records" in warning for warning in result.warnings)
