@@ -22,13 +22,12 @@ import pyarrow.compute as pc
 import lshe_spark
 from benchmarks.generated.casualties import generate_casualties
 from benchmarks.generated.sorted_labels import sorted_labels
-from benchmarks.pages import DOCS, FIRST_SEED, SHARED, markdown, show
+from benchmarks.pages import FIRST_SEED, SHARED, markdown, show
 from benchmarks.tables import load_table
 from lshe_spark.core.progress import Progress
 from lshe_spark.core.settings import Settings
 from lshe_spark.evaluation.job import evaluate
 from lshe_spark.evaluation.plan import Experiments
-from lshe_spark.evaluation.plots import plot_errors
 from lshe_spark.evaluation.summary import Evaluation, Summary
 from lshe_spark.evaluation.trials import METHODS
 from lshe_spark.evaluation.truth import Truth
@@ -133,8 +132,6 @@ def compare(name: str, table: pa.Table, **sweep: Any) -> Evaluation:
 def public(name: str, options: argparse.Namespace) -> Tables:
     table = load_table(str(options.data / f"{name}.csv"), 0, 0)
     evaluation = compare(name, table)
-    if options.write and name == "restaurant":
-        (DOCS / "errors.svg").write_bytes(plot_errors(evaluation))
     yield f"{name} errors", error_table(evaluation)
     yield f"{name} sweep", sweep_table(evaluation)
     yield f"{name} table 2", table_2(name, table)

@@ -137,7 +137,7 @@ def main() -> None:
     show(
         f"speed {options.records}", markdown(header, (_row(*each, table.truth) for each in runs.items())), options.write
     )
-    # The docs compare the stages of the two engines, on the larger table alone.
+    # The docs give the stages of the larger tables alone.
     in_docs = "spark" in runs and options.records > 1_000_000
     show(f"stages {options.records}", _stages(runs, options.records), options.write and in_docs)
 
