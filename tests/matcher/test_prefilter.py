@@ -3,7 +3,6 @@ import pyarrow as pa
 import pytest
 
 from lshe_spark.core.hashing import GOLDEN
-from lshe_spark.core.tuned import NEAR_MISS_SCORE
 from lshe_spark.graph import edges
 from lshe_spark.matcher.prefilter import rough_features
 from lshe_spark.records.normalise import FIELD_SEPARATOR, record_texts
@@ -46,6 +45,6 @@ def test_the_screen_loses_few_pairs_and_leaves_the_count(monkeypatch):
     monkeypatch.setattr(edges.Screen, "fit", lambda *given: fitted.append((fit(*given), *given)) or fitted[0][0])
     screened = case.estimate()
     [(screen, sample, scores)] = fitted
-    assert screen.passes(sample)[scores < NEAR_MISS_SCORE].mean() < 0.2
+    assert screen.passes(sample)[scores < 0].mean() < 0.2
     assert 0.99 < screened.diagnostics["accepted_pairs"] / plain.diagnostics["accepted_pairs"] <= 1
     assert screened.estimate == pytest.approx(plain.estimate, abs=plain.standard_error / 2)
